@@ -1,0 +1,53 @@
+import js from '@eslint/js'
+import { defineConfig } from 'eslint/config'
+import globals from 'globals'
+import tseslint from 'typescript-eslint'
+
+const core = ['base', 'net', 'config', 'store', 'boot']
+const services = [...core, 'ztp', 'download', 'render']
+
+/** What each folder of src/ may import. docs/architecture.md explains the layers. */
+const layers = {
+  base: [],
+  net: ['base'],
+  config: ['base', 'net'],
+  store: ['base', 'net'],
+  boot: core,
+  ztp: ['base', 'net', 'boot'],
+  download: ['base', 'net', 'config', 'boot'],
+  render: ['base', 'net', 'config', 'boot'],
+  site: services,
+  dhcp: services,
+  tftp: services,
+  http: [...services, 'site'],
+}
+
+const forbid = (files, regex, message) => ({
+  files,
+  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+})
+
+export default defineConfig(
+  { ignores: ['dist', '.tap', 'state', 'assets'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ['src/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }],
+    },
+  },
+  Object.entries(layers).map(([layer, allowed]) =>
+    forbid(
+      [`src/${layer}/**/*.ts`],
+      `^\\.\\./(?!(${[layer, ...allowed].join('|')})/)`,
+      `src/${layer} may import only: ${allowed.join(', ') || 'nothing'}.`,
+    ),
+  ),
+  forbid(['src/*.ts', 'src/trial/*.ts'], '/cli/', 'The library does not depend on the command line.'),
+)

@@ -1,0 +1,44 @@
+import { pino } from 'pino'
+import { oneLine } from './text.js'
+
+export type Level = 'debug' | 'info' | 'warn' | 'error'
+
+/** The part of pino's interface that Zygote uses, so that a program can pass its own logger. */
+export type Logger = Record<Level, (fields: object, message: string) => void>
+
+export interface LogOptions {
+  readonly level?: Level | 'silent'
+  readonly stream?: { write(line: string): unknown; readonly isTTY?: boolean }
+  readonly colour?: boolean
+}
+
+interface Line {
+  readonly time: string
+  readonly level: Level
+  readonly msg: string
+  readonly machine?: string
+}
+
+const COLOURS: Readonly<Record<Level, number>> = { debug: 2, info: 0, warn: 33, error: 31 }
+
+/** Readable lines on a terminal, JSON lines anywhere else. */
+export function createLogger(options: LogOptions = {}): Logger {
+  const {
+    level = process.env.DEBUG === undefined ? 'info' : 'debug',
+    stream = process.stderr,
+    colour = !process.env.NO_COLOR,
+  } = options
+  const write = (json: string): void => {
+    stream.write(stream.isTTY ? readable(JSON.parse(json) as Line, colour) : json)
+  }
+  const formatters = { level: (label: string) => ({ level: label }) }
+  return pino({ level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters }, { write })
+}
+
+function readable({ time, level, msg, machine, ...fields }: Line, colour: boolean): string {
+  const detail = level === 'debug' && Object.keys(fields).length > 0 ? ` ${JSON.stringify(fields)}` : ''
+  const label = level === 'info' ? '' : `${level}: `
+  const text = oneLine(`${machine ? `${machine}  ` : ''}${label}${msg}${detail}`)
+  const coloured = colour ? `\x1b[${COLOURS[level]}m${text}\x1b[0m` : text
+  return `${new Date(time).toTimeString().slice(0, 8)}  ${coloured}\n`
+}

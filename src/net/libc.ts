@@ -1,0 +1,85 @@
+import { closeSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { getSystemErrorName } from 'node:util'
+
+// Linux's numbers, the same on x86, arm and riscv.
+export const AF = { inet: 2, inet6: 10, packet: 17 } as const
+export const SOCK = { datagram: 2, raw: 3 } as const
+export const SOL_SOCKET = 1
+export const SO = { reuseAddress: 2, receiveBuffer: 8, bindToDevice: 25, forceReceiveBuffer: 33 } as const
+const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000
+
+/** The socket calls that Node.js does not offer. Failures throw errors with the usual `code`. */
+export interface Libc {
+  /** Opens a non-blocking socket and runs `prepare` on it; closes it again if that throws. */
+  socket(family: number, type: number, protocol: number, prepare: (fd: number) => void): number
+  setOption(fd: number, level: number, option: number, value: Buffer | number): void
+  bind(fd: number, address: Buffer): void
+  /** False if the packet could not be sent. */
+  send(fd: number, packet: Buffer, address: Buffer): boolean
+  /** The length read into `packet`, or -1 if nothing is waiting. */
+  receive(fd: number, packet: Buffer): number
+  /** 0 if there is no such interface. */
+  interfaceIndex(name: string): number
+}
+
+type Call = (...args: unknown[]) => number
+
+interface Koffi {
+  load(path: null): { func(prototype: string): Call }
+  errno(): number
+}
+
+/** Undefined where koffi, an optional dependency, is absent or cannot run. */
+export function loadLibc(): Libc | undefined {
+  if (process.platform !== 'linux' || process.env.ZYGOTE_NO_KOFFI) return undefined
+  try {
+    return wrap(createRequire(import.meta.url)('koffi') as Koffi)
+  } catch {
+    return undefined
+  }
+}
+
+function wrap(koffi: Koffi): Libc {
+  const library = koffi.load(null)
+  const socket = library.func('int socket(int, int, int)')
+  const setsockopt = library.func('int setsockopt(int, int, int, const void *, uint32_t)')
+  const bind = library.func('int bind(int, const void *, uint32_t)')
+  const sendto = library.func('long sendto(int, const void *, size_t, int, const void *, uint32_t)')
+  const recv = library.func('long recv(int, void *, size_t, int)')
+  const nameToIndex = library.func('uint32_t if_nametoindex(const char *)')
+
+  const checked = (call: string, result: number): number => {
+    if (result >= 0) return result
+    const code = getSystemErrorName(-koffi.errno())
+    throw Object.assign(new Error(`${call} ${code}`), { code })
+  }
+
+  return {
+    socket(family, type, protocol, prepare) {
+      const fd = checked('socket', socket(family, type | NONBLOCK_CLOEXEC, protocol))
+      try {
+        prepare(fd)
+        return fd
+      } catch (error) {
+        closeSync(fd)
+        throw error
+      }
+    },
+    setOption(fd, level, option, value) {
+      const bytes = typeof value === 'number' ? Buffer.from(Int32Array.of(value).buffer) : value
+      checked('setsockopt', setsockopt(fd, level, option, bytes, bytes.length))
+    },
+    bind: (fd, address) => void checked('bind', bind(fd, address, address.length)),
+    send: (fd, packet, address) => sendto(fd, packet, packet.length, 0, address, address.length) >= 0,
+    receive: (fd, packet) => recv(fd, packet, packet.length, 0),
+    interfaceIndex: (name) => nameToIndex(name),
+  }
+}
+
+/** A zeroed `struct sockaddr` of some family. */
+export function socketAddress(family: number, length: number): Buffer {
+  const address = Buffer.alloc(length)
+  address.set(new Uint8Array(Uint16Array.of(family).buffer))
+  return address
+}

@@ -1,0 +1,103 @@
+import type { Params } from '../base/params.js'
+import type { Ipv4 } from '../net/ipv4.js'
+import type { Mac } from '../net/mac.js'
+
+// What is stored. These shapes are the state format: add optional fields freely, but any other
+// change needs a new format number and a migration. Times are milliseconds since the epoch.
+
+export interface Lease {
+  readonly ip: Ipv4
+  readonly mac: Mac
+  /** `declined` is a quarantine: the client found the address in use. */
+  readonly state: 'offered' | 'bound' | 'released' | 'declined'
+  readonly expires: number
+  readonly hostname?: string | undefined
+}
+
+/** What a machine has said about itself, by DHCP or HTTP. */
+export interface Facts {
+  readonly sku?: string
+  readonly serial?: string
+  readonly board_serial?: string
+  readonly manufacturer?: string
+  readonly product?: string
+  readonly board_product?: string
+  readonly uuid?: string
+  readonly asset?: string
+  readonly arch?: string
+  readonly platform?: string
+  readonly vendor_class?: string
+  readonly user_class?: string
+  readonly circuit_id?: string
+  readonly remote_id?: string
+}
+
+/** One pass through `/chain`, which later requests of that boot refer to by its token. */
+export interface Boot {
+  readonly token: string
+  /** From the script that made the request; the same nonce again is a repeated download. */
+  readonly nonce?: string | undefined
+  readonly at: number
+  readonly request: Params
+  /** The symbol that the script jumped to, if any. */
+  readonly selected?: string | undefined
+  /** What the identifier set, and what it took away. */
+  readonly changes?: Params | undefined
+  readonly removed?: readonly string[] | undefined
+}
+
+export interface Machine {
+  readonly id: string
+  readonly macs: readonly Mac[]
+  /** Its names other than its MACs, normalised: SKU, serials, UUID and asset tag. */
+  readonly keys: readonly string[]
+  readonly facts: Facts
+  readonly ip?: Ipv4 | undefined
+  readonly firstSeen: number
+  readonly lastSeen: number
+  readonly boot?: Boot | undefined
+}
+
+/**
+ * `queued`, `running` and `failed` are in the queue. `started` was handed out and needs no
+ * confirmation; it can still be reported done or failed.
+ */
+export type JobState = 'queued' | 'running' | 'failed' | 'started' | 'done' | 'skipped' | 'removed'
+
+export interface Job {
+  /** Rises in order of arrival. */
+  readonly id: number
+  /** The machine's name as it was typed, and normalised. */
+  readonly target: string
+  readonly key: string
+  /** The one machine that may take it, where `key` could come to name two. */
+  readonly pin?: string | undefined
+  readonly cell: string
+  readonly params: Params
+  readonly until: 'started' | 'done'
+  readonly attempts: number
+  readonly tries: number
+  readonly state: JobState
+  readonly queuedAt: number
+  readonly startedAt?: number | undefined
+  readonly endedAt?: number | undefined
+  /** The machine that took it, and the boot in which it last did. */
+  readonly machine?: string | undefined
+  readonly boot?: Boot | undefined
+  readonly message?: string | undefined
+  readonly result?: unknown
+}
+
+export function isOpen({ state }: Job): boolean {
+  return state === 'queued' || state === 'running' || state === 'failed'
+}
+
+/** One line of a machine's history. */
+export interface MachineEvent {
+  readonly seq: number
+  readonly at: number
+  readonly machine: string
+  readonly kind: string
+  readonly message: string
+  readonly level?: 'warn' | 'error' | undefined
+}

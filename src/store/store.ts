@@ -1,0 +1,94 @@
+import type { Ipv4, Range } from '../net/ipv4.js'
+import type { Mac } from '../net/mac.js'
+import type { Job, Lease, Machine, MachineEvent } from './records.js'
+
+/** Selects the jobs filed under any of `keys` or pinned to `machine`. */
+export interface QueueKeys {
+  readonly keys: readonly string[]
+  readonly machine?: string | undefined
+}
+
+export interface MachineChange {
+  readonly put: readonly Machine[]
+  /** A record that proved to be part of the first in `put`, which inherits its history. */
+  readonly absorb?: string | undefined
+}
+
+export interface FreeAddressQuery {
+  readonly range: Range
+  readonly count: number
+  readonly now: number
+  readonly skip: (ip: Ipv4) => boolean
+}
+
+/**
+ * Every verb is atomic. A `change` callback is pure, sees the current rows, and may be called again.
+ * Verbs marked durable resolve only once the change would survive a power cut; if they reject,
+ * nothing changed. The others reach the disk within a second.
+ */
+export interface Store {
+  /** Where the data is, for people. Holds no password. */
+  readonly location: string
+  /** Why writes are failing, if they are. */
+  trouble(): string | undefined
+
+  leaseAt(ip: Ipv4): Promise<Lease | undefined>
+  leasesOf(mac: Mac): Promise<Lease[]>
+  leases(): Promise<Lease[]>
+  /** Addresses never leased come first, then lapsed offers, then the longest expired. */
+  freeAddresses(query: FreeAddressQuery): Promise<Ipv4[]>
+  /** Writes the lease if `mayClaim` allows it. Durable, except for offers. */
+  claimAddress(lease: Lease, now: number): Promise<boolean>
+
+  machine(id: string): Promise<Machine | undefined>
+  /** The machine that most recently had this address. */
+  machineAt(ip: Ipv4): Promise<Machine | undefined>
+  /** By MAC or key. */
+  machinesNamed(keys: readonly string[]): Promise<Machine[]>
+  /** With `most`, only that many, and the cost does not grow with the rest. */
+  machines(most?: number): Promise<Machine[]>
+  changeMachines<T extends MachineChange>(
+    keys: readonly string[],
+    change: (named: Machine[]) => T,
+  ): Promise<T>
+  /** Drops the record and its history, and unpins its jobs. Durable. */
+  forgetMachine(id: string): Promise<void>
+
+  /** All or nothing. Durable. */
+  addJobs(jobs: readonly Omit<Job, 'id'>[]): Promise<Job[]>
+  job(id: number): Promise<Job | undefined>
+  /** In order of arrival. */
+  jobs(which: 'open' | 'ended', of?: QueueKeys): Promise<Job[]>
+  /** Writes and returns the jobs that `change` returns, given the open ones. Durable. */
+  changeQueue(of: QueueKeys, change: (open: Job[]) => Job[]): Promise<Job[]>
+  /** Writes and returns the job that `change` returns, if any. Durable. */
+  changeJob(id: number, change: (job: Job) => Job | undefined): Promise<Job | undefined>
+
+  addEvent(event: Omit<MachineEvent, 'seq'>): Promise<MachineEvent>
+  /** Oldest first. */
+  events(machine: string): Promise<MachineEvent[]>
+
+  close(): Promise<void>
+}
+
+/** An address goes to one machine at a time, and to none while it is in quarantine. */
+export function mayClaim(current: Lease | undefined, wanted: Lease, now: number): boolean {
+  if (!current || current.expires <= now) return true
+  return current.mac === wanted.mac && current.state !== 'declined'
+}
+
+/** How much is kept. The oldest goes first. */
+export interface Retention {
+  readonly eventsPerMachine: number
+  readonly events: number
+  readonly endedJobs: number
+  /** Machines known by MAC alone. Those that told us who they are stay until forgotten. */
+  readonly anonymousMachines: number
+}
+
+export const RETENTION: Retention = {
+  eventsPerMachine: 200,
+  events: 100_000,
+  endedJobs: 20_000,
+  anonymousMachines: 60_000,
+}

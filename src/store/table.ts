@@ -1,0 +1,96 @@
+export type Key = string | number
+
+/** Called with the row as it was, so that the change can be undone. */
+export type OnChange<Row> = (key: Key, before: Row | undefined, after: Row | undefined) => void
+
+/** Rows by key, with secondary indexes. Rows are never mutated, only replaced. */
+export class Table<Row> {
+  readonly rows = new Map<Key, Row>()
+  onChange: OnChange<Row> | undefined
+  private readonly indexes: Index<Row>[] = []
+
+  constructor(readonly keyOf: (row: Row) => Key) {}
+
+  /** Adds an index. Call before any row is put. */
+  index(keysOf: (row: Row) => readonly Key[]): Index<Row> {
+    const index = new Index(this.rows, keysOf)
+    this.indexes.push(index)
+    return index
+  }
+
+  get(key: Key): Row | undefined {
+    return this.rows.get(key)
+  }
+
+  all(): Row[] {
+    return [...this.rows.values()]
+  }
+
+  put(row: Row): void {
+    this.change(this.keyOf(row), row)
+  }
+
+  delete(key: Key): void {
+    this.change(key, undefined)
+  }
+
+  /** Changes a row without telling `onChange`: for loading and for undoing. */
+  restore(key: Key, row: Row | undefined): Row | undefined {
+    const before = this.rows.get(key)
+    if (row === undefined) this.rows.delete(key)
+    else this.rows.set(key, row)
+    for (const index of this.indexes) index.move(key, before, row)
+    return before
+  }
+
+  private change(key: Key, row: Row | undefined): void {
+    const before = this.restore(key, row)
+    this.onChange?.(key, before, row)
+  }
+}
+
+const NONE: readonly Key[] = []
+
+export class Index<Row> {
+  // Nearly every value has one row, and a bare key takes a fraction of an array's memory.
+  private readonly entries = new Map<Key, Key | Key[]>()
+
+  constructor(
+    private readonly rows: ReadonlyMap<Key, Row>,
+    private readonly keysOf: (row: Row) => readonly Key[],
+  ) {}
+
+  /** The row keys filed under a value, in the order that they were filed. */
+  keys(value: Key): readonly Key[] {
+    const entry = this.entries.get(value)
+    return entry === undefined ? NONE : Array.isArray(entry) ? entry : [entry]
+  }
+
+  /** The rows filed under any of these values, each once. */
+  find(values: readonly Key[]): Row[] {
+    const keys =
+      values.length === 1
+        ? this.keys(values[0] as Key)
+        : [...new Set(values.flatMap((value) => this.keys(value)))]
+    return keys.map((key) => this.rows.get(key) as Row)
+  }
+
+  move(key: Key, before: Row | undefined, after: Row | undefined): void {
+    const old = before === undefined ? NONE : this.keysOf(before)
+    const current = after === undefined ? NONE : this.keysOf(after)
+    for (const value of old) if (!current.includes(value)) this.remove(value, key)
+    for (const value of current) if (!old.includes(value)) this.add(value, key)
+  }
+
+  private add(value: Key, key: Key): void {
+    const entry = this.entries.get(value)
+    if (Array.isArray(entry)) entry.push(key)
+    else this.entries.set(value, entry === undefined ? key : [entry, key])
+  }
+
+  private remove(value: Key, key: Key): void {
+    const entry = this.entries.get(value)
+    if (Array.isArray(entry) && entry.length > 1) entry.splice(entry.indexOf(key), 1)
+    else this.entries.delete(value)
+  }
+}

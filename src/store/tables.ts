@@ -1,0 +1,38 @@
+import { isOpen, type Job, type Lease, type Machine, type MachineEvent } from './records.js'
+import { Table, type Key } from './table.js'
+
+interface Counter {
+  readonly name: string
+  readonly value: number
+}
+
+/** Pins share an index with names, under a prefix that no name can have: names are trimmed. */
+export function pinKey(machine: string): string {
+  return ` ${machine}`
+}
+
+function jobKeys({ key, pin }: Job): Key[] {
+  return pin === undefined ? [key] : [key, pinKey(pin)]
+}
+
+/** The embedded store's data, which is what lowdb holds. */
+export class Tables {
+  readonly counters = new Table<Counter>((counter) => counter.name)
+  readonly leases = new Table<Lease>((lease) => lease.ip)
+  readonly machines = new Table<Machine>((machine) => machine.id)
+  readonly jobs = new Table<Job>((job) => job.id)
+  readonly events = new Table<MachineEvent>((event) => event.seq)
+
+  readonly leasesByMac = this.leases.index((lease) => [lease.mac])
+  readonly machinesByName = this.machines.index((machine) => [...machine.macs, ...machine.keys])
+  readonly machinesByIp = this.machines.index((machine) => (machine.ip === undefined ? [] : [machine.ip]))
+  readonly openJobs = this.jobs.index((job) => (isOpen(job) ? jobKeys(job) : []))
+  readonly endedJobs = this.jobs.index((job) => (isOpen(job) ? [] : jobKeys(job)))
+  readonly eventsByMachine = this.events.index((event) => [event.machine])
+
+  /** By the names that they have on disk. */
+  named(): Map<string, Table<unknown>> {
+    const { counters, leases, machines, jobs, events } = this
+    return new Map(Object.entries({ counters, leases, machines, jobs, events }) as [string, Table<unknown>][])
+  }
+}

@@ -1,0 +1,47 @@
+import { ZygoteError } from '../base/errors.js'
+import { plural } from '../base/text.js'
+
+export interface Place {
+  /** Relative to the site. */
+  readonly file: string
+  readonly line: number
+}
+
+/** A mistake in a site's files. An `error` keeps the configuration from being used; a `warning` does not. */
+export interface Problem extends Place {
+  readonly severity: 'error' | 'warning'
+  readonly message: string
+}
+
+export function formatPlace({ file, line }: Place): string {
+  return `${file}:${line}`
+}
+
+export function formatProblem(problem: Problem): string {
+  return `${formatPlace(problem)}: ${problem.message}`
+}
+
+/** Gathers every mistake, so that one run reports them all. */
+export class Problems {
+  readonly all: Problem[] = []
+
+  error({ file, line }: Place, message: string): void {
+    this.all.push({ file, line, severity: 'error', message })
+  }
+
+  warn({ file, line }: Place, message: string): void {
+    this.all.push({ file, line, severity: 'warning', message })
+  }
+
+  get errors(): Problem[] {
+    return this.all.filter(({ severity }) => severity === 'error')
+  }
+
+  /** Throws the first error, and says where to see the rest. */
+  throwFirst(): void {
+    const [first, ...others] = this.errors
+    if (!first) return
+    const more = others.length > 0 ? ` \`zygote check\` lists ${plural(others.length, 'more error')}.` : ''
+    throw new ZygoteError(`${formatProblem(first)}${more}`, 'invalid')
+  }
+}

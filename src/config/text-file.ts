@@ -1,0 +1,44 @@
+import { isUtf8 } from 'node:buffer'
+import { readFileSync, statSync } from 'node:fs'
+import iconv from 'iconv-lite'
+import { codeOf, messageOf } from '../base/errors.js'
+import { formatSize } from '../base/size.js'
+import type { Problems } from './problems.js'
+
+const LARGEST_FILE = 16_000_000
+
+function encodingOf(bytes: Buffer): string {
+  const start = bytes.toString('hex', 0, 4)
+  if (start === 'fffe0000') return 'utf-32le'
+  if (start === '0000feff') return 'utf-32be'
+  // Without a mark, UTF-16 shows in the zero half of each ASCII character.
+  if (/^fffe|^(?!00)..00/.test(start)) return 'utf-16le'
+  if (/^feff|^00(?!00)/.test(start)) return 'utf-16be'
+  return isUtf8(bytes) ? 'utf-8' : 'windows-1252'
+}
+
+/** Text as editors and spreadsheets save it, with no byte-order mark and with LF line ends. */
+export function decodeText(bytes: Buffer): string {
+  return iconv
+    .decode(bytes, encodingOf(bytes))
+    .replace(/^\ufeff+/, '')
+    .replace(/\r*\n|\r/g, '\n')
+    .replace(/\x1a\n?$/, '') // eslint-disable-line no-control-regex
+}
+
+/** Undefined if the file is absent, or if it is unreadable, which is reported. */
+export function readTextFile(path: string, file: string, problems: Problems): string | undefined {
+  const place = { file, line: 1 }
+  try {
+    if (statSync(path).size > LARGEST_FILE)
+      throw new Error(`it is larger than the limit of ${formatSize(LARGEST_FILE)}`)
+    const bytes = readFileSync(path)
+    if (/^(504b0304|d0cf11e0)/.test(bytes.toString('hex', 0, 4))) {
+      throw new Error('it is an Office document, not text; save it as CSV or plain text')
+    }
+    return decodeText(bytes)
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') problems.error(place, `Cannot read this file: ${messageOf(error)}.`)
+    return undefined
+  }
+}

@@ -1,0 +1,80 @@
+import type { Settings } from '../config/settings.js'
+import type { Arch, Target } from './firmware.js'
+
+/** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE. */
+export const DISTRIBUTION_FOLDERS: readonly string[] = [
+  '/usr/lib/ipxe',
+  '/usr/share/ipxe',
+  '/usr/share/ipxe/efi',
+  '/boot',
+]
+
+interface EfiArchitecture {
+  /** The machine type in a PE header. */
+  readonly machine: number
+  /** The folder that its loaders are served from, and have in iPXE's release archive. */
+  readonly folder: string
+  /** What distributions call it in file and folder names. */
+  readonly spellings: readonly string[]
+}
+
+export const EFI_ARCHITECTURES: Readonly<Record<Arch, EfiArchitecture>> = {
+  x86_64: { machine: 0x8664, folder: '', spellings: ['x86_64', 'amd64'] },
+  x86: { machine: 0x014c, folder: 'i386/', spellings: ['i386'] },
+  arm64: { machine: 0xaa64, folder: 'arm64/', spellings: ['arm64', 'aarch64'] },
+  arm32: { machine: 0x01c2, folder: 'arm32/', spellings: ['arm32'] },
+  riscv64: { machine: 0x5064, folder: 'riscv64/', spellings: ['riscv64'] },
+}
+
+export const TARGETS: readonly Target[] = [
+  'bios',
+  'efi-x86_64',
+  'efi-x86',
+  'efi-arm64',
+  'efi-arm32',
+  'efi-riscv64',
+  'rpi',
+]
+
+export function archOf(target: Target | undefined): Arch | undefined {
+  return target?.startsWith('efi-') ? (target.slice('efi-'.length) as Arch) : undefined
+}
+
+/** The names of the loaders that suit a target, best first. */
+export function loaderNames(target: Target, boot: Settings['boot']): string[] {
+  const override = boot.loaders[target]
+  if (override !== undefined) return [override]
+  const arch = archOf(target)
+  if (!arch) return target === 'bios' ? ['undionly.kpxe', 'ipxe.pxe'] : ['bootcode.bin']
+  const builds = boot.snponly ? ['snponly', 'ipxe'] : ['ipxe', 'snponly']
+  // The shim loads the file that has its own name without "-shim", from the same folder.
+  if (boot.secure_boot && (arch === 'x86_64' || arch === 'arm64'))
+    return builds.map((build) => `${arch}-sb/${build}-shim.efi`)
+  return builds.map((build) => `${EFI_ARCHITECTURES[arch].folder}${build}.efi`)
+}
+
+interface Packaged {
+  readonly arch?: Arch
+  /** Below the distribution's folders. */
+  readonly names: readonly string[]
+}
+
+/** The loaders that a distribution may have, by the names that we serve them under. */
+export const PACKAGED: ReadonlyMap<string, Packaged> = new Map<string, Packaged>([
+  ...['undionly.kpxe', 'ipxe.pxe'].map(
+    (name) => [name, { names: [name, `x86_64/${name}`, `i386/${name}`] }] as const,
+  ),
+  ...(Object.entries(EFI_ARCHITECTURES) as [Arch, EfiArchitecture][]).flatMap(
+    ([arch, { folder, spellings }]) =>
+      ['ipxe', 'snponly'].map((build) => {
+        const names = spellings.flatMap((own) => [
+          `${own}/${build}.efi`,
+          `${own}-efi/${build}.efi`,
+          `${build}-${own}.efi`,
+          `ipxe-${build}-${own}.efi`,
+        ])
+        // A name without an architecture is whatever the distribution runs on; its header tells.
+        return [`${folder}${build}.efi`, { arch, names: [...names, `${build}.efi`] }] as const
+      }),
+  ),
+])

@@ -1,0 +1,70 @@
+import { LRUCache } from 'lru-cache'
+import { MINUTE, type Clock } from '../base/time.js'
+import type { Settings } from '../config/settings.js'
+import type { Mac } from '../net/mac.js'
+import { sourceOf, type Assignment } from './assignment.js'
+import { describeFirmware, type Firmware } from './firmware.js'
+import type { Loaders } from './loaders.js'
+
+/** What booting firmware is told to fetch, and why. */
+export type NextFile =
+  | { readonly kind: 'script'; readonly reason: string }
+  | { readonly kind: 'loader'; readonly name: string; readonly reason: string }
+  | { readonly kind: 'none'; readonly reason: string }
+
+export interface NextFileQuery {
+  readonly firmware: Firmware
+  readonly assignment: Assignment
+  readonly boot: Settings['boot']
+  readonly loaders: Loaders
+  /** This machine was given our loader a moment ago, so this iPXE is that loader. */
+  readonly chainloaded: boolean
+}
+
+export function nextFile({ firmware, assignment, boot, loaders, chainloaded }: NextFileQuery): NextFile {
+  const who = describeFirmware(firmware)
+  const { ipxe, target } = firmware
+  const wantsOurs = ipxe === 'limited' || boot.chainload === 'always'
+  if (ipxe && (chainloaded || !wantsOurs)) return { kind: 'script', reason: who }
+
+  const choice = loaders.choose(target, assignment.loader)
+  // A Pi 4 or 5 has its boot code in EEPROM and asks for its other files by name.
+  if (choice.kind === 'found' || target === 'rpi') {
+    const why =
+      ipxe === 'limited' ? ', which lacks HTTP or menus' : ipxe ? ', and boot.chainload is always' : ''
+    const source = assignment.loader === undefined ? '' : `; loader set by ${sourceOf(assignment, 'loader')}`
+    return { kind: 'loader', name: choice.name, reason: `${who}${why}${source}` }
+  }
+  const missing = `${who} needs ${choice.name}, which is missing. ${choice.remedy}`
+  return ipxe === 'capable' ? { kind: 'script', reason: missing } : { kind: 'none', reason: missing }
+}
+
+interface Handoff {
+  readonly xid: number
+  readonly at: number
+  readonly gave: NextFile['kind']
+}
+
+/** A loader that has not come back by now has failed, and the next iPXE is a new boot. */
+const HANDOFF_MS = 2 * MINUTE
+
+/**
+ * A stock iPXE in ROM and the stock iPXE that we serve send the same requests. What tells them
+ * apart is that the second comes just after we gave out the loader, in a new transaction.
+ */
+export class Handoffs {
+  private readonly recent = new LRUCache<Mac, Handoff>({ max: 10_000 })
+
+  constructor(private readonly clock: Clock) {}
+
+  chainloaded(mac: Mac, xid: number): boolean {
+    const last = this.recent.get(mac)
+    if (!last || this.clock() - last.at > HANDOFF_MS) return false
+    // A repeated packet gets the answer that it got before.
+    return last.gave === (last.xid === xid ? 'script' : 'loader')
+  }
+
+  record(mac: Mac, xid: number, { kind }: NextFile): void {
+    this.recent.set(mac, { xid, at: this.clock(), gave: kind })
+  }
+}

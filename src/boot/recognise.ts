@@ -1,0 +1,104 @@
+import { newSecret } from '../base/token.js'
+import type { Facts, Machine } from '../store/records.js'
+import type { MachineChange } from '../store/store.js'
+import { factKeys, serialKeys, type Sighting } from './identity.js'
+
+export interface Recognition extends MachineChange {
+  readonly machine: Machine
+  readonly isNew: boolean
+  /** Other machines that claim the same serial. */
+  readonly twins: readonly Machine[]
+}
+
+/** A sighting that changes nothing else is written only this often. */
+const LAST_SEEN_STEP_MS = 10_000
+const MOST_MACS = 32
+
+/** The names under which the machines that matter to a sighting are filed. */
+export function sightingKeys({ mac, facts }: Sighting): string[] {
+  return [
+    ...(mac ? [mac] : []),
+    ...(facts.sku === undefined ? [] : factKeys({ ...facts, asset: undefined, uuid: undefined })),
+  ]
+}
+
+/**
+ * Decides which machine a sighting is, given those that share a name with it. A MAC stays with its
+ * machine until it turns up with another serial, as a USB adapter on a bench does. A new MAC joins a
+ * machine only if serial and UUID both agree, because either alone is often shared.
+ */
+export function recognise(named: readonly Machine[], sighting: Sighting, now: number): Recognition {
+  const { mac, facts } = sighting
+  const owner = mac && named.find((machine) => machine.macs.includes(mac))
+  const fits = owner && !contradicts(owner.facts, facts) ? owner : undefined
+  const sibling =
+    fits && hasSerial(fits.facts)
+      ? undefined
+      : named.find((other) => other !== owner && isSameBox(other, sighting))
+  const known = sibling ?? fits
+  const machine = updated(known ?? blank(now), sighting, now)
+
+  const put = machine === known ? [] : [machine]
+  // What was known only by this MAC turns out to be another port of a known machine.
+  const absorb = sibling && owner && owner.keys.length === 0 ? owner.id : undefined
+  if (owner && owner !== known && !absorb)
+    put.push({ ...owner, macs: owner.macs.filter((own) => own !== mac), ip: undefined })
+  const twins = named.filter((other) => other !== known && sharesSerial(other.facts, machine.facts))
+  return { machine, put, absorb, isNew: !known, twins }
+}
+
+function hasSerial({ serial, board_serial }: Facts): boolean {
+  return serial !== undefined || board_serial !== undefined
+}
+
+export function sharesSerial(a: Facts, b: Facts): boolean {
+  if (!hasSerial(a) || !hasSerial(b)) return false
+  const own = serialKeys(a)
+  return serialKeys(b).some((key) => own.includes(key))
+}
+
+function contradicts(known: Facts, seen: Facts): boolean {
+  if (hasSerial(known) && hasSerial(seen)) return !sharesSerial(known, seen)
+  // Firmware that names its maker but has no serial is not the machine that had one.
+  return (
+    hasSerial(known) &&
+    seen.manufacturer !== undefined &&
+    seen.manufacturer !== known.manufacturer &&
+    seen.sku !== undefined
+  )
+}
+
+function isSameBox({ facts: known, macs }: Machine, { mac, facts: seen }: Sighting): boolean {
+  if (seen.sku === undefined || known.sku?.toLowerCase() !== seen.sku.toLowerCase()) return false
+  if (known.uuid !== undefined && seen.uuid !== undefined)
+    return known.uuid.toLowerCase() === seen.uuid.toLowerCase()
+  return mac === undefined || macs.length === 0
+}
+
+function blank(now: number): Machine {
+  return { id: `m${newSecret().slice(0, 12)}`, macs: [], keys: [], facts: {}, firstSeen: now, lastSeen: 0 }
+}
+
+/** The same object if there is nothing to write. */
+function updated(machine: Machine, { mac, ip = machine.ip, facts: seen }: Sighting, now: number): Machine {
+  // A request that gives no serial must not rename a machine whose serial we know.
+  const facts = {
+    ...machine.facts,
+    ...seen,
+    ...(hasSerial(machine.facts) && !hasSerial(seen) && { sku: machine.facts.sku }),
+  }
+  const sameFacts = (Object.keys(seen) as (keyof Facts)[]).every(
+    (fact) => facts[fact] === machine.facts[fact],
+  )
+  const sameMac = mac === undefined || machine.macs[0] === mac
+  if (sameFacts && sameMac && ip === machine.ip && now - machine.lastSeen < LAST_SEEN_STEP_MS) return machine
+  // The port that it last booted from comes first.
+  const macs = sameMac
+    ? machine.macs
+    : [mac, ...machine.macs.filter((own) => own !== mac)].slice(0, MOST_MACS)
+  const keys =
+    sameFacts || facts.sku === undefined
+      ? machine.keys
+      : factKeys(facts).filter((key) => !(macs as readonly string[]).includes(key))
+  return { ...machine, macs, keys, facts, ip, lastSeen: now }
+}

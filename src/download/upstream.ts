@@ -1,0 +1,114 @@
+import { messageOf, ZygoteError } from '../base/errors.js'
+import { reveal } from '../base/secret.js'
+import { formatDuration } from '../base/time.js'
+import type { UpstreamSettings } from '../config/settings.js'
+
+const MOST_REDIRECTS = 10
+
+/** A server that Zygote calls on a machine's behalf, with credentials that the machine never sees. */
+export class Upstream {
+  constructor(
+    readonly name: string,
+    readonly settings: UpstreamSettings,
+  ) {}
+
+  /** `path` may have a query. Whatever it holds, the result is on this host and below this path. */
+  urlOf(path: string): URL {
+    const url = new URL(this.settings.url)
+    const [, file = '', query = ''] = /^\/*([^?#]*)\??([^#]*)/.exec(path) ?? []
+    if (climbs(file))
+      throw new ZygoteError(
+        `A path below upstream "${this.name}" cannot contain ".." or a backslash.`,
+        'invalid',
+      )
+    if (file !== '' || path.startsWith('/')) url.pathname = `${url.pathname.replace(/\/$/, '')}/${file}`
+    // Last, because most servers let the last of a repeated parameter win.
+    url.search = [query, url.search.slice(1)].filter(Boolean).join('&')
+    url.username = url.password = ''
+    return url
+  }
+
+  /** The timeout covers the wait for the headers. */
+  async fetch(path: string = '', init: RequestInit = {}): Promise<Response> {
+    const url = this.urlOf(path)
+    const credentials = this.credentials()
+    const timeout = new AbortController()
+    const timer = setTimeout(() => timeout.abort(), this.settings.timeout)
+    try {
+      return await follow(
+        url,
+        { ...init, signal: AbortSignal.any([timeout.signal, ...(init.signal ? [init.signal] : [])]) },
+        credentials,
+      )
+    } catch (error) {
+      if (!timeout.signal.aborted)
+        throw new ZygoteError(`Upstream "${this.name}" cannot be reached: ${messageOf(error)}.`, 'upstream')
+      throw new ZygoteError(
+        `Upstream "${this.name}" did not answer within ${formatDuration(this.settings.timeout)}.`,
+        'timeout',
+      )
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  async json(path?: string, init?: RequestInit): Promise<unknown> {
+    return JSON.parse(await this.text(path, init))
+  }
+
+  async text(path: string = '', init?: RequestInit): Promise<string> {
+    const response = await this.fetch(path, init)
+    if (response.ok) return response.text()
+    await response.body?.cancel()
+    throw new ZygoteError(
+      `Upstream "${this.name}" answered ${response.status} for ${path.split('?')[0] || '/'}.`,
+      'upstream',
+    )
+  }
+
+  private credentials(): Headers {
+    const { username, password } = new URL(this.settings.url)
+    const headers = new Headers()
+    if (username)
+      headers.set(
+        'authorization',
+        `Basic ${Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64')}`,
+      )
+    for (const [name, secret] of Object.entries(this.settings.headers)) {
+      const value = reveal(secret, `Upstream "${this.name}"`)
+      // Checked here because fetch would quote the value in its error.
+      if (/[^\t -~]/.test(value))
+        throw new ZygoteError(`The ${name} header of upstream "${this.name}" is not one line of ASCII.`)
+      headers.set(name, value)
+    }
+    return headers
+  }
+}
+
+/** However many times the other side decodes it. Some servers also take `..;` for `..`. */
+function climbs(path: string): boolean {
+  let text = path
+  for (let previous; text !== previous;) {
+    previous = text
+    text = text.replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
+  }
+  // eslint-disable-next-line no-control-regex
+  return /[\\\x00-\x1f]|(^|\/)\.\.([/;\s]|$)/.test(text)
+}
+
+/** fetch would carry a custom credential header along to another host, so redirects are followed here. */
+async function follow(start: URL, init: RequestInit, credentials: Headers): Promise<Response> {
+  let [url, request] = [start, init]
+  for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
+    const headers = new Headers(request.headers)
+    if (url.origin === start.origin) credentials.forEach((value, name) => headers.set(name, value))
+    const response = await fetch(url, { ...request, headers, redirect: 'manual' })
+    const location = response.headers.get('location')
+    if (![301, 302, 303, 307, 308].includes(response.status) || location === null) return response
+    await response.body?.cancel()
+    url = new URL(location, url)
+    if (response.status < 307 && request.method !== 'HEAD')
+      request = { ...request, method: 'GET', body: null }
+  }
+  throw new Error('it redirects in a loop')
+}

@@ -1,0 +1,155 @@
+import { extname } from 'node:path'
+import { fileWithin, listFolder } from '../base/confine.js'
+import { messageOf, ZygoteError } from '../base/errors.js'
+import type { Params } from '../base/params.js'
+import { didYouMean } from '../base/suggest.js'
+import { formatIpv4 } from '../net/ipv4.js'
+import { isActive } from '../boot/job-states.js'
+import type { Queues } from '../boot/queues.js'
+import { SourceError, type SiteCode } from '../boot/site-code.js'
+import type { Story } from '../boot/story.js'
+import { cellFolders, type CurrentSite } from '../config/site.js'
+import { isHandler, PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
+import { buildScope, type ScopeRequest } from './scope.js'
+import { TEMPLATE_SUFFIX, type Templates } from './templates.js'
+
+export interface CellRequest extends ScopeRequest {
+  readonly action: string
+  /** Render, but change nothing and record nothing. */
+  readonly preview: boolean
+  readonly http?: HandlerContext['request']
+  /** More values for the template. */
+  readonly values?: Params
+}
+
+export interface CellsOptions {
+  readonly site: CurrentSite
+  readonly templates: Templates
+  readonly code: SiteCode
+  readonly queues: Queues
+  readonly story: Story
+  readonly upstreams: (signal: AbortSignal) => HandlerContext['upstreams']
+}
+
+const TYPES: ReadonlyMap<string, string> = new Map([
+  ['.json', 'application/json'],
+  ['.xml', 'application/xml'],
+])
+
+/** Renders cells, for every protocol: the handler first, then the template. */
+export class Cells {
+  constructor(private readonly deps: CellsOptions) {}
+
+  has(folder: string, action: string): boolean {
+    return (
+      this.deps.templates.has(`${folder}/${action}${TEMPLATE_SUFFIX}`) ||
+      this.handlerPath(folder, action) !== undefined
+    )
+  }
+
+  /** Renders, and tells the machine's story. A cell that cannot be rendered fails the job that it is part of. */
+  async serve(asked: CellRequest): Promise<Rendered> {
+    if (asked.preview) return this.render(asked)
+    const { queues, story, site } = this.deps
+    const { folder, action, visit } = asked
+    const who =
+      visit.by !== 'claim' && visit.machine
+        ? visit.machine
+        : visit.ip === undefined
+          ? 'unknown'
+          : formatIpv4(visit.ip)
+    try {
+      const rendered = await this.render(asked)
+      story.tell(who, {
+        kind: 'cell',
+        message: `Rendered ${folder}/${action}${rendered.status === 200 ? '' : ` with status ${rendered.status}`}`,
+      })
+      return rendered
+    } catch (error) {
+      // Clients probe for optional files, such as cloud-init's vendor-data, so a missing one fails nothing.
+      const broken = error instanceof SourceError
+      story.tell(who, {
+        kind: broken ? 'error' : 'note',
+        level: broken ? 'error' : 'warn',
+        message: messageOf(error),
+      })
+      const { job } = visit
+      if (
+        broken &&
+        job &&
+        isActive(job) &&
+        (visit.by === 'token' || site().catalogue.entry(job.cell)?.folder === folder)
+      ) {
+        await queues.report(job, { outcome: 'failed', message: error.message })
+      }
+      throw error
+    }
+  }
+
+  async render(asked: CellRequest): Promise<Rendered> {
+    const { templates, code, site, upstreams } = this.deps
+    const { folder, action, preview, http = { method: 'GET', headers: {}, body: Buffer.alloc(0) } } = asked
+    const template = `${folder}/${action}${TEMPLATE_SUFFIX}`
+    const hasTemplate = templates.has(template)
+    const handlerPath = this.handlerPath(folder, action)
+    if (!hasTemplate && handlerPath === undefined) throw this.missing(folder, action)
+
+    let scope = buildScope(site().catalogue, asked)
+    let values: unknown
+    if (handlerPath !== undefined) {
+      const handler = await code.load(handlerPath)
+      // A copy, so that a handler cannot change the stored job or the site's args for other machines.
+      const opts = structuredClone(scope.opts)
+      scope = { ...scope, opts, params: opts.params as Params }
+      const whole = await code.run(handlerPath, async (signal) => {
+        values = await handler({
+          ...scope,
+          request: http,
+          upstreams: upstreams(signal),
+          preview,
+          signal,
+        } satisfies HandlerContext)
+        return wholeResponse(values, hasTemplate)
+      })
+      if (whole) return whole
+    }
+    const text = templates.render(template, { ...scope, ...asked.values, ...(values as Params | undefined) })
+    return {
+      status: 200,
+      headers: { 'content-type': TYPES.get(extname(action)) ?? PLAIN_TEXT },
+      body: Buffer.from(asScript(text)),
+    }
+  }
+
+  handlerPath(folder: string, action: string): string | undefined {
+    const name = `${folder}/${action}.js`
+    return isHandler(name) ? fileWithin(this.deps.site().paths.cells, name)?.path : undefined
+  }
+
+  missing(folder: string, action: string): ZygoteError {
+    const { paths } = this.deps.site()
+    const folders = cellFolders(paths)
+    const actions = folders.includes(folder)
+      ? listFolder(`${paths.cells}/${folder}`).map((name) => name.replace(/\.(njk|js)$/, ''))
+      : []
+    const erb =
+      fileWithin(paths.cells, `${folder}/${action}.erb`) && ' Convert the ERB template beside it to Nunjucks.'
+    const hint =
+      erb ??
+      (folders.includes(folder)
+        ? didYouMean(
+            action,
+            actions.filter((own) => own !== action),
+          )
+        : didYouMean(folder, folders))
+    return new ZygoteError(
+      `There is no template cells/${folder}/${action}${TEMPLATE_SUFFIX}.${hint}`,
+      'missing',
+    )
+  }
+}
+
+/** `#!ipxe`, a shebang or `#cloud-config` must be at byte 0, whatever tags stood before it. */
+export function asScript(text: string): string {
+  return text.replace(/^\s+(?=#!|#cloud-config|!! IOS XR)/, '')
+}

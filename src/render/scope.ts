@@ -1,0 +1,96 @@
+import { defined, textOf, type Params } from '../base/params.js'
+import { NO_TOKEN } from '../boot/tokens.js'
+import { layerParams, liveJob, type Visit } from '../boot/visits.js'
+import type { Catalogue, Entry } from '../config/catalogue.js'
+import { formatIpv4 } from '../net/ipv4.js'
+import type { Facts } from '../store/records.js'
+import { toQuery } from './filters.js'
+
+/** What a template has in scope, and a handler is given. */
+export interface Scope {
+  readonly params: Params
+  /** The cell's configuration as written, and `params`. */
+  readonly opts: Params
+  readonly machine: Facts & { readonly name?: string; readonly mac?: string; readonly ip?: string }
+  readonly server: { readonly url: string; readonly host: string; readonly port: number }
+  readonly job: {
+    /** Whether this cell is running because it was queued, and not because someone chose it or a rule did. */
+    readonly queued: boolean
+    readonly id?: number
+    readonly attempt?: number
+    readonly attempts?: number
+    readonly done_url: string
+    readonly fail_url: string
+  }
+  readonly cell_url: (path: string, params?: Params) => string
+  readonly asset_url: (path: string) => string
+}
+
+export interface ScopeRequest {
+  readonly folder: string
+  readonly request: Params
+  readonly visit: Visit
+  /** The base URL as this client reaches us. */
+  readonly url: string
+}
+
+/** The entry whose args apply: the one that the URL names, or else the one that this boot jumped to. */
+export function entryFor(
+  catalogue: Catalogue,
+  { folder, request, visit }: Omit<ScopeRequest, 'url'>,
+): Entry | undefined {
+  const [delegated, name] = [textOf(request.delegated), textOf(request.entry)]
+  const selected = catalogue.entry(visit.boot ? visit.boot.selected : visit.assignment.cell)
+  if (delegated === undefined && name === undefined && selected?.folder === folder) return selected
+  const cell = catalogue.cells.get(delegated ?? folder) ?? catalogue.cells.get(folder)
+  const entry = name === undefined ? undefined : catalogue.entry(`${cell?.base.cell ?? ''}-${name}`)
+  return entry && entry.cell === cell?.base.cell ? entry : cell?.base
+}
+
+function encodePath(path: string): string {
+  return path.replace(/^\/+/, '').split('/').map(encodeURIComponent).join('/')
+}
+
+export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
+  const { folder, request, visit, url } = asked
+  const { machine, assignment, boot } = visit
+  const entry = entryFor(catalogue, asked)
+  const route = entry
+    ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
+    : {}
+  const params = layerParams(visit, { ...entry?.args, ...route }, request)
+  const job = liveJob(visit)
+  const token = boot?.token ?? NO_TOKEN
+  const { hostname, port, protocol } = new URL(url)
+  const ip = machine?.ip ?? visit.ip
+  const mac = machine?.macs[0]
+
+  return {
+    params,
+    opts: { ...catalogue.cells.get(entry?.cell ?? folder)?.opts, params },
+    machine: defined({
+      ...machine?.facts,
+      name: assignment.host?.name ?? machine?.facts.sku ?? mac,
+      mac,
+      ip: ip && formatIpv4(ip),
+    }),
+    server: { url, host: hostname, port: Number(port || (protocol === 'https:' ? 443 : 80)) },
+    job: {
+      queued: job !== undefined && job.state !== 'done' && job.cell === entry?.symbol,
+      ...(job && { id: job.id, attempt: job.tries, attempts: job.attempts }),
+      done_url: `${url}/job/${token}/done`,
+      fail_url: `${url}/job/${token}/fail`,
+    },
+    cell_url(path, extra = {}) {
+      const full = path.includes('/') ? encodePath(path) : `${encodePath(path)}/boot`
+      // Another action of the same cell keeps this entry's args.
+      const query = toQuery({
+        ...(full.startsWith(`${encodePath(folder)}/`) && route),
+        ...extra,
+        ...(boot && { boot: token }),
+      })
+      return `${url}/cell/${full}${query && `?${query}`}`
+    },
+    asset_url: (path) => `${url}/assets/${encodePath(path)}`,
+  }
+}

@@ -1,0 +1,166 @@
+import { readFileSync } from 'node:fs'
+import { posix, relative } from 'node:path'
+import nunjucks from 'nunjucks'
+import { fileWithin, versionOf } from '../base/confine.js'
+import { messageOf } from '../base/errors.js'
+import type { Logger } from '../base/log.js'
+import type { Params } from '../base/params.js'
+import { SourceError } from '../boot/site-code.js'
+import type { SitePaths } from '../config/paths.js'
+import type { Place } from '../config/problems.js'
+import { decodeText } from '../config/text-file.js'
+import { compileTemplate, REQUIRED } from './compile.js'
+import { FILTERS } from './filters.js'
+
+export const TEMPLATE_SUFFIX = '.njk'
+
+interface Found {
+  readonly name: string
+  readonly path: string
+  readonly version: string
+}
+
+interface Compiled {
+  readonly version: string
+  /** Of the last version that compiled. */
+  readonly code: object | undefined
+  readonly error: SourceError | undefined
+}
+
+/** Asked what to print in place of an undefined value. Undefined makes it an error after all. */
+export type OnUndefined = (expression: string, place: Place) => string | undefined
+
+/** The state of the one render that is running: rendering never waits. */
+interface Run {
+  place: Place
+  /** Nunjucks rewraps what is thrown through it, so the original is kept here. */
+  failure?: SourceError
+  readonly onUndefined: OnUndefined | undefined
+}
+
+/** A site's templates: confined to cells/, compiled once per edit, and strict about undefined values. */
+export class Templates {
+  private readonly environment: nunjucks.Environment
+  private readonly compiled = new Map<string, Compiled>()
+  private run: Run | undefined
+
+  constructor(
+    private readonly paths: SitePaths,
+    private readonly log: Logger,
+  ) {
+    const loader = {
+      isRelative: (name: string): boolean => /^\.\.?\//.test(name),
+      resolve: (from: string, name: string): string =>
+        posix.join(posix.dirname(relative(this.fileOf(''), from)), name),
+      getSource: (name: string): unknown => {
+        const found = this.find(name)
+        return (
+          found && {
+            src: { type: 'code', obj: this.codeOf(found) },
+            path: this.fileOf(found.name),
+            noCache: true,
+          }
+        )
+      },
+    }
+    this.environment = new nunjucks.Environment(loader as nunjucks.ILoader, { autoescape: false, dev: true })
+    for (const [name, filter] of Object.entries(FILTERS)) this.environment.addFilter(name, filter)
+    this.environment.addFilter(REQUIRED, (value: unknown, expression: string, file: string, line: number) =>
+      this.required(value, expression, { file, line }),
+    )
+  }
+
+  /** `name` is relative to cells/, with or without its suffix. */
+  has(name: string): boolean {
+    return this.find(name) !== undefined
+  }
+
+  /** Compiles a template ahead of need, so that there is a good version to keep if an edit breaks it. */
+  check(name: string): SourceError | undefined {
+    const found = this.find(name)
+    return found && this.compile(found).error
+  }
+
+  render(name: string, scope: Params, onUndefined?: OnUndefined): string {
+    const outer = this.run
+    const run = (this.run = outer ?? {
+      place: { file: this.fileOf(this.find(name)?.name ?? name), line: 1 },
+      onUndefined,
+    })
+    const partial = (part: string, locals: Params = {}): string => this.render(part, { ...scope, ...locals })
+    try {
+      return this.environment.render(name, { ...scope, partial })
+    } catch (error) {
+      throw (run.failure ??= new SourceError(run.place, explain(error)))
+    } finally {
+      this.run = outer
+    }
+  }
+
+  /** A template's name as people see it in the site. */
+  fileOf(name: string): string {
+    return relative(this.paths.dir, posix.join(this.paths.cells, name))
+  }
+
+  private required(value: unknown, expression: string, place: Place): unknown {
+    if (this.run) this.run.place = place
+    if (value !== undefined && value !== null && !Number.isNaN(value)) return value
+    const stand = this.run?.onUndefined?.(expression, place)
+    if (stand !== undefined) return stand
+    const state = value === undefined ? 'undefined' : value === null ? 'null' : 'not a number'
+    throw this.fail(new SourceError(place, `${expression} is ${state}.`))
+  }
+
+  private fail(error: SourceError): SourceError {
+    if (this.run) this.run.failure ??= error
+    return error
+  }
+
+  /** A handler's source is never a template. */
+  private find(name: string): Found | undefined {
+    const names = name.endsWith(TEMPLATE_SUFFIX)
+      ? [name]
+      : [name + TEMPLATE_SUFFIX, ...(/\.[cm]?js$/i.test(name) ? [] : [name])]
+    for (const candidate of names) {
+      const file = fileWithin(this.paths.cells, candidate)
+      if (file) return { name: candidate, path: file.path, version: versionOf(file.stats) }
+    }
+    return undefined
+  }
+
+  private codeOf(found: Found): object {
+    const { code, error } = this.compile(found)
+    if (code) return code
+    throw this.fail(error as SourceError)
+  }
+
+  private compile({ name, path, version }: Found): Compiled {
+    const last = this.compiled.get(name)
+    if (last?.version === version) return last
+    const file = this.fileOf(name)
+    const filters = Object.keys((this.environment as unknown as { filters: object }).filters)
+    let compiled: Compiled
+    try {
+      compiled = {
+        version,
+        code: compileTemplate(decodeText(readFileSync(path)), file, filters),
+        error: undefined,
+      }
+    } catch (thrown) {
+      const error =
+        thrown instanceof SourceError
+          ? thrown
+          : new SourceError({ file, line: 1 }, `Cannot read it: ${messageOf(thrown)}.`)
+      this.log.error({}, `${error.message}${last?.code ? ' The last good version is still in use.' : ''}`)
+      compiled = { version, code: last?.code, error }
+    }
+    this.compiled.set(name, compiled)
+    return compiled
+  }
+}
+
+function explain(error: unknown): string {
+  const lines = (error instanceof Error ? error.message : String(error)).trim().split('\n')
+  const cause = (lines.at(-1) ?? '').trim().replace(/^(Error: )+/, '')
+  return `${cause.replace(/^template not found: (.*)/, 'There is no template "$1" in cells/').replace(/\.$/, '')}.`
+}

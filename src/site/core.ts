@@ -1,0 +1,87 @@
+import type { Logger } from '../base/log.js'
+import type { Clock } from '../base/time.js'
+import { Boots } from '../boot/boots.js'
+import type { IdentifierHook } from '../boot/identifier.js'
+import { Loaders } from '../boot/loaders.js'
+import { Machines } from '../boot/machines.js'
+import { Queues } from '../boot/queues.js'
+import { SiteCode } from '../boot/site-code.js'
+import { Story } from '../boot/story.js'
+import { Visits } from '../boot/visits.js'
+import type { CurrentSite } from '../config/site.js'
+import { Upstream } from '../download/upstream.js'
+import { Cells } from '../render/cells.js'
+import type { UpstreamClient } from '../render/handler.js'
+import { Menus } from '../render/menu.js'
+import { Templates } from '../render/templates.js'
+import type { Store } from '../store/store.js'
+
+export interface CoreOptions {
+  readonly site: CurrentSite
+  /** As `site`, but looks for edits first. */
+  readonly freshSite?: CurrentSite
+  readonly store: Store
+  readonly log: Logger
+  readonly clock: Clock
+  readonly identifier?: IdentifierHook | undefined
+}
+
+/** All of Zygote that has no socket. The server puts protocols around it; `render` and `check` use it bare. */
+export interface Core extends CoreOptions {
+  readonly story: Story
+  readonly machines: Machines
+  readonly queues: Queues
+  readonly visits: Visits
+  readonly boots: Boots
+  readonly loaders: Loaders
+  readonly code: SiteCode
+  readonly templates: Templates
+  readonly menus: Menus
+  readonly cells: Cells
+}
+
+export function createCore(options: CoreOptions): Core {
+  const { site, freshSite = site, store, log, clock, identifier } = options
+  const story = new Story(store, site, log, clock)
+  const machines = new Machines(store, site, story, clock)
+  const queues = new Queues({ store, site: freshSite, machines, story, clock })
+  const visits = new Visits(store, machines)
+  const code = new SiteCode(site, log)
+  const templates = new Templates(site().paths, log)
+  return {
+    ...options,
+    story,
+    machines,
+    queues,
+    visits,
+    code,
+    templates,
+    boots: new Boots({ store, site, machines, queues, visits, story, code, clock, identifier }),
+    loaders: new Loaders(site, clock),
+    menus: new Menus(site, clock),
+    cells: new Cells({
+      site,
+      templates,
+      code,
+      queues,
+      story,
+      upstreams: (signal) => upstreamClients(site, signal),
+    }),
+  }
+}
+
+/** Calls end when the handler's time is up. */
+function upstreamClients(site: CurrentSite, signal: AbortSignal): Record<string, UpstreamClient> {
+  const clients = Object.entries(site().settings.upstreams).map(
+    ([name, settings]): [string, UpstreamClient] => {
+      const upstream = new Upstream(name, settings)
+      const client: UpstreamClient = {
+        fetch: (path, init) => upstream.fetch(path, { signal, ...init }),
+        json: (path, init) => upstream.json(path, { signal, ...init }),
+        text: (path, init) => upstream.text(path, { signal, ...init }),
+      }
+      return [name, client]
+    },
+  )
+  return Object.fromEntries(clients)
+}

@@ -1,0 +1,40 @@
+import { existsSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileWithin, listFolder } from '../base/confine.js'
+import { identifierPath } from '../boot/identify.js'
+import { SourceError } from '../boot/site-code.js'
+import { isHandler } from '../render/handler.js'
+import { TEMPLATE_SUFFIX } from '../render/templates.js'
+import type { Core } from './core.js'
+
+const DEEPEST_FOLDER = 6
+
+/** Every file below cells/, relative to it. */
+export function cellFiles(root: string, folder: string = '', depth: number = DEEPEST_FOLDER): string[] {
+  return listFolder(join(root, folder)).flatMap((entry) => {
+    const name = folder ? `${folder}/${entry}` : entry
+    if (fileWithin(root, name)) return [name]
+    const isFolder = existsSync(join(root, name)) && statSync(join(root, name)).isDirectory()
+    return isFolder && depth > 0 && entry !== 'node_modules' ? cellFiles(root, name, depth - 1) : []
+  })
+}
+
+/** Compiles every template and loads every module, so that each has a good version to fall back on. Returns their mistakes. */
+export async function loadSources({ site, templates, code }: Core): Promise<SourceError[]> {
+  const { cells } = site().paths
+  const files = cellFiles(cells)
+  const errors = files.flatMap((name) =>
+    name.endsWith(TEMPLATE_SUFFIX) ? (templates.check(name) ?? []) : [],
+  )
+  const modules = [
+    ...files.filter(isHandler).flatMap((name) => fileWithin(cells, name)?.path ?? []),
+    identifierPath(site()),
+  ]
+  for (const path of modules.filter((module) => existsSync(module))) {
+    await code.load(path).catch((error: unknown) => {
+      if (!(error instanceof SourceError)) throw error
+      errors.push(error)
+    })
+  }
+  return errors
+}

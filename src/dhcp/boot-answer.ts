@@ -1,0 +1,85 @@
+import type { Assignment } from '../boot/assignment.js'
+import type { Firmware } from '../boot/firmware.js'
+import type { Loaders } from '../boot/loaders.js'
+import { nextFile, type Handoffs, type NextFile } from '../boot/next-file.js'
+import type { Site } from '../config/site.js'
+import { readSubOptions, subOption } from '../net/tlv.js'
+import type { Client } from './client.js'
+import { OPTION } from './message.js'
+import type { Setting } from './network.js'
+
+/** The part of a reply that tells a client what to fetch. */
+export interface BootAnswer {
+  /** A TFTP name or a URL. */
+  readonly file: string | undefined
+  readonly options: ReadonlyMap<number, Buffer>
+  readonly reason: string
+  /** Whether `reason` is something to put right. */
+  readonly trouble: boolean
+  /** For firmware, so that the next iPXE can be told from the last. */
+  readonly next?: NextFile
+}
+
+export interface BootAnswerQuery {
+  readonly client: Client
+  readonly setting: Setting
+  readonly assignment: Assignment
+  readonly site: Site
+  readonly loaders: Loaders
+  readonly handoffs: Handoffs
+  /** As the address server, as a proxy on port 67, or as the boot server on port 4011. */
+  readonly role: 'full' | 'proxy' | 'pxe'
+}
+
+const PXE = { discoveryControl: 6, bootMenu: 9, menuPrompt: 10, bootItem: 71 } as const
+const END = Buffer.of(OPTION.end)
+
+/** "Do not look for boot servers: fetch the file that this reply names." */
+const FETCH_THE_FILE = subOption(PXE.discoveryControl, Buffer.of(8))
+
+/** A Pi's boot ROM looks for this menu item. The 3B compares 20 bytes, so the spaces matter. */
+const RASPBERRY_PI_MENU = Buffer.concat([
+  subOption(PXE.discoveryControl, Buffer.of(3)),
+  subOption(PXE.menuPrompt, '\0PXE'),
+  subOption(PXE.bootMenu, Buffer.concat([Buffer.of(0), subOption(0, 'Raspberry Pi Boot   ')])),
+  END,
+])
+
+/** Undefined for a client that only wants an address. */
+export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
+  const { client, setting, assignment, site, loaders, handoffs } = query
+  const { firmware, mac, message } = client
+  if (!firmware) return undefined
+  const next = nextFile({
+    firmware,
+    assignment,
+    loaders,
+    boot: site.settings.boot,
+    chainloaded: handoffs.chainloaded(mac, message.xid),
+  })
+  if (next.kind === 'none')
+    return { file: undefined, options: new Map(), reason: next.reason, trouble: true, next }
+
+  let file = next.kind === 'script' ? `${setting.url}/` : next.name
+  // UEFI's HTTP client may have no DNS, and follows no redirect.
+  if (next.kind === 'loader' && firmware.http && !file.includes('://'))
+    file = `${setting.literalUrl}/loaders/${encodeURI(file)}`
+  const options = firmwareOptions(firmware, query)
+  if (firmware.http || firmware.ipxe) options.set(OPTION.bootFile, Buffer.from(file))
+  return { file, options, reason: next.reason, trouble: false, next }
+}
+
+function firmwareOptions({ target, http }: Firmware, { client, role }: BootAnswerQuery): Map<number, Buffer> {
+  const options = new Map<number, Buffer>()
+  // From the address server, "PXEClient" would send UEFI on a needless round trip to port 4011.
+  if (http || target === 'rpi' || role !== 'full')
+    options.set(OPTION.vendorClass, Buffer.from(http ? 'HTTPClient' : 'PXEClient'))
+  const item =
+    role === 'pxe' ? readSubOptions(client.options.get(OPTION.vendor)).get(PXE.bootItem) : undefined
+  if (item) options.set(OPTION.vendor, Buffer.concat([subOption(PXE.bootItem, item), END]))
+  else if (target === 'rpi') options.set(OPTION.vendor, RASPBERRY_PI_MENU)
+  // Many UEFI firmwares mishandle discovery control, and all of them ask port 4011 when it is absent.
+  else if (role === 'proxy' && target === 'bios')
+    options.set(OPTION.vendor, Buffer.concat([FETCH_THE_FILE, END]))
+  return options
+}

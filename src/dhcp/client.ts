@@ -1,0 +1,53 @@
+import { defined } from '../base/params.js'
+import { deviceText } from '../base/text.js'
+import { classifyFirmware, firmwareFacts, type DhcpClient, type Firmware } from '../boot/firmware.js'
+import { readSubOptions } from '../net/tlv.js'
+import type { Facts } from '../store/records.js'
+import { OPTION, type Message } from './message.js'
+
+/** A request, read for what it says about its sender. */
+export interface Client extends DhcpClient {
+  readonly message: Message
+  readonly hostname: string | undefined
+  /** Undefined unless it is booting from the network. */
+  readonly firmware: Firmware | undefined
+  readonly facts: Facts
+}
+
+export const RELAY = { circuitId: 1, remoteId: 2, linkSelection: 5 } as const
+
+export function readClient(message: Message): Client {
+  const { options, chaddr: mac } = message
+  const vendorClass = deviceText(options.get(OPTION.vendorClass)?.toString())
+  const userClasses = readUserClasses(options.get(OPTION.userClass))
+  const firmware = classifyFirmware({ mac, vendorClass, userClasses, options })
+  const relay = options.has(OPTION.relayAgent) ? readSubOptions(options.get(OPTION.relayAgent)) : undefined
+  const facts = defined({
+    ...(firmware && firmwareFacts(firmware)),
+    vendor_class: vendorClass,
+    user_class: deviceText(userClasses.join()),
+    circuit_id: relayText(relay?.get(RELAY.circuitId)),
+    remote_id: relayText(relay?.get(RELAY.remoteId)),
+  })
+  const hostname = deviceText(options.get(OPTION.hostname)?.toString())
+  return { message, mac, options, vendorClass, userClasses, hostname, firmware, facts }
+}
+
+/** RFC 3004 gives each class a length byte, and many clients send the bare text. */
+function readUserClasses(value: Buffer | undefined): string[] {
+  if (!value) return []
+  const parts: Buffer[] = []
+  let at = 0
+  for (let length; (length = value[at]); at += 1 + length) parts.push(value.subarray(at + 1, at + 1 + length))
+  const prefixed = at === value.length || (at === value.length - 1 && parts.length > 0)
+  return (prefixed ? parts : [value]).flatMap((part) => deviceText(part.toString()) ?? [])
+}
+
+/** Text as it is, and anything else as hex with colons. */
+function relayText(value: Buffer | undefined): string | undefined {
+  if (!value) return undefined
+  // Cisco puts a type and a length before configured text.
+  const inner = value[0] === 1 && value[1] === value.length - 2 ? value.subarray(2) : value
+  const text = inner.toString('latin1').replace(/\0$/, '')
+  return deviceText(/^[ -~]+$/.test(text) ? text : value.toString('hex').replace(/(..)(?!$)/g, '$1:'))
+}

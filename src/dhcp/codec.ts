@@ -1,0 +1,151 @@
+import { ipv4 } from '../net/ipv4.js'
+import { macDigits, readMac } from '../net/mac.js'
+import { LONGEST_FILE, OPTION, type Message } from './message.js'
+
+const AT = {
+  op: 0,
+  htype: 1,
+  hlen: 2,
+  xid: 4,
+  flags: 10,
+  ciaddr: 12,
+  yiaddr: 16,
+  siaddr: 20,
+  giaddr: 24,
+  chaddr: 28,
+  sname: 44,
+  file: 108,
+  cookie: 236,
+  options: 240,
+} as const
+const COOKIE = 0x63825363
+const ETHERNET = 1
+const OVERLOADS = { file: 1, sname: 2 } as const
+
+/** Relays and old clients drop anything shorter than a BOOTP message. */
+const SHORTEST = 300
+
+export type Decoded =
+  { readonly kind: 'message'; readonly message: Message } | { readonly kind: 'junk'; readonly reason: string }
+
+export function decode(packet: Buffer): Decoded {
+  if (packet.length < AT.options)
+    return { kind: 'junk', reason: `${packet.length} bytes is too short for DHCP` }
+  if (packet.readUInt32BE(AT.cookie) !== COOKIE) return { kind: 'junk', reason: 'it has no DHCP cookie' }
+  if (packet[AT.hlen] !== 6) return { kind: 'junk', reason: 'its hardware address is not an Ethernet one' }
+
+  const options = new Map<number, Buffer>()
+  let whole = readOptions(packet, AT.options, packet.length, options)
+  const overload = options.get(OPTION.overload)?.[0] ?? 0
+  // RFC 3396, section 5: the options field, then file, then sname.
+  if (overload & OVERLOADS.file) whole &&= readOptions(packet, AT.file, AT.cookie, options)
+  if (overload & OVERLOADS.sname) whole &&= readOptions(packet, AT.sname, AT.file, options)
+  if (!whole) return { kind: 'junk', reason: 'an option runs past the end of its field' }
+
+  const hasFile = packet[AT.file] !== 0 && !(overload & OVERLOADS.file)
+  const message: Message = {
+    op: packet.readUInt8(AT.op),
+    xid: packet.readUInt32BE(AT.xid),
+    flags: packet.readUInt16BE(AT.flags),
+    ciaddr: ipv4(packet.readUInt32BE(AT.ciaddr)),
+    yiaddr: ipv4(packet.readUInt32BE(AT.yiaddr)),
+    siaddr: ipv4(packet.readUInt32BE(AT.siaddr)),
+    giaddr: ipv4(packet.readUInt32BE(AT.giaddr)),
+    chaddr: readMac(packet, AT.chaddr),
+    file: hasFile ? (packet.toString('utf8', AT.file, AT.cookie).split('\0')[0] ?? '') : '',
+    options,
+  }
+  return { kind: 'message', message }
+}
+
+/** An option that comes again is a continuation (RFC 3396). A missing end mark is forgiven. */
+function readOptions(packet: Buffer, start: number, end: number, into: Map<number, Buffer>): boolean {
+  for (let at = start; at < end;) {
+    const code = packet[at++] as number
+    if (code === OPTION.end) break
+    if (code === OPTION.pad) continue
+    const next = at + 1 + (packet[at] ?? 0)
+    if (next > end) return false
+    const value = packet.subarray(at + 1, next)
+    const earlier = into.get(code)
+    into.set(code, earlier ? Buffer.concat([earlier, value]) : value)
+    at = next
+  }
+  return true
+}
+
+export interface Encoded {
+  readonly packet: Buffer
+  /** Options that there was no room for. */
+  readonly dropped: readonly number[]
+}
+
+type Option = readonly [code: number, value: Buffer]
+
+function sizeOf(value: Buffer): number {
+  return value.length + 2 * Math.max(1, Math.ceil(value.length / 255))
+}
+
+/** Encodes into at most `limit` bytes. Options may overflow into `sname`, but never into `file`, which boot ROMs read. */
+export function encode(message: Message, limit: number): Encoded {
+  if (Buffer.byteLength(message.file) > LONGEST_FILE)
+    throw new RangeError(`"${message.file}" does not fit in the file field`)
+  const { main, spilled, dropped } = arrange(message.options, limit - AT.options - 1)
+  const length = main.reduce((sum, [, value]) => sum + sizeOf(value), AT.options + 1)
+  const packet = Buffer.allocUnsafe(Math.max(length, SHORTEST)).fill(0)
+  packet[AT.op] = message.op
+  packet[AT.htype] = ETHERNET
+  packet[AT.hlen] = 6
+  packet.writeUInt32BE(message.xid, AT.xid)
+  packet.writeUInt16BE(message.flags, AT.flags)
+  packet.writeUInt32BE(message.ciaddr, AT.ciaddr)
+  packet.writeUInt32BE(message.yiaddr, AT.yiaddr)
+  packet.writeUInt32BE(message.siaddr, AT.siaddr)
+  packet.writeUInt32BE(message.giaddr, AT.giaddr)
+  packet.write(macDigits(message.chaddr), AT.chaddr, 'hex')
+  if (message.file) packet.write(message.file, AT.file)
+  packet.writeUInt32BE(COOKIE, AT.cookie)
+  writeOptions(packet, AT.options, main)
+  if (spilled.length > 0) writeOptions(packet, AT.sname, spilled)
+  return { packet, dropped }
+}
+
+function arrange(
+  options: Message['options'],
+  room: number,
+): { main: Option[]; spilled: Option[]; dropped: number[] } {
+  const relay = options.get(OPTION.relayAgent)
+  const all = [...options].filter(([code]) => code !== OPTION.relayAgent)
+  // The relay takes its option off again, so it does not count against the client's limit. It goes last (RFC 3046).
+  const last: Option[] = relay ? [[OPTION.relayAgent, relay]] : []
+  if (all.reduce((sum, [, value]) => sum + sizeOf(value), 0) <= room)
+    return { main: [...all, ...last], spilled: [], dropped: [] }
+
+  const overload: Option = [OPTION.overload, Buffer.of(OVERLOADS.sname)]
+  const fields = [
+    { room: room - sizeOf(overload[1]), options: [] as Option[] },
+    { room: AT.file - AT.sname - 1, options: [] as Option[] },
+  ] as const
+  const dropped: number[] = []
+  for (const option of all) {
+    const field = fields.find((candidate) => candidate.room >= sizeOf(option[1]))
+    if (field) Object.assign(field, { room: field.room - sizeOf(option[1]) }).options.push(option)
+    else dropped.push(option[0])
+  }
+  const [main, spilled] = [fields[0].options, fields[1].options]
+  return { main: [...main, ...(spilled.length > 0 ? [overload] : []), ...last], spilled, dropped }
+}
+
+function writeOptions(packet: Buffer, start: number, options: readonly Option[]): void {
+  let at = start
+  for (const [code, value] of options) {
+    let done = 0
+    do {
+      const length = Math.min(255, value.length - done)
+      packet[at++] = code
+      packet[at++] = length
+      for (const end = done + length; done < end;) packet[at++] = value[done++] as number
+    } while (done < value.length)
+  }
+  packet[at] = OPTION.end
+}

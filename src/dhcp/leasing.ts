@@ -1,0 +1,150 @@
+import { HOUR, MINUTE, type Clock } from '../base/time.js'
+import { describeGrant, type Assignment } from '../boot/assignment.js'
+import { formatIpv4, formatRange, formatSubnet, inSubnet, isHostOf, type Ipv4 } from '../net/ipv4.js'
+import type { Lease } from '../store/records.js'
+import { mayClaim, type Store } from '../store/store.js'
+import type { Client } from './client.js'
+import type { Network } from './network.js'
+
+const OFFER_HELD_MS = MINUTE
+const QUARANTINE_MS = HOUR
+
+/** One client on one network. */
+export interface Applicant {
+  readonly client: Client
+  readonly network: Network
+  readonly assignment: Assignment
+}
+
+export type Offer =
+  | { readonly kind: 'offer'; readonly ip: Ipv4; readonly note: string }
+  | { readonly kind: 'full'; readonly reason: string }
+
+export type Verdict =
+  | { readonly kind: 'ack'; readonly renewal: boolean }
+  | { readonly kind: 'nak' | 'silence'; readonly reason: string }
+
+/** RFC 2131, section 4.3.2: how a client came to send its REQUEST. */
+export type RequestState = 'selecting' | 'rebooting' | 'extending'
+
+/** Which address a client gets and keeps. Leases are keyed on chaddr: option 61 changes with each stage of a boot. */
+export class Leasing {
+  constructor(
+    private readonly store: Store,
+    private readonly clock: Clock,
+  ) {}
+
+  /** With `preview`, holds nothing. */
+  async offer(applicant: Applicant, wish: Ipv4 | undefined, preview: boolean = false): Promise<Offer> {
+    const { client, network, assignment } = applicant
+    const { pool } = network
+    // Older Pis use the offer as a lease and never request it.
+    const hold =
+      client.firmware?.target === 'rpi'
+        ? network.settings().lease
+        : Math.min(OFFER_HELD_MS, network.settings().lease)
+    const claim = (ip: Ipv4): Promise<boolean> =>
+      preview ? this.isFreeFor(client, ip) : this.write(client, ip, 'offered', hold)
+
+    let note = ''
+    const reserved = reservationOf(applicant)
+    if (reserved !== undefined && assignment.host) {
+      const source = describeGrant('host', assignment.host)
+      if (await claim(reserved)) return { kind: 'offer', ip: reserved, note: `reserved by ${source}` }
+      note = `${formatIpv4(reserved)}, reserved by ${source}, is still leased to another machine or in quarantine`
+    }
+    for (const { ip, state } of await this.leasesOf(applicant)) {
+      const usable =
+        pool.contains(ip) && (state === 'bound' || pool.occupancy.userOf(ip, client.mac) === undefined)
+      if (usable && (await claim(ip))) return { kind: 'offer', ip, note }
+    }
+    const ip = preview ? pool.peek() : await pool.take(client.mac, wish, claim)
+    if (ip !== undefined) return { kind: 'offer', ip, note }
+    const squatted = pool.squatted > 0 ? `; other devices answer on ${pool.squatted} of its addresses` : ''
+    return {
+      kind: 'full',
+      reason: `the pool ${formatRange(pool.range)} on ${network.name} is full${squatted}. Widen "range" or shorten "lease"`,
+    }
+  }
+
+  /** An ACK is returned only once its lease is on disk. */
+  async confirm(applicant: Applicant, ip: Ipv4, state: RequestState, ms: number): Promise<Verdict> {
+    const { client, network } = applicant
+    const refuse = (why: string, kind: 'nak' | 'silence' = 'nak'): Verdict => ({
+      kind,
+      reason: `${formatIpv4(ip)} ${why}`,
+    })
+    if (!inSubnet(network.subnet, ip)) return refuse(`is not on ${formatSubnet(network.subnet)}`)
+    const own = await this.leasesOf(applicant)
+    const held = own.find((lease) => lease.ip === ip)
+    const reserved = reservationOf(applicant)
+
+    if (ip !== reserved) {
+      if (!held && !(await this.isFreeFor(client, ip)))
+        return refuse('is leased to another machine or in quarantine')
+      if (reserved !== undefined && (await this.isFreeFor(client, reserved)))
+        return refuse(`is not its reserved address, ${formatIpv4(reserved)}`)
+      if (!held && state !== 'selecting') {
+        if (own.length > 0) return refuse('is not the address that it was leased')
+        // It may be another server's client, which RFC 2131 forbids us to disturb. One that is
+        // extending an address from our own pool is ours, and we have lost its lease.
+        if (state === 'rebooting' || !network.pool.contains(ip))
+          return refuse('was not leased by this server', 'silence')
+      }
+      if (!network.pool.contains(ip)) return refuse('is outside the pool, or reserved for another machine')
+      const user =
+        held?.state === 'bound' || state === 'extending'
+          ? undefined
+          : network.pool.occupancy.userOf(ip, client.mac)
+      if (user !== undefined) {
+        network.pool.setAside(ip, user)
+        if (held) await this.write(client, ip, 'released', 0)
+        return refuse(`is in use by ${user}`)
+      }
+    }
+
+    const now = this.clock()
+    if (!(await this.write(client, ip, 'bound', ms)))
+      return refuse('is leased to another machine or in quarantine')
+    for (const other of own)
+      if (other.ip !== ip && other.expires > now) await this.write(client, other.ip, 'released', 0)
+    return { kind: 'ack', renewal: state === 'extending' && held?.state === 'bound' }
+  }
+
+  /** False if the address is not this client's to give up. */
+  async giveUp(applicant: Applicant, ip: Ipv4, how: 'released' | 'declined'): Promise<boolean> {
+    if (!(await this.leasesOf(applicant)).some((lease) => lease.ip === ip)) return false
+    const done = await this.write(applicant.client, ip, how, how === 'declined' ? QUARANTINE_MS : 0)
+    if (how === 'released') applicant.network.pool.released(ip)
+    return done
+  }
+
+  /** The client chose another server, so what we offered is free again. */
+  async withdrawOffer(applicant: Applicant): Promise<void> {
+    for (const { ip, state } of await this.leasesOf(applicant))
+      if (state === 'offered') await this.giveUp(applicant, ip, 'released')
+  }
+
+  /** Latest first. */
+  async leasesOf({ client, network }: Omit<Applicant, 'assignment'>): Promise<Lease[]> {
+    const leases = await this.store.leasesOf(client.mac)
+    return leases
+      .filter(({ ip, state }) => state !== 'declined' && inSubnet(network.subnet, ip))
+      .sort((a, b) => b.expires - a.expires)
+  }
+
+  private async isFreeFor({ mac }: Client, ip: Ipv4): Promise<boolean> {
+    return mayClaim(await this.store.leaseAt(ip), { ip, mac, state: 'offered', expires: 0 }, this.clock())
+  }
+
+  private write({ mac, hostname }: Client, ip: Ipv4, state: Lease['state'], ms: number): Promise<boolean> {
+    const now = this.clock()
+    return this.store.claimAddress({ ip, mac, state, expires: now + ms, hostname }, now)
+  }
+}
+
+/** A host's address, if it is on this network and this is a port that the host lists. */
+function reservationOf({ client, network, assignment: { host } }: Applicant): Ipv4 | undefined {
+  if (host?.ip === undefined || !isHostOf(network.subnet, host.ip) || network.isOwn(host.ip)) return undefined
+  return host.mac.length === 0 || host.mac.includes(client.mac) ? host.ip : undefined
+}

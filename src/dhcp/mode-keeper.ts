@@ -1,0 +1,108 @@
+import { messageOf } from '../base/errors.js'
+import type { Logger } from '../base/log.js'
+import type { Mode } from '../config/networks.js'
+import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
+import type { Link } from '../net/link.js'
+import { findRival } from './rivals.js'
+
+export interface ModeState {
+  readonly mode: Exclude<Mode, 'auto'>
+  readonly reason: string
+}
+
+const LOOK_EVERY_MS = 30_000
+const MOST_RIVALS = 16
+
+/** Why a link clearly belongs to someone else's network, if it does. */
+function belongsToOthers({ dynamic, defaultRoute, cidr }: Link): string | undefined {
+  if (dynamic) return 'the interface got its own address by DHCP'
+  if (defaultRoute) return 'the interface carries the default route'
+  return cidr.prefix > 30 ? 'its subnet has no address to lease' : undefined
+}
+
+/** Decides whether a link gets addresses from us, and watches for other servers on it. */
+export class ModeKeeper {
+  state: ModeState
+  readonly rivals = new Set<Ipv4>()
+  /** Set while `auto` has not yet made sure that the link is ours. Never rejects. */
+  deciding: Promise<void> | undefined
+  private abort = new AbortController()
+  private timer: NodeJS.Timeout | undefined
+
+  constructor(
+    private readonly wanted: Mode,
+    private readonly log: Logger,
+  ) {
+    this.state =
+      wanted === 'auto'
+        ? { mode: 'off', reason: 'it has not been decided yet' }
+        : { mode: wanted, reason: 'as configured' }
+  }
+
+  /** To be called at the start, and whenever the carrier returns: the cable may now lead somewhere else. */
+  linkUp(link: Link, announce: boolean): void {
+    this.stop()
+    const { signal } = (this.abort = new AbortController())
+    if (this.wanted === 'auto') {
+      const deciding: Promise<void> = this.choose(link, signal).then((state) => {
+        if (this.deciding === deciding) this.deciding = undefined
+        if (signal.aborted) return
+        const changed = state.mode !== this.state.mode || state.reason !== this.state.reason
+        if (announce && changed)
+          this.log.info({}, `${link.name}: mode ${state.mode}, because ${state.reason}`)
+        this.state = state
+      })
+      this.deciding = deciding
+    } else {
+      this.look(link, signal)
+    }
+    this.timer = setInterval(() => this.look(link, signal), LOOK_EVERY_MS).unref()
+  }
+
+  /** Another server has answered our probe, or a client has chosen it. */
+  sawRival(link: Link, server: Ipv4): void {
+    if (this.state.mode !== 'full' || this.rivals.has(server) || this.rivals.size >= MOST_RIVALS) return
+    this.rivals.add(server)
+    this.log.warn(
+      { event: 'rival' },
+      `Another DHCP server, ${formatIpv4(server)}, is answering on ${link.name}, so machines may take its offers and not ours. Stop it, or restart with --mode proxy`,
+    )
+  }
+
+  stop(): void {
+    this.abort.abort()
+    clearInterval(this.timer)
+  }
+
+  private async choose(link: Link, signal: AbortSignal): Promise<ModeState> {
+    const reason = belongsToOthers(link)
+    if (reason !== undefined) return { mode: 'proxy', reason }
+    // Once a link has shown another server, a moment's silence is more likely its outage than its end.
+    if (this.rivals.size > 0 && this.state.mode === 'proxy') return this.state
+    if (!link.carrier)
+      return {
+        mode: 'full',
+        reason: 'the port has no carrier; it is checked for other DHCP servers when it gets one',
+      }
+    try {
+      const rival = await findRival({ link, signal })
+      if (rival === undefined) return { mode: 'full', reason: 'no other DHCP server answered' }
+      this.rivals.add(rival)
+      return { mode: 'proxy', reason: `another DHCP server, ${formatIpv4(rival)}, answered` }
+    } catch (error) {
+      return {
+        mode: 'proxy',
+        reason: `looking for other DHCP servers failed (${messageOf(error)}); choose with --mode`,
+      }
+    }
+  }
+
+  private look(link: Link, signal: AbortSignal): void {
+    if (this.state.mode !== 'full' || !link.carrier || this.deciding) return
+    findRival({ link, signal }).then(
+      (rival) => rival !== undefined && this.sawRival(link, rival),
+      (error: unknown) =>
+        this.log.debug({}, `Could not look for other DHCP servers on ${link.name}: ${messageOf(error)}`),
+    )
+  }
+}

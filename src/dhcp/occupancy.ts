@@ -1,0 +1,66 @@
+import type { Clock } from '../base/time.js'
+import { inRange, type Ipv4, type Range } from '../net/ipv4.js'
+import type { Mac } from '../net/mac.js'
+import type { OnSeen, Probe } from '../net/probes.js'
+
+interface Answer {
+  readonly mac: Mac | undefined
+  /** When we asked again, if it has not answered since. */
+  doubtedAt?: number
+}
+
+const ANSWER_WITHIN_MS = 700
+
+/** Which addresses of a range something answers on. No call waits for the network. */
+export class Occupancy {
+  private readonly answers = new Map<Ipv4, Answer>()
+  private probe: Probe | undefined
+
+  constructor(
+    private readonly range: Range,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Starts over with another probe, or with none. */
+  use(create: ((onSeen: OnSeen) => Probe) | undefined): void {
+    this.probe?.close()
+    this.answers.clear()
+    this.probe = create?.((ip, mac) => {
+      if (inRange(this.range, ip)) this.answers.set(ip, { mac })
+    })
+  }
+
+  ask(addresses: Iterable<Ipv4>): void {
+    if (!this.probe) return
+    this.probe.collect()
+    let asked = 0
+    for (const ip of addresses) {
+      const answer = this.answers.get(ip)
+      if (answer) answer.doubtedAt ??= this.clock()
+      this.probe.ask(ip)
+      // Answers that are not collected overflow the socket.
+      if (++asked % 32 === 0) this.probe.collect()
+    }
+  }
+
+  /** One more look at an address that is about to be offered. The answer is in by the time it is requested. */
+  askAgain(ip: Ipv4): void {
+    if (this.probe?.light) this.probe.ask(ip)
+  }
+
+  /** Who, other than `except`, is using an address. */
+  userOf(ip: Ipv4, except?: Mac): string | undefined {
+    this.probe?.collect()
+    const answer = this.answers.get(ip)
+    if (!answer || (except !== undefined && answer.mac === except)) return undefined
+    if (answer.doubtedAt === undefined || this.clock() - answer.doubtedAt < ANSWER_WITHIN_MS)
+      return answer.mac ?? 'another device'
+    this.answers.delete(ip)
+    return undefined
+  }
+
+  forget(ip: Ipv4): void {
+    this.probe?.collect()
+    this.answers.delete(ip)
+  }
+}

@@ -1,0 +1,111 @@
+import { SECOND } from '../base/time.js'
+import type { Assignment } from '../boot/assignment.js'
+import type { DhcpOptions } from '../config/options.js'
+import { ANY, ipv4Bytes, netmask, type Ipv4 } from '../net/ipv4.js'
+import type { BootAnswer } from './boot-answer.js'
+import type { Client } from './client.js'
+import { BROADCAST_FLAG, LONGEST_FILE, OP, OPTION, TYPE, type Message } from './message.js'
+import type { Setting } from './network.js'
+
+export interface ReplyParts {
+  readonly type: typeof TYPE.offer | typeof TYPE.ack
+  readonly client: Client
+  readonly setting: Setting
+  readonly assignment: Assignment
+  readonly boot: BootAnswer | undefined
+  /** `lease` gives an address, `inform` only the network's settings, and `proxy` neither. */
+  readonly gives:
+    { readonly kind: 'lease'; readonly ip: Ipv4; readonly ms: number } | { readonly kind: 'inform' | 'proxy' }
+}
+
+/** RFC 6842 for 61, the PXE specification for 97, RFC 3011 for 118 and RFC 3046 for 82. */
+const ECHOED = [OPTION.clientId, OPTION.machineId, OPTION.subnetSelection, OPTION.relayAgent]
+
+function seconds(ms: number): Buffer {
+  const bytes = Buffer.allocUnsafe(4)
+  bytes.writeUInt32BE(Math.ceil(ms / SECOND))
+  return bytes
+}
+
+function start(type: number, { link }: Setting): Map<number, Buffer> {
+  return new Map<number, Buffer>()
+    .set(OPTION.type, Buffer.of(type))
+    .set(OPTION.serverId, ipv4Bytes(link.cidr.address))
+}
+
+function echo({ options: asked }: Client, options: Map<number, Buffer>): void {
+  for (const code of ECHOED) {
+    const value = asked.get(code)
+    if (value) options.set(code, value)
+  }
+}
+
+export function buildReply({ type, client, setting, assignment, boot, gives }: ReplyParts): Message {
+  const { network, link, url } = setting
+  const { message } = client
+  const options = start(type, setting)
+  if (gives.kind === 'lease') {
+    options.set(OPTION.leaseTime, seconds(gives.ms))
+    options.set(OPTION.renewalTime, seconds(gives.ms / 2))
+    options.set(OPTION.rebindingTime, seconds(gives.ms * 0.875))
+  }
+  const settings = network.settings()
+  if (gives.kind !== 'proxy') {
+    options.set(OPTION.netmask, ipv4Bytes(netmask(network.subnet.prefix)))
+    // Behind a relay nothing can reach us without a router, and the relay is one.
+    const router = settings.router ?? network.lastRelay
+    if (router !== undefined) options.set(OPTION.router, ipv4Bytes(router))
+    if (settings.dns.length > 0) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
+    const name = assignment.host?.name
+    if (name !== undefined && /^[a-z0-9][a-z0-9.-]*$/i.test(name))
+      options.set(OPTION.hostname, Buffer.from(name))
+  }
+  for (const [code, value] of boot?.options ?? []) options.set(code, value)
+  echo(client, options)
+
+  // The network's options are for everyone, so they yield to what one kind of client needs to boot.
+  const shared =
+    gives.kind === 'proxy'
+      ? []
+      : [...settings.options].filter(
+          ([code]) => !boot?.options.has(code) && !(boot?.file && code === OPTION.bootFile),
+        )
+  const configured: DhcpOptions = new Map([...shared, ...assignment.options])
+  const wanted = client.options.get(OPTION.requestList)
+  // What was not asked for goes last, and so is the first to be left out of a full packet.
+  for (const [code, value] of [...configured].sort(
+    ([a], [b]) => Number(wanted?.includes(b)) - Number(wanted?.includes(a)) || 0,
+  )) {
+    if (value) options.set(code, value({ address: link.cidr.address, url }))
+    else options.delete(code)
+  }
+
+  const file = (configured.get(OPTION.bootFile) ? options.get(OPTION.bootFile)?.toString() : boot?.file) ?? ''
+  const fits = Buffer.byteLength(file) <= LONGEST_FILE
+  const isRom = client.firmware && !client.firmware.ipxe && !client.firmware.http
+  // Some ROMs read option 67 past its end. A name that is too long for `file` is never cut: it goes in 67 alone.
+  if (file && (!fits || (isRom && options.has(OPTION.bootFile))))
+    options.set(OPTION.bootFile, Buffer.from(isRom ? `${file}\0` : file))
+
+  return {
+    op: OP.reply,
+    xid: message.xid,
+    flags: message.flags,
+    ciaddr: type === TYPE.ack ? message.ciaddr : ANY,
+    yiaddr: gives.kind === 'lease' ? gives.ip : ANY,
+    siaddr: file || boot ? link.cidr.address : ANY,
+    giaddr: message.giaddr,
+    chaddr: message.chaddr,
+    file: fits ? file : '',
+    options,
+  }
+}
+
+export function buildNak(client: Client, setting: Setting, why: string): Message {
+  const { message } = client
+  const options = start(TYPE.nak, setting).set(OPTION.message, Buffer.from(why))
+  echo(client, options)
+  // RFC 2131, section 4.3.2: the client's address is wrong, so a relay must broadcast.
+  const flags = message.giaddr === ANY ? message.flags : message.flags | BROADCAST_FLAG
+  return { ...message, op: OP.reply, flags, ciaddr: ANY, yiaddr: ANY, siaddr: ANY, file: '', options }
+}

@@ -1,0 +1,195 @@
+import type { RemoteInfo, Socket } from 'node:dgram'
+import { LRUCache } from 'lru-cache'
+import { messageOf } from '../base/errors.js'
+import type { Logger } from '../base/log.js'
+import { MINUTE } from '../base/time.js'
+import type { Story } from '../boot/story.js'
+import type { Mode } from '../config/networks.js'
+import { ANY, BROADCAST, formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import type { Link } from '../net/link.js'
+import { listenError } from '../net/listen-error.js'
+import type { Mac } from '../net/mac.js'
+import { arpProbe, udpProbe } from '../net/probes.js'
+import { bindUdp } from '../net/udp.js'
+import { readClient, type Client } from './client.js'
+import { decode, encode } from './codec.js'
+import type { Decider, Decision, Question } from './decide.js'
+import { destinationOf, sizeLimit } from './delivery.js'
+import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
+import { ModeKeeper } from './mode-keeper.js'
+import type { Network, Setting } from './network.js'
+import { relayedMode, type Networks } from './networks.js'
+import { PROBE_CLASS } from './rivals.js'
+
+export interface DhcpServiceOptions {
+  readonly network: Network
+  readonly networks: Networks
+  readonly mode: Mode
+  readonly decider: Decider
+  readonly story: Story
+  readonly log: Logger
+  readonly urls: (address: Ipv4) => Pick<Setting, 'url' | 'literalUrl'>
+}
+
+interface Arrival {
+  readonly port: typeof PORT.server | typeof PORT.pxe
+  readonly unicast: boolean
+  readonly from: RemoteInfo
+}
+
+interface Open {
+  readonly link: Link
+  readonly urls: Pick<Setting, 'url' | 'literalUrl'>
+  /** By port: the socket that replies leave from. */
+  readonly senders: Map<number, Socket>
+  readonly sockets: Socket[]
+}
+
+/** Beyond this many unanswered requests, new ones are dropped; clients ask again. */
+const MOST_IN_FLIGHT = 8192
+
+/** DHCP and proxyDHCP on one interface: the sockets around the decider. */
+export class DhcpService {
+  readonly keeper: ModeKeeper
+  private open: Open | undefined
+  private inFlight = 0
+  /** The latest request of each client that waits for the mode to be decided. */
+  private readonly waiting = new LRUCache<Mac, Client>({ max: 2048 })
+  private readonly warned = new LRUCache<string, true>({ max: 256, ttl: MINUTE })
+
+  constructor(private readonly deps: DhcpServiceOptions) {
+    this.keeper = new ModeKeeper(deps.mode, deps.log)
+  }
+
+  /** Opens the sockets; `linkUp` then starts the service. */
+  async listen(link: Link): Promise<void> {
+    const open: Open = { link, urls: this.deps.urls(link.cidr.address), senders: new Map(), sockets: [] }
+    for (const port of [PORT.server, PORT.pxe]) {
+      // Only a socket on the broadcast address hears clients that have none. Only one on our own
+      // address is sure to reply from it, and without koffi, to reply on the right interface.
+      for (const address of [BROADCAST, link.cidr.address]) {
+        const socket = await bindUdp({ device: link, address, port, busy: port === PORT.server }).catch(
+          (error: unknown) => {
+            for (const opened of open.sockets) opened.close()
+            throw listenError(error, {
+              service: port === PORT.server ? 'DHCP' : 'proxyDHCP',
+              protocol: 'UDP',
+              port,
+              place: link.name,
+            })
+          },
+        )
+        socket.setBroadcast(true)
+        socket.on('message', (packet, from) =>
+          this.receive(packet, { port, unicast: address !== BROADCAST, from }),
+        )
+        open.sockets.push(socket)
+        open.senders.set(port, socket)
+      }
+    }
+    this.open = open
+  }
+
+  /** Resolves once the mode is decided and the pool is being probed. */
+  async linkUp(link: Link, announce: boolean): Promise<void> {
+    const { pool } = this.deps.network
+    if (this.open) this.open = { ...this.open, link }
+    this.keeper.linkUp(link, announce)
+    await this.keeper.deciding
+    // On someone else's network we probe nothing.
+    if (!this.open || this.keeper.state.mode !== 'full') return pool.stop()
+    await pool.start(
+      this.deps.network.settings().probe
+        ? (onSeen) => arpProbe(link, onSeen) ?? udpProbe(link.cidr.address, onSeen)
+        : undefined,
+    )
+  }
+
+  close(): void {
+    this.keeper.stop()
+    for (const socket of this.open?.sockets ?? []) socket.close()
+    this.open = undefined
+  }
+
+  /** The question that a client on this link poses, or why it poses none. */
+  questionFor(client: Client, arrival: Pick<Arrival, 'port' | 'unicast'>): Question | string {
+    if (!this.open) return `${this.deps.network.name} is not being served`
+    const network = this.deps.networks.select(client.message, this.deps.network, arrival.unicast)
+    if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`)
+    const mode = network.relayed ? relayedMode(network) : this.keeper.state.mode
+    if (mode === 'off') return `DHCP is off on ${network.name}`
+    const setting = { network, link: this.open.link, ...this.open.urls }
+    // A probe for other servers gets its answer, but is no machine and holds no address.
+    const preview = client.userClasses.includes(PROBE_CLASS) && typeOf(client.message) === TYPE.discover
+    return {
+      client,
+      setting,
+      role: arrival.port === PORT.pxe ? 'pxe' : mode,
+      shared: this.keeper.rivals.size > 0,
+      preview,
+    }
+  }
+
+  private receive(packet: Buffer, arrival: Arrival): void {
+    const { log } = this.deps
+    const decoded = decode(packet)
+    if (decoded.kind === 'junk')
+      return log.debug({ from: arrival.from.address }, `Ignored a DHCP packet, because ${decoded.reason}`)
+    const { message } = decoded
+    // Port 0 cannot be answered.
+    if (arrival.from.port === 0 || message.op !== OP.request || message.chaddr === this.open?.link.mac) return
+    if (this.inFlight >= MOST_IN_FLIGHT)
+      return void this.warnOnce('DHCP requests are arriving faster than they can be stored; some are dropped')
+    this.inFlight++
+    this.answer(message, arrival)
+      .catch((error: unknown) => this.warnOnce(`Could not answer a DHCP request: ${messageOf(error)}`))
+      .finally(() => this.inFlight--)
+  }
+
+  private async answer(message: Message, arrival: Arrival): Promise<void> {
+    const { decider, story, log } = this.deps
+    const client = readClient(message)
+    if (this.keeper.deciding && !(await this.mayAnswer(client))) return
+    const question = this.questionFor(client, arrival)
+    const decision: Decision =
+      typeof question === 'string' ? { reason: question } : await decider.decide(question)
+    const { reply, reason, machine, happening, rival } = decision
+    if (typeof question === 'string' || !this.open)
+      return log.debug({ machine: client.mac }, `No DHCP answer, because ${reason}`)
+
+    const { link, senders } = this.open
+    const encoded = reply && encode(reply, sizeLimit(message, link.mtu))
+    if (reply && encoded) {
+      const source =
+        arrival.port === PORT.pxe
+          ? { ip: parseIpv4(arrival.from.address) ?? ANY, port: arrival.from.port }
+          : undefined
+      const to = destinationOf(message, reply, question.setting.network.relayed, source)
+      senders.get(arrival.port)?.send(encoded.packet, to.port, formatIpv4(to.ip))
+    }
+    if (rival !== undefined && !question.setting.network.relayed) this.keeper.sawRival(link, rival)
+    if (machine && happening && !question.preview) story.tell(machine, { ...happening, message: reason })
+    else log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)
+    if (encoded?.dropped.length)
+      this.warnOnce(
+        `DHCP option ${encoded.dropped.join(', ')} did not fit in the reply that ${client.mac} accepts`,
+      )
+  }
+
+  /** While we make sure that the link is still ours, only clients that we have leased to are answered at once. */
+  private async mayAnswer(client: Client): Promise<boolean> {
+    const { decider, network } = this.deps
+    const leases =
+      this.keeper.state.mode === 'full' ? await decider.leasing.leasesOf({ client, network }) : []
+    if (leases.length > 0) return true
+    this.waiting.set(client.mac, client)
+    while (this.keeper.deciding) await this.keeper.deciding
+    return this.waiting.get(client.mac) === client && this.waiting.delete(client.mac)
+  }
+
+  private warnOnce(message: string): string {
+    if (!this.warned.has(message)) this.deps.log.warn({}, message)
+    this.warned.set(message, true, { noUpdateTTL: true })
+    return message
+  }
+}

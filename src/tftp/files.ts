@@ -1,0 +1,85 @@
+import { posix } from 'node:path'
+import { fileWithin, spellingWithin } from '../base/confine.js'
+import { ZygoteError } from '../base/errors.js'
+import type { Loaders } from '../boot/loaders.js'
+import type { Visits } from '../boot/visits.js'
+import type { CurrentSite } from '../config/site.js'
+import type { Ipv4 } from '../net/ipv4.js'
+import type { Cells } from '../render/cells.js'
+import { autoexecScript } from '../render/scripts.js'
+import type { Content } from './blocks.js'
+
+export interface TftpFilesOptions {
+  readonly site: CurrentSite
+  readonly loaders: Loaders
+  readonly cells: Cells
+  readonly visits: Visits
+}
+
+export interface Served {
+  readonly name: string
+  readonly content: Content
+  readonly isLoader: boolean
+}
+
+/** ROMs send backslashes, a leading slash and doubled ones. */
+export function cleanName(name: string): string {
+  return name
+    .split(/[\\/]+/)
+    .filter((part) => part !== '' && part !== '.')
+    .join('/')
+}
+
+/** What a TFTP name means: a cell, an asset, a loader, or a file that we make. */
+export class TftpFiles {
+  constructor(private readonly deps: TftpFilesOptions) {}
+
+  /** Throws a ZygoteError if there is nothing to send. */
+  async find(asked: string, ip: Ipv4, url: string): Promise<Served> {
+    const name = cleanName(asked)
+    const [, folder, action] = /^cell\/([^/]+)\/(.+)$/.exec(name) ?? []
+    if (folder !== undefined && action !== undefined)
+      return { name, isLoader: false, content: await this.cell(folder, action, ip, url) }
+
+    // A Raspberry Pi asks below its serial number first. It gets the common file unless it has a folder of its own.
+    const common = /^[0-9a-f]{8}\/(.+)/.exec(name)?.[1]
+    for (const candidate of common === undefined ? [name] : [name, common]) {
+      const served = this.file(candidate)
+      if (served) return served
+    }
+    if (posix.basename(name).toLowerCase() === 'autoexec.ipxe')
+      return { name, isLoader: false, content: { bytes: Buffer.from(autoexecScript(url)) } }
+    throw new ZygoteError(`There is no file ${name}`, 'missing')
+  }
+
+  private file(asked: string): Served | undefined {
+    const { site, loaders } = this.deps
+    let name = asked
+    let file = loaders.find(name)
+    if (!file) {
+      name = spellingWithin(site().paths.assets, asked) ?? asked.toLowerCase()
+      file = loaders.find(name) ?? fileWithin(site().paths.assets, name.replace(/^assets\//, ''))
+    }
+    return (
+      file && { name, isLoader: loaders.isLoader(name), content: { path: file.path, size: file.stats.size } }
+    )
+  }
+
+  private async cell(folder: string, action: string, ip: Ipv4, url: string): Promise<Content> {
+    const { cells, visits } = this.deps
+    const { status, body } = await cells.serve({
+      folder,
+      action,
+      request: {},
+      visit: await visits.find(undefined, ip, {}),
+      url,
+      preview: false,
+    })
+    if (status !== 200)
+      throw new ZygoteError(
+        `${folder}/${action} answered with status ${status}`,
+        status === 404 ? 'missing' : 'failed',
+      )
+    return { bytes: body }
+  }
+}

@@ -1,0 +1,89 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import { messageOf, ZygoteError } from '../base/errors.js'
+import { serverUrl } from '../boot/server-url.js'
+import type { UpstreamCache } from '../download/cache.js'
+import type { Core } from '../site/core.js'
+import { ADMIN_SEGMENTS, adminApplication, type AdminOptions } from './admin.js'
+import { bootRoutes } from './boot-routes.js'
+import { logExchange } from './debug.js'
+import type { Route } from './exchange.js'
+import { fileRoutes } from './file-routes.js'
+import { jobRoutes } from './job-routes.js'
+import { createLastErrors } from './last-errors.js'
+import { clientOf } from './request.js'
+import { send, statusOf } from './respond.js'
+import { upstreamRoutes } from './upstream-route.js'
+
+export interface ApplicationOptions extends AdminOptions {
+  readonly cache: UpstreamCache
+  /** What keeps the server from doing its whole job; empty if nothing does. */
+  readonly troubles: () => readonly string[]
+}
+
+const TARGET = /^(?:https?:\/\/[^/]*)?\/+([^/?]*)\/?([^?]*)\??(.*)$/
+const PLAIN_HOST = /^[a-z0-9.-]{1,253}(:\d{1,5})?$/i
+
+/** The boot routes are plain functions, because Express would cost them most of their speed. It serves administration. */
+export function httpApplication(options: ApplicationOptions): RequestListener {
+  const { core, cache, troubles } = options
+  const errors = createLastErrors()
+  const health: Route = {
+    methods: ['GET'],
+    handle({ response }) {
+      const found = troubles()
+      send(response, found.length > 0 ? 503 : 200, `${found.join('\n') || 'ok'}\n`)
+    },
+  }
+  const routes = new Map(
+    Object.entries({
+      ...bootRoutes(core, errors),
+      ...jobRoutes(core, errors),
+      ...fileRoutes(core),
+      ...upstreamRoutes(core, cache),
+      healthz: health,
+    }),
+  )
+  const admin = adminApplication(options)
+  const debug = process.env.DEBUG !== undefined
+
+  const dispatch = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const [, segment = '?', rest = '', query = ''] = TARGET.exec(request.url ?? '') ?? []
+    if (ADMIN_SEGMENTS.includes(segment)) return admin(request, response)
+    const route = routes.get(segment)
+    if (!route) throw new ZygoteError('There is nothing here. A boot starts at /.', 'missing')
+    const isHead = request.method === 'HEAD'
+    if (!route.methods.includes(isHead ? 'GET' : (request.method ?? ''))) {
+      return send(response, 405, `Use ${route.methods.join(' or ')}.\n`, {
+        allow: [...route.methods, 'HEAD'].join(', '),
+      })
+    }
+    await route.handle({
+      request,
+      response,
+      rest,
+      query,
+      isHead,
+      ip: clientOf(request),
+      url: baseUrl(core, request),
+    })
+  }
+
+  return (request, response) => {
+    if (debug) logExchange(request, response, core.log)
+    dispatch(request, response).catch((error: unknown) => {
+      if (!(error instanceof ZygoteError))
+        core.log.error(
+          {},
+          `${request.method ?? ''} /${TARGET.exec(request.url ?? '')?.[1] ?? ''} failed: ${messageOf(error)}`,
+        )
+      if (response.headersSent) response.destroy()
+      else send(response, statusOf(error), `${messageOf(error)}\n`)
+    })
+  }
+}
+
+/** The name that the client reached us by is one that it can reach us by again. */
+function baseUrl({ site }: Core, { headers: { host = '' }, socket }: IncomingMessage): string {
+  const usable = PLAIN_HOST.test(host) && URL.canParse(`http://${host}`)
+  return serverUrl(site().settings.http, usable ? host : (socket.localAddress ?? ''), socket.localPort ?? 80)
+}

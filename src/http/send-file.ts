@@ -1,0 +1,95 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import parseRange from 'range-parser'
+import type { ReadableFile } from '../base/readable-file.js'
+import { send } from './respond.js'
+
+/** Large reads are what makes a file go fast. Two buffers are reused, so memory stays flat. */
+const CHUNK = 512 * 1024
+
+export interface Sent {
+  readonly bytes: number
+  /** The client got all that it asked for. */
+  readonly complete: boolean
+  readonly partial: boolean
+}
+
+/** Sends a file with HEAD, Range and conditional requests, and closes it. Undefined if no body was due. */
+export async function sendFile(
+  request: IncomingMessage,
+  response: ServerResponse,
+  file: ReadableFile,
+  headers: Readonly<Record<string, string>>,
+): Promise<Sent | undefined> {
+  try {
+    const asked = request.headers
+    const unchanged =
+      asked['if-none-match'] === undefined
+        ? same(asked['if-modified-since'], headers['last-modified'])
+        : same(asked['if-none-match'], headers.etag)
+    if (unchanged) return void response.writeHead(304, headers).end()
+
+    const current =
+      asked['if-range'] === undefined ||
+      [headers.etag, headers['last-modified']].some((own) => same(asked['if-range'], own))
+    const ranges =
+      asked.range?.startsWith('bytes=') && current
+        ? parseRange(file.size, asked.range, { combine: true })
+        : undefined
+    if (ranges === -1)
+      return void send(response, 416, 'That range is beyond the end of the file.\n', {
+        'content-range': `bytes */${file.size}`,
+      })
+    // Several ranges get the whole file, which RFC 9110 allows.
+    const range = typeof ranges === 'object' && ranges.length === 1 ? ranges[0] : undefined
+    const [start, end] = range ? [range.start, range.end + 1] : [0, file.size]
+    response.writeHead(range ? 206 : 200, {
+      ...headers,
+      ...(range && { 'content-range': `bytes ${start}-${range.end}/${file.size}` }),
+      'accept-ranges': 'bytes',
+      'content-length': end - start,
+    })
+    if (request.method === 'HEAD') return void response.end()
+    const bytes = await pump(file, start, end, response)
+    return { bytes, complete: bytes === end - start, partial: end - start < file.size }
+  } finally {
+    await file.close()
+  }
+}
+
+function same(asked: string | string[] | undefined, own: string | undefined): boolean {
+  return asked !== undefined && asked === own
+}
+
+/** Reads the next piece while the last is being sent. Returns how much the client took. */
+async function pump(
+  file: ReadableFile,
+  start: number,
+  end: number,
+  response: ServerResponse,
+): Promise<number> {
+  const size = Math.min(CHUNK, end - start)
+  let [buffer, spare] = [Buffer.allocUnsafe(size), Buffer.allocUnsafe(size < end - start ? size : 0)]
+  let written: Promise<boolean> = Promise.resolve(true)
+  let settle: (taken: boolean) => void = () => undefined
+  response.once('close', () => settle(false))
+  let [position, taken] = [start, start]
+  while (position < end && !response.destroyed) {
+    if (buffer.length === 0) buffer = Buffer.allocUnsafe(size)
+    const count = await file.read(buffer, Math.min(size, end - position), position)
+    if (!(await written) || count === 0) break
+    taken = position
+    const piece = buffer.subarray(0, count)
+    written = new Promise((resolve) => {
+      settle = resolve
+      if (response.destroyed) resolve(false)
+      else response.write(piece, (error) => resolve(!error))
+    })
+    position += count
+    ;[buffer, spare] = [spare, buffer]
+  }
+  if (await written) taken = position
+  // A file that has shrunk must not pass for whole.
+  if (taken === end) response.end()
+  else response.destroy()
+  return taken - start
+}

@@ -1,0 +1,123 @@
+import { join } from 'node:path'
+import { setTimeout as delay } from 'node:timers/promises'
+import { ZygoteError } from './base/errors.js'
+import { createLogger } from './base/log.js'
+import { LiveSite } from './config/live-site.js'
+import { sitePaths } from './config/paths.js'
+import type { Site } from './config/site.js'
+import { Decider } from './dhcp/decide.js'
+import { Networks } from './dhcp/networks.js'
+import { UpstreamCache } from './download/cache.js'
+import { adminToken, type AdminToken } from './http/admin-token.js'
+import { httpApplication } from './http/application.js'
+import { HttpListeners } from './http/listeners.js'
+import { loadLibc, type Libc } from './net/libc.js'
+import { ServedLink } from './served-link.js'
+import { planServer, type Plan, type ServerOptions } from './server-options.js'
+import { createCore, type Core } from './site/core.js'
+import { loadSources } from './site/sources.js'
+import { EmbeddedStore } from './store/embedded.js'
+
+/** Time for the first probes of the pools to be answered. */
+const PROBE_SETTLE_MS = 50
+
+/** The parts of a running server, wired together. */
+export class Appliance {
+  readonly token: AdminToken
+  readonly libc: Libc | undefined
+  readonly networks: Networks
+  readonly decider: Decider
+  readonly http: HttpListeners
+  readonly links: readonly ServedLink[]
+  private readonly cache: UpstreamCache
+  private ready = false
+
+  private constructor(
+    readonly core: Core,
+    readonly live: LiveSite,
+    private readonly plan: Plan,
+    token: string | undefined,
+  ) {
+    const { state } = core.site().paths
+    const libc = (this.libc = plan.links.length > 0 ? loadLibc() : undefined)
+    if (!libc && plan.links.length > 1) {
+      throw new ZygoteError(
+        'Serving several interfaces needs the optional package koffi, so install Zygote with it or name only one --interface.',
+      )
+    }
+    this.token = adminToken(state, token)
+    this.cache = new UpstreamCache(join(state, 'cache'), core.log, core.clock)
+    const application = httpApplication({
+      core,
+      token: this.token.value,
+      cache: this.cache,
+      troubles: () => this.troubles(),
+    })
+    const http = (this.http = new HttpListeners(plan.port, application, core.log))
+    const networks = (this.networks = new Networks(core))
+    const decider = (this.decider = new Decider(core))
+    this.links = plan.links.map(
+      (settings) =>
+        new ServedLink({ name: settings.interface, settings, core, libc, networks, decider, http }),
+    )
+  }
+
+  /** Resolves once everything is being served. If it rejects, nothing is left open. `adapt` alters each version of the site. */
+  static async start(options: ServerOptions, adapt?: (site: Site) => Site): Promise<Appliance> {
+    const log = options.log || createLogger(options.log === false ? { level: 'silent' } : {})
+    const paths = sitePaths(options)
+    const live = new LiveSite(paths, log, adapt)
+    const plan = planServer(options, live.current())
+    const store = await EmbeddedStore.open({ folder: paths.state, log })
+    let appliance: Appliance | undefined
+    try {
+      const core = createCore({
+        site: live.current,
+        freshSite: live.refresh,
+        store,
+        log,
+        clock: options.clock ?? Date.now,
+        identifier: options.identifier,
+      })
+      appliance = new Appliance(core, live, plan, options.token)
+      await appliance.open()
+      return appliance
+    } catch (error) {
+      await (appliance ? appliance.close(0) : store.close())
+      throw error
+    }
+  }
+
+  /** What keeps the server from doing its whole job. */
+  troubles(): string[] {
+    if (!this.ready) return ['Zygote is starting or stopping.']
+    const gone = this.links.flatMap((link) =>
+      link.serving ? [] : [`The interface ${link.name} or its address has gone.`],
+    )
+    return [...gone, ...[this.core.store.trouble() ?? []].flat()]
+  }
+
+  async close(graceMs: number): Promise<void> {
+    this.ready = false
+    this.live.close()
+    await Promise.all([this.http.close(graceMs), ...this.links.map((link) => link.close(graceMs))])
+    this.networks.close()
+    this.cache.close()
+    await this.core.store.close()
+  }
+
+  private async open(): Promise<void> {
+    const { plan, core, links } = this
+    for (const address of plan.listen) await this.http.listen(address)
+    for (const link of links) await link.open()
+    if (links.length > 0)
+      await Promise.all(plan.relayed.map((settings) => this.networks.addRelayed(settings)))
+    // Templates report their own mistakes as they compile.
+    for (const error of await loadSources(core))
+      if (!error.place.file.endsWith('.njk')) core.log.error({}, error.message)
+    await Promise.all(links.map((link) => link.begin()))
+    if (this.networks.all.some((network) => network.pool.probing)) await delay(PROBE_SETTLE_MS)
+    this.live.watch()
+    this.ready = true
+  }
+}

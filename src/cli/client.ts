@@ -1,0 +1,81 @@
+import { once } from 'node:events'
+import { request, type IncomingMessage } from 'node:http'
+import { text } from 'node:stream/consumers'
+import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
+import { isParams } from '../base/params.js'
+import type { ClientOptions } from './options.js'
+
+const ANSWER_WITHIN_MS = 60_000
+
+/** The JSON API of a running server. Uses node:http, which loads far faster than fetch. */
+export class Client {
+  private readonly base: string
+
+  constructor(private readonly options: ClientOptions) {
+    const { server } = options
+    this.base = (
+      /^https?:\/\//i.test(server) ? server : `http://${server}${/:\d+$/.test(server) ? '' : ':7000'}`
+    ).replace(/\/+$/, '')
+    if (!URL.canParse(this.base))
+      throw new ZygoteError(
+        `--server must be a URL such as http://127.0.0.1:7000, not "${server}".`,
+        'invalid',
+      )
+  }
+
+  async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+    const answer = await text(await this.open(method, path, body)).catch((error: unknown) =>
+      Promise.reject(this.unreachable(error)),
+    )
+    try {
+      return JSON.parse(answer) as T
+    } catch {
+      throw new ZygoteError(`${this.base} did not answer as Zygote does, so check --server.`)
+    }
+  }
+
+  /** The response, once its status has shown success. */
+  async open(method: string, path: string, body?: unknown): Promise<IncomingMessage> {
+    const { token } = this.options
+    const headers = {
+      ...(token && { authorization: `Bearer ${token.trim()}` }),
+      ...(body !== undefined && { 'content-type': 'application/json' }),
+    }
+    const send = this.base.startsWith('https') ? (await import('node:https')).request : request
+    const outgoing = send(`${this.base}/api${path}`, { method, headers, timeout: ANSWER_WITHIN_MS })
+    outgoing.on('timeout', () => outgoing.destroy(new Error('no answer for a minute')))
+    outgoing.end(body === undefined ? undefined : JSON.stringify(body))
+    const [response] = (await once(outgoing, 'response').catch((error: unknown) =>
+      Promise.reject(this.unreachable(error)),
+    )) as [IncomingMessage]
+    outgoing.on('error', () => undefined)
+    if (response.statusCode === 200) return response
+    const said =
+      errorOf(await text(response)) ?? `${this.base} answered ${response.statusCode ?? 0}, so check --server.`
+    const refusal =
+      response.statusCode === 503 ? 'unavailable' : response.statusCode === 404 ? 'missing' : 'failed'
+    throw new ZygoteError(response.statusCode === 401 ? `${said} Pass it with --token.` : said, refusal)
+  }
+
+  private unreachable(error: unknown): ZygoteError {
+    const why = codeOf(error) ?? messageOf(error)
+    return new ZygoteError(
+      `Cannot reach Zygote at ${this.base} (${why}), so start it with \`zygote serve\` or name it with --server.`,
+      'unavailable',
+    )
+  }
+}
+
+function errorOf(body: string): string | undefined {
+  try {
+    const value: unknown = JSON.parse(body)
+    return isParams(value) && typeof value.error === 'string' ? value.error : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** A template tag that encodes each value for a path or a query. */
+export function encoded(parts: TemplateStringsArray, ...values: readonly (string | number)[]): string {
+  return String.raw(parts, ...values.map(encodeURIComponent))
+}

@@ -1,0 +1,6 @@
+/** Ends a command that has already said all that it has to say. */
+export class Exit extends Error {
+  constructor(readonly status: number) {
+    super(`exit ${status}`)
+  }
+}

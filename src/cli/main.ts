@@ -1,0 +1,57 @@
+import { Command, CommanderError } from 'commander'
+import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
+import { packageVersion } from '../base/package-info.js'
+import { addAssets } from './assets.js'
+import { addCheck } from './check.js'
+import { Exit } from './exit.js'
+import { addInit } from './init.js'
+import { addLeases } from './leases.js'
+import { addLoaders } from './loaders.js'
+import { addMachines } from './machines.js'
+import { printError } from './output.js'
+import { addQueue } from './queue.js'
+import { addRender } from './render.js'
+import { addServe } from './serve.js'
+import { addTry } from './try.js'
+
+// Commands import what they need when they run, so that a client command starts without the server's modules.
+const COMMANDS = [
+  addInit,
+  addServe,
+  addTry,
+  addCheck,
+  addRender,
+  addQueue,
+  addMachines,
+  addLeases,
+  addLoaders,
+  addAssets,
+]
+
+export function createProgram(): Command {
+  const program = new Command('zygote')
+    .description('A network boot appliance: DHCP, TFTP and HTTP in one process.')
+    .version(packageVersion())
+    .exitOverride()
+    .showHelpAfterError('Add --help for usage.')
+    .addHelpText('after', '\nExit status: 0 success, 1 failure, 2 wrong usage.')
+  for (const add of COMMANDS) add(program)
+  return program
+}
+
+/** Runs one command line and returns its exit status. */
+export async function main(args: readonly string[]): Promise<number> {
+  // A reader that has gone, as with `| head`, or a log on a full disk, must not end the process.
+  for (const stream of [process.stdout, process.stderr])
+    if (stream.listenerCount('error') === 0) stream.on('error', () => undefined)
+  try {
+    await createProgram().parseAsync(args, { from: 'user' })
+    return 0
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
+    if (error instanceof Exit) return error.status
+    const expected = error instanceof ZygoteError || codeOf(error) !== undefined
+    printError(expected || !(error instanceof Error) ? messageOf(error) : (error.stack ?? error.message))
+    return 1
+  }
+}

@@ -1,0 +1,77 @@
+import { setTimeout as delay } from 'node:timers/promises'
+import { ZygoteError } from '../base/errors.js'
+import { plural } from '../base/text.js'
+import { formatDuration } from '../base/time.js'
+import type { JobView } from '../http/api-types.js'
+import { Client, encoded } from './client.js'
+import { Exit } from './exit.js'
+import type { ClientOptions } from './options.js'
+import { print, printError, printJson, printWarning } from './output.js'
+
+const POLL_MS = 300
+
+/** Follows jobs until every queue is empty or held. Outlasts a restart of the server. */
+export async function waitForQueues(
+  names: readonly string[],
+  options: ClientOptions & { timeout?: number },
+): Promise<void> {
+  const client = new Client(options)
+  const deadline = Date.now() + (options.timeout ?? Infinity)
+  const seen = new Map<number, JobView>()
+  const note = (job: JobView): void => {
+    const last = seen.get(job.id)
+    if (!options.json && (last?.state !== job.state || last.tries !== job.tries)) {
+      print(
+        `${job.machine}: job ${job.id} (${job.cell}) ${job.state}${job.message === null ? '' : `: ${job.message}`}`,
+      )
+    }
+    seen.set(job.id, job)
+  }
+  const everyone = async (): Promise<string[]> => [
+    ...new Set((await client.call<JobView[]>('GET', '/jobs')).map((job) => job.machine)),
+  ]
+  const machines = names.length > 0 ? names : await everyone()
+
+  /** The number of queues that can still move. */
+  const poll = async (): Promise<number> => {
+    const queues: JobView[][] = []
+    for (const machine of machines)
+      queues.push(await client.call<JobView[]>('GET', encoded`/jobs?machine=${machine}`))
+    const open = new Set(queues.flat().map((job) => job.id))
+    for (const { id, state } of seen.values()) {
+      if (!open.has(id) && ['queued', 'running', 'failed'].includes(state))
+        note(await client.call<JobView>('GET', `/jobs/${id}`))
+    }
+    queues.flat().forEach(note)
+    return queues.filter(([front]) => front && front.state !== 'failed').length
+  }
+
+  let moving = await poll()
+  let away = false
+  while (moving > 0 && Date.now() < deadline) {
+    await delay(Math.min(POLL_MS, deadline - Date.now()))
+    try {
+      moving = await poll()
+      away = false
+    } catch (error) {
+      if (!(error instanceof ZygoteError) || error.refusal !== 'unavailable') throw error
+      if (!away) printWarning(`${error.message} Still waiting.`)
+      away = true
+    }
+  }
+
+  const jobs = [...seen.values()]
+  if (options.json) printJson(jobs)
+  else if (jobs.length === 0) print('Nothing is queued.')
+  const bad = jobs.filter(({ state }) => ['failed', 'skipped', 'removed'].includes(state))
+  if (moving > 0)
+    printError(
+      `Timed out after ${formatDuration(options.timeout ?? 0)}, with ${plural(moving, 'queue')} unfinished.`,
+    )
+  for (const { id, cell, machine, state, message } of bad) {
+    printError(
+      `Job ${id} (${cell}) of ${machine} ${state === 'failed' ? 'failed' : `was ${state}`}${message === null ? '.' : `: ${message}`}`,
+    )
+  }
+  if (moving > 0 || bad.length > 0) throw new Exit(1)
+}

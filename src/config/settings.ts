@@ -42,6 +42,7 @@ export const settingsSchema = field.section({
     .section({
       chainload: field.choice('auto', 'always').default('auto'),
       unknown: field.choice('menu', 'local', 'ignore').default('menu'),
+      fast: field.flag.default(true),
       secure_boot: field.flag.default(false),
       snponly: field.flag.default(false),
       loaders: field

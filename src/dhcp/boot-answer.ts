@@ -37,6 +37,9 @@ const END = Buffer.of(OPTION.end)
 /** "Do not look for boot servers: fetch the file that this reply names." */
 const FETCH_THE_FILE = subOption(PXE.discoveryControl, Buffer.of(8))
 
+/** Spares iPXE two seconds of waiting for a proxy. It then ignores proxies, so only the address server may say it. */
+const NO_PROXY_WAIT = subOption(176, Buffer.of(1))
+
 /** A Pi's boot ROM looks for this menu item. The 3B compares 20 bytes, so the spaces matter. */
 const RASPBERRY_PI_MENU = Buffer.concat([
   subOption(PXE.discoveryControl, Buffer.of(3)),
@@ -65,6 +68,8 @@ export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
   if (next.kind === 'loader' && firmware.http && !file.includes('://'))
     file = `${setting.literalUrl}/loaders/${encodeURI(file)}`
   const options = firmwareOptions(firmware, query)
+  if (firmware.ipxe && query.role === 'full' && site.settings.boot.fast)
+    options.set(OPTION.ipxe, NO_PROXY_WAIT)
   if (firmware.http || firmware.ipxe) options.set(OPTION.bootFile, Buffer.from(file))
   return { file, options, reason: next.reason, trouble: false, next }
 }

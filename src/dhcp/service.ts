@@ -2,9 +2,10 @@ import type { RemoteInfo, Socket } from 'node:dgram'
 import { LRUCache } from 'lru-cache'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
-import { MINUTE } from '../base/time.js'
-import type { Story } from '../boot/story.js'
+import { MINUTE, type Clock } from '../base/time.js'
+import type { EventKind, Story } from '../boot/story.js'
 import type { Mode } from '../config/networks.js'
+import type { CurrentSite } from '../config/site.js'
 import { ANY, BROADCAST, formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { listenError } from '../net/listen-error.js'
@@ -15,6 +16,7 @@ import { readClient, type Client } from './client.js'
 import { decode, encode } from './codec.js'
 import type { Decider, Decision, Question } from './decide.js'
 import { destinationOf, sizeLimit } from './delivery.js'
+import { Ipv6Wait } from './ipv6-wait.js'
 import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
 import { ModeKeeper } from './mode-keeper.js'
 import type { Network, Setting } from './network.js'
@@ -27,6 +29,8 @@ export interface DhcpServiceOptions {
   readonly mode: Mode
   readonly decider: Decider
   readonly story: Story
+  readonly site: CurrentSite
+  readonly clock: Clock
   readonly log: Logger
   readonly urls: (address: Ipv4) => Pick<Setting, 'url' | 'literalUrl'>
 }
@@ -48,9 +52,13 @@ interface Open {
 /** Beyond this many unanswered requests, new ones are dropped; clients ask again. */
 const MOST_IN_FLIGHT = 8192
 
+const PAST_AUTOCONFIGURATION: readonly EventKind[] = ['script', 'menu', 'started', 'cell']
+
 /** DHCP and proxyDHCP on one interface: the sockets around the decider. */
 export class DhcpService {
   readonly keeper: ModeKeeper
+  readonly ipv6: Ipv6Wait
+  private stopListening: (() => void) | undefined
   private open: Open | undefined
   private inFlight = 0
   /** The latest request of each client that waits for the mode to be decided. */
@@ -59,6 +67,7 @@ export class DhcpService {
 
   constructor(private readonly deps: DhcpServiceOptions) {
     this.keeper = new ModeKeeper(deps.mode, deps.log)
+    this.ipv6 = new Ipv6Wait({ ...deps, enabled: () => deps.site().settings.boot.fast })
   }
 
   /** Opens the sockets; `linkUp` then starts the service. */
@@ -88,6 +97,9 @@ export class DhcpService {
       }
     }
     this.open = open
+    this.stopListening = this.deps.story.listen(({ kind }, machine) => {
+      if (PAST_AUTOCONFIGURATION.includes(kind) && machine?.macs[0]) this.ipv6.saw(machine.macs[0], false)
+    })
   }
 
   /** Resolves once the mode is decided and the pool is being probed. */
@@ -95,6 +107,7 @@ export class DhcpService {
     const { pool } = this.deps.network
     if (this.open) this.open = { ...this.open, link }
     this.keeper.linkUp(link, announce)
+    this.ipv6.linkUp(link)
     await this.keeper.deciding
     // On someone else's network we probe nothing.
     if (!this.open || this.keeper.state.mode !== 'full') return pool.stop()
@@ -107,6 +120,8 @@ export class DhcpService {
 
   close(): void {
     this.keeper.stop()
+    this.ipv6.close()
+    this.stopListening?.()
     for (const socket of this.open?.sockets ?? []) socket.close()
     this.open = undefined
   }
@@ -167,6 +182,7 @@ export class DhcpService {
       const to = destinationOf(message, reply, question.setting.network.relayed, source)
       senders.get(arrival.port)?.send(encoded.packet, to.port, formatIpv4(to.ip))
     }
+    if (reply && message.giaddr === ANY) this.ipv6.saw(client.mac, client.firmware?.ipxe !== undefined)
     if (rival !== undefined && !question.setting.network.relayed) this.keeper.sawRival(link, rival)
     if (machine && happening && !question.preview) story.tell(machine, { ...happening, message: reason })
     else log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)

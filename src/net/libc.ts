@@ -3,10 +3,16 @@ import { createRequire } from 'node:module'
 import { getSystemErrorName } from 'node:util'
 
 // Linux's numbers, the same on x86, arm and riscv.
-export const AF = { inet: 2, inet6: 10, packet: 17 } as const
+export const AF = { inet: 2, packet: 17 } as const
 export const SOCK = { datagram: 2, raw: 3 } as const
 export const SOL_SOCKET = 1
-export const SO = { reuseAddress: 2, receiveBuffer: 8, bindToDevice: 25, forceReceiveBuffer: 33 } as const
+export const SO = {
+  reuseAddress: 2,
+  receiveBuffer: 8,
+  bindToDevice: 25,
+  attachFilter: 26,
+  forceReceiveBuffer: 33,
+} as const
 const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000
 
 /** The socket calls that Node.js does not offer. Failures throw errors with the usual `code`. */
@@ -14,6 +20,8 @@ export interface Libc {
   /** Opens a non-blocking socket and runs `prepare` on it; closes it again if that throws. */
   socket(family: number, type: number, protocol: number, prepare: (fd: number) => void): number
   setOption(fd: number, level: number, option: number, value: Buffer | number): void
+  /** Attaches a classic BPF program. */
+  setFilter(fd: number, program: readonly (readonly [number, number, number, number])[]): void
   bind(fd: number, address: Buffer): void
   /** False if the packet could not be sent. */
   send(fd: number, packet: Buffer, address: Buffer): boolean
@@ -26,8 +34,14 @@ export interface Libc {
 type Call = (...args: unknown[]) => number
 
 interface Koffi {
-  load(path: null): { func(prototype: string): Call }
+  load(path: null): {
+    func(prototype: string): Call
+    func(name: string, result: string, args: unknown[]): Call
+  }
   errno(): number
+  struct(members: Record<string, unknown>): unknown
+  pointer(type: unknown): unknown
+  sizeof(type: unknown): number
 }
 
 /** Undefined where koffi, an optional dependency, is absent or cannot run. */
@@ -69,6 +83,16 @@ function wrap(koffi: Koffi): Libc {
     setOption(fd, level, option, value) {
       const bytes = typeof value === 'number' ? Buffer.from(Int32Array.of(value).buffer) : value
       checked('setsockopt', setsockopt(fd, level, option, bytes, bytes.length))
+    },
+    setFilter(fd, program) {
+      const instruction = koffi.struct({ code: 'uint16_t', jt: 'uint8_t', jf: 'uint8_t', k: 'uint32_t' })
+      const type = koffi.struct({ len: 'uint16_t', filter: koffi.pointer(instruction) })
+      const attach = library.func('setsockopt', 'int', ['int', 'int', 'int', koffi.pointer(type), 'uint32_t'])
+      const filter = program.map(([code, jt, jf, k]) => ({ code, jt, jf, k }))
+      checked(
+        'setsockopt',
+        attach(fd, SOL_SOCKET, SO.attachFilter, { len: filter.length, filter }, koffi.sizeof(type)),
+      )
     },
     bind: (fd, address) => void checked('bind', bind(fd, address, address.length)),
     send: (fd, packet, address) => sendto(fd, packet, packet.length, 0, address, address.length) >= 0,

@@ -1,10 +1,9 @@
 import { createSocket, type Socket } from 'node:dgram'
-import { closeSync } from 'node:fs'
 import { codeOf } from '../base/errors.js'
 import { formatIpv4, ipv4, type Ipv4 } from './ipv4.js'
-import { AF, SOCK, socketAddress } from './libc.js'
 import type { Link } from './link.js'
 import { macBytes, readMac, type Mac } from './mac.js'
+import { openPacketSocket } from './packet-socket.js'
 
 /** Told that something answers at an address. Only ARP learns who. */
 export type OnSeen = (ip: Ipv4, mac: Mac | undefined) => void
@@ -20,41 +19,31 @@ export interface Probe {
 }
 
 const ETH_P_ARP = 0x0806
+const EVERYONE = 'ff:ff:ff:ff:ff:ff' as Mac
 
 /** ARP, which no host firewall hides from. Undefined without koffi or CAP_NET_RAW. */
 export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
   const { libc, mac } = link
   if (!libc || !mac) return undefined
-  const everyone = socketAddress(AF.packet, 20)
-  everyone.writeUInt16BE(ETH_P_ARP, 2)
-  everyone.set(new Uint8Array(Int32Array.of(libc.interfaceIndex(link.name)).buffer), 4)
-  everyone.fill(0xff, 12, 18)[11] = 6
-
-  let fd: number
-  try {
-    fd = libc.socket(AF.packet, SOCK.datagram, 0, (fd) => libc.bind(fd, everyone))
-  } catch {
-    return undefined
-  }
+  const socket = openPacketSocket({ libc, name: link.name, protocol: ETH_P_ARP })
+  if (!socket) return undefined
 
   // An ordinary request from our own address. A client that is checking its new address would take
   // an RFC 5227 probe from 0.0.0.0 for a conflict.
   const request = Buffer.concat([Buffer.from('0001080006040001', 'hex'), macBytes(mac), Buffer.alloc(14)])
   request.writeUInt32BE(link.cidr.address, 14)
-  const answer = Buffer.alloc(28)
+  const hear = (packet: Buffer): void => {
+    if (packet.length >= request.length) onSeen(ipv4(packet.readUInt32BE(14)), readMac(packet, 8))
+  }
 
   return {
     light: true,
     ask(ip) {
       request.writeUInt32BE(ip, 24)
-      libc.send(fd, request, everyone)
+      socket.send(request, EVERYONE)
     },
-    collect() {
-      for (let left = 4096; left > 0 && libc.receive(fd, answer) === answer.length; left--) {
-        onSeen(ipv4(answer.readUInt32BE(14)), readMac(answer, 8))
-      }
-    },
-    close: () => closeSync(fd),
+    collect: () => socket.drain(hear),
+    close: () => socket.close(),
   }
 }
 

@@ -1,0 +1,61 @@
+import { closeSync } from 'node:fs'
+import { AF, SOCK, socketAddress, type Libc } from './libc.js'
+import { macBytes, type Mac } from './mac.js'
+
+/** Sends and receives one Ethernet protocol on one interface, below the kernel's IP stack. Never blocks. */
+export interface PacketSocket {
+  send(packet: Buffer, to: Mac): void
+  /** Calls `each` for every packet that is waiting. The buffer is reused. */
+  drain(each: (packet: Buffer) => void): void
+  close(): void
+}
+
+export interface PacketSocketOptions {
+  readonly libc: Libc
+  readonly name: string
+  readonly protocol: number
+  /** Whether received packets keep their Ethernet header. Sent ones must then have one too. */
+  readonly withHeader?: boolean
+  readonly prepare?: (fd: number, index: number) => void
+}
+
+const MOST_PER_DRAIN = 4096
+
+/** Undefined without CAP_NET_RAW. */
+export function openPacketSocket({
+  libc,
+  name,
+  protocol,
+  withHeader,
+  prepare,
+}: PacketSocketOptions): PacketSocket | undefined {
+  const index = libc.interfaceIndex(name)
+  // struct sockaddr_ll
+  const address = socketAddress(AF.packet, 20)
+  address.writeUInt16BE(protocol, 2)
+  address.set(new Uint8Array(Int32Array.of(index).buffer), 4)
+  address[11] = 6
+
+  let fd: number
+  try {
+    fd = libc.socket(AF.packet, withHeader ? SOCK.raw : SOCK.datagram, 0, (fd) => {
+      prepare?.(fd, index)
+      libc.bind(fd, address)
+    })
+  } catch {
+    return undefined
+  }
+  const buffer = Buffer.alloc(1514)
+  let addressed: Mac | undefined
+  return {
+    send(packet, to) {
+      if (to !== addressed) address.set(macBytes((addressed = to)), 12)
+      libc.send(fd, packet, address)
+    },
+    drain(each) {
+      for (let left = MOST_PER_DRAIN, length; left > 0 && (length = libc.receive(fd, buffer)) >= 0; left--)
+        each(buffer.subarray(0, length))
+    },
+    close: () => closeSync(fd),
+  }
+}

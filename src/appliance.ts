@@ -16,7 +16,7 @@ import { ServedLink } from './served-link.js'
 import { planServer, type Plan, type ServerOptions } from './server-options.js'
 import { createCore, type Core } from './site/core.js'
 import { loadSources } from './site/sources.js'
-import { EmbeddedStore } from './store/embedded.js'
+import { openStore } from './store/open.js'
 
 /** Time for the first probes of the pools to be answered. */
 const PROBE_SETTLE_MS = 50
@@ -68,7 +68,7 @@ export class Appliance {
     const paths = sitePaths(options)
     const live = new LiveSite(paths, log, adapt)
     const plan = planServer(options, live.current())
-    const store = await EmbeddedStore.open({ folder: paths.state, log })
+    const store = await openStore({ folder: paths.state, url: plan.store, log })
     let appliance: Appliance | undefined
     try {
       const core = createCore({

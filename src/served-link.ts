@@ -2,7 +2,7 @@ import { messageOf } from './base/errors.js'
 import { serverUrl } from './boot/server-url.js'
 import type { NetworkSettings } from './config/networks.js'
 import type { Decider } from './dhcp/decide.js'
-import type { Network, Setting } from './dhcp/network.js'
+import type { Endpoints, Network } from './dhcp/network.js'
 import type { Networks } from './dhcp/networks.js'
 import { DhcpService } from './dhcp/service.js'
 import type { HttpListeners } from './http/listeners.js'
@@ -100,7 +100,7 @@ export class ServedLink {
     await this.shut(graceMs)
   }
 
-  private readonly urls = (address: Ipv4): Pick<Setting, 'url' | 'literalUrl'> => {
+  private readonly urls = (address: Ipv4): Endpoints => {
     const { core, http } = this.deps
     const url = serverUrl(core.site().settings.http, formatIpv4(address), http.port)
     const isLiteral = URL.canParse(url) && parseIpv4(new URL(url).hostname) !== undefined

@@ -1,5 +1,7 @@
+import type * as z from 'zod'
 import { ZygoteError } from './base/errors.js'
 import type { Logger } from './base/log.js'
+import { reveal } from './base/secret.js'
 import type { Clock } from './base/time.js'
 import type { IdentifierHook } from './boot/identifier.js'
 import * as field from './config/fields.js'
@@ -21,6 +23,8 @@ export interface ServerOptions extends SiteLocation {
   readonly listen?: string | readonly string[] | undefined
   /** The administration token, in place of `ZYGOTE_TOKEN`. */
   readonly token?: string | undefined
+  /** A PostgreSQL URL, in place of `ZYGOTE_STORE` and `store` in config/zygote.yml. */
+  readonly store?: string | undefined
   /** In place of config/identifier.js. */
   readonly identifier?: IdentifierHook | undefined
   /** A pino logger, or `false` for silence. By default, standard error. */
@@ -30,6 +34,7 @@ export interface ServerOptions extends SiteLocation {
 
 export interface Plan {
   readonly port: number
+  readonly store: string | undefined
   readonly listen: readonly Ipv4[]
   readonly links: readonly (NetworkSettings & { readonly interface: string })[]
   readonly relayed: readonly NetworkSettings[]
@@ -37,14 +42,10 @@ export interface Plan {
 
 const LOOPBACK = ipv4(0x7f000001)
 
-function read<T>(
-  flag: string,
-  schema: { safeParse(value: unknown): { data?: T; error?: { issues: { message: string }[] } } },
-  value: unknown,
-): T {
-  const { data, error } = schema.safeParse(value)
-  if (error) throw new ZygoteError(`--${flag} ${error.issues[0]?.message ?? ''}`, 'invalid')
-  return data as T
+function read<T>(flag: string, schema: z.ZodType<T>, value: unknown): T {
+  const result = schema.safeParse(value)
+  if (!result.success) throw new ZygoteError(`--${flag} ${result.error.issues[0]?.message ?? ''}`, 'invalid')
+  return result.data
 }
 
 /** Lays the options over the site's settings. */
@@ -72,6 +73,8 @@ export function planServer(options: ServerOptions, { settings, networks }: Site)
   return {
     port: read('port', field.whole(0, 65535).default(settings.http.port), options.port),
     listen: listen.includes(ANY) ? [ANY] : listen,
+    store:
+      options.store ?? (process.env.ZYGOTE_STORE || (settings.store && reveal(settings.store, 'The store'))),
     links,
     relayed: networks.filter((network) => network.interface === undefined),
   }

@@ -6,6 +6,8 @@ import { nameKey } from '../net/machine-name.js'
 import type { Facts, Machine } from '../store/records.js'
 import { cleanSerial, computeSku, unlessPlaceholder } from './sku.js'
 
+export type { Facts }
+
 /** What one packet or request shows of a machine. */
 export interface Sighting {
   readonly mac?: Mac | undefined

@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { request, type IncomingMessage } from 'node:http'
+import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { isParams } from '../base/params.js'
@@ -39,12 +40,15 @@ export class Client {
     const { token } = this.options
     const headers = {
       ...(token && { authorization: `Bearer ${token.trim()}` }),
-      ...(body !== undefined && { 'content-type': 'application/json' }),
+      ...(body !== undefined && {
+        'content-type': body instanceof Readable ? 'application/octet-stream' : 'application/json',
+      }),
     }
     const send = this.base.startsWith('https') ? (await import('node:https')).request : request
     const outgoing = send(`${this.base}/api${path}`, { method, headers, timeout: ANSWER_WITHIN_MS })
     outgoing.on('timeout', () => outgoing.destroy(new Error('no answer for a minute')))
-    outgoing.end(body === undefined ? undefined : JSON.stringify(body))
+    if (body instanceof Readable) body.on('error', (error) => outgoing.destroy(error)).pipe(outgoing)
+    else outgoing.end(body === undefined ? undefined : JSON.stringify(body))
     const [response] = (await once(outgoing, 'response').catch((error: unknown) =>
       Promise.reject(this.unreachable(error)),
     )) as [IncomingMessage]

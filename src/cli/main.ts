@@ -2,6 +2,7 @@ import { Command, CommanderError } from 'commander'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { packageVersion } from '../base/package-info.js'
 import { addAssets } from './assets.js'
+import { addBackup } from './backup.js'
 import { addCheck } from './check.js'
 import { Exit } from './exit.js'
 import { addInit } from './init.js'
@@ -26,6 +27,7 @@ const COMMANDS = [
   addLeases,
   addLoaders,
   addAssets,
+  addBackup,
 ]
 
 export function createProgram(): Command {

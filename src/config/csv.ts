@@ -6,7 +6,7 @@ import type { Problems } from './problems.js'
 import type { Source } from './yaml.js'
 
 export interface CsvLayout {
-  /** For each field, the headers that mean it: lower case, letters and digits only. */
+  /** For each field, the headers that mean it: lower case, letters and digits only. A dot in a field nests it. */
   readonly columns: Readonly<Record<string, RegExp>>
   /** The header row is the first that has one of these fields. */
   readonly anchors: readonly string[]
@@ -79,7 +79,9 @@ export function parseCsv(
     cells.forEach((cell, column) => {
       const name = names[column]
       if (cell === '') return
-      if (name) (fields[column] ? record : rest)[name] = cell
+      const [outer = '', inner] = fields[column]?.split('.') ?? []
+      if (inner !== undefined) record[outer] = { ...(record[outer] as Params | undefined), [inner]: cell }
+      else if (name) (fields[column] ? record : rest)[name] = cell
       else if (column >= names.length)
         problems.error(
           { file, line },

@@ -1,6 +1,7 @@
 import type * as z from 'zod'
 import { nameKey } from '../net/machine-name.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
+import { BMC_COLUMNS, bmcSchema } from './bmc.js'
 import type { CsvLayout } from './csv.js'
 import * as field from './fields.js'
 import { dhcpOptions } from './options.js'
@@ -20,6 +21,7 @@ export const hostSchema = field.section({
   serial: field.text.optional(),
   uuid: field.text.optional(),
   ip: field.ip.optional(),
+  bmc: bmcSchema.optional(),
   ...grants,
 })
 
@@ -34,6 +36,7 @@ export const HOST_COLUMNS: CsvLayout = {
     ip: /^(ip(v4)?(address|addr)?)$/,
     cell: /^(default)?cell(name)?$/,
     loader: /^loader$/,
+    ...BMC_COLUMNS,
   },
   anchors: ['mac', 'serial', 'uuid'],
   rest: 'args',

@@ -63,6 +63,7 @@ export const settingsSchema = field.section({
   hosts: field.list(hostSchema),
   rules: field.list(ruleSchema),
   upstreams: field.byName(upstreamSchema),
+  store: field.secret.optional(),
 })
 
 export type Settings = Omit<z.output<typeof settingsSchema>, 'networks' | 'hosts' | 'rules'>

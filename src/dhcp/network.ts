@@ -26,7 +26,12 @@ export interface Setting {
   /** The base URL for machines on this link, and the same with a literal address. */
   readonly url: string
   readonly literalUrl: string
+  /** Where we receive syslog, if we do. */
+  readonly logServer?: Ipv4 | undefined
 }
+
+/** How machines on a link reach us. */
+export type Endpoints = Omit<Setting, 'network' | 'link'>
 
 /** Leaves the low addresses, and the last few of a large subnet, to routers and fixed hosts: .100 to .250 of a /24. */
 export function deriveRange(subnet: Cidr): Range {

@@ -56,6 +56,7 @@ export function buildReply({ type, client, setting, assignment, boot, gives }: R
     const router = settings.router ?? network.lastRelay
     if (router !== undefined) options.set(OPTION.router, ipv4Bytes(router))
     if (settings.dns.length > 0) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
+    if (setting.logServer !== undefined) options.set(OPTION.logServer, ipv4Bytes(setting.logServer))
     const name = assignment.host?.name
     if (name !== undefined && /^[a-z0-9][a-z0-9.-]*$/i.test(name))
       options.set(OPTION.hostname, Buffer.from(name))

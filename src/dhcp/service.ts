@@ -19,7 +19,7 @@ import { destinationOf, sizeLimit } from './delivery.js'
 import { Ipv6Wait } from './ipv6-wait.js'
 import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
 import { ModeKeeper } from './mode-keeper.js'
-import type { Network, Setting } from './network.js'
+import type { Endpoints, Network } from './network.js'
 import { relayedMode, type Networks } from './networks.js'
 import { PROBE_CLASS } from './rivals.js'
 
@@ -32,7 +32,7 @@ export interface DhcpServiceOptions {
   readonly site: CurrentSite
   readonly clock: Clock
   readonly log: Logger
-  readonly urls: (address: Ipv4) => Pick<Setting, 'url' | 'literalUrl'>
+  readonly urls: (address: Ipv4) => Endpoints
 }
 
 interface Arrival {
@@ -43,7 +43,7 @@ interface Arrival {
 
 interface Open {
   readonly link: Link
-  readonly urls: Pick<Setting, 'url' | 'literalUrl'>
+  readonly urls: Endpoints
   /** By port: the socket that replies leave from. */
   readonly senders: Map<number, Socket>
   readonly sockets: Socket[]

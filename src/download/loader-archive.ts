@@ -59,7 +59,7 @@ function readEntries(path: string): Promise<{ files: Map<string, Buffer>; links:
         links.set(name, posix.join(posix.dirname(name), entry.linkpath ?? ''))
       if (entry.type === 'Link') links.set(name, posix.normalize(entry.linkpath ?? ''))
       if (entry.type !== 'File' || !/\.(efi|k*pxe)$/.test(name) || entry.size > LARGEST_LOADER)
-        return void entry.resume()
+        return entry.resume()
       entry.concat().then((bytes) => files.set(name, bytes), fail)
     }
     const parser: Parser = new Parser({ strict: true, onReadEntry })

@@ -3,6 +3,7 @@ import express, { type NextFunction, type Request, type Response } from 'express
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Core } from '../site/core.js'
 import { refusalOf } from './access.js'
+import { apiBackupRoutes } from './api-backup-routes.js'
 import { apiJobRoutes } from './api-job-routes.js'
 import { apiMachineRoutes } from './api-machine-routes.js'
 import { gemQueueRoutes } from './gem-queue-routes.js'
@@ -26,7 +27,7 @@ export function adminApplication({ core, token }: AdminOptions): RequestListener
     else sendJson(response, 401, { error }, { 'www-authenticate': 'Bearer' })
   })
   application.use('/queue', gemQueueRoutes(core.queues))
-  application.use('/api', apiJobRoutes(core), apiMachineRoutes(core))
+  application.use('/api', apiJobRoutes(core), apiMachineRoutes(core), apiBackupRoutes(core))
   application.use(({ method, path }) => {
     throw new ZygoteError(`There is no route ${method} ${path}.`, 'missing')
   })

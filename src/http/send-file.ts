@@ -35,10 +35,12 @@ export async function sendFile(
       asked.range?.startsWith('bytes=') && current
         ? parseRange(file.size, asked.range, { combine: true })
         : undefined
-    if (ranges === -1)
-      return void send(response, 416, 'That range is beyond the end of the file.\n', {
+    if (ranges === -1) {
+      send(response, 416, 'That range is beyond the end of the file.\n', {
         'content-range': `bytes */${file.size}`,
       })
+      return undefined
+    }
     // Several ranges get the whole file, which RFC 9110 allows.
     const range = typeof ranges === 'object' && ranges.length === 1 ? ranges[0] : undefined
     const [start, end] = range ? [range.start, range.end + 1] : [0, file.size]

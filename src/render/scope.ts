@@ -1,9 +1,9 @@
 import { defined, textOf, type Params } from '../base/params.js'
+import type { Facts } from '../boot/identity.js'
 import { NO_TOKEN } from '../boot/tokens.js'
 import { layerParams, liveJob, type Visit } from '../boot/visits.js'
 import type { Catalogue, Entry } from '../config/catalogue.js'
 import { formatIpv4 } from '../net/ipv4.js'
-import type { Facts } from '../store/records.js'
 import { toQuery } from './filters.js'
 
 /** What a template has in scope, and a handler is given. */

@@ -41,7 +41,8 @@ interface Backing {
 export class EmbeddedStore implements Store {
   readonly location: string
   private readonly data: Tables
-  private readonly pruner: Pruner
+  private pruner: Pruner
+  private readonly eventListeners = new Set<(event: MachineEvent) => void>()
   /** By range: where the last search for a free address ended. */
   private readonly cursors = new Map<string, Ipv4>()
 
@@ -196,11 +197,52 @@ export class EmbeddedStore implements Store {
     const event = { seq: this.pruner.nextEvent(), ...draft }
     this.data.events.put(event)
     this.pruner.pruneEvents(event.machine)
+    for (const listener of this.eventListeners) listener(event)
     return Promise.resolve(event)
   }
 
   events(machine: string): Promise<MachineEvent[]> {
     return Promise.resolve(this.data.eventsByMachine.find([machine]).sort((a, b) => a.seq - b.seq))
+  }
+
+  lastEvents(): Promise<Map<string, MachineEvent>> {
+    const last = new Map<string, MachineEvent>()
+    for (const event of this.data.events.rows.values()) {
+      if (event.seq > (last.get(event.machine)?.seq ?? 0)) last.set(event.machine, event)
+    }
+    return Promise.resolve(last)
+  }
+
+  onEvent(listener: (event: MachineEvent) => void): () => void {
+    this.eventListeners.add(listener)
+    return () => this.eventListeners.delete(listener)
+  }
+
+  dump(): Promise<Tables> {
+    const copy = new Tables()
+    for (const [name, table] of copy.named()) {
+      this.data
+        .named()
+        .get(name)
+        ?.rows.forEach((row, key) => table.rows.set(key, row))
+    }
+    return Promise.resolve(copy)
+  }
+
+  async replace(tables: Tables, now: number): Promise<void> {
+    const { leases, counters } = this.data
+    const bound = leases.all().filter((lease) => lease.state === 'bound' && lease.expires > now)
+    const lastJob = Math.max(...[counters, tables.counters].map((table) => table.get('job')?.value ?? 0))
+    for (const [name, table] of this.data.named()) {
+      for (const key of [...table.rows.keys()]) table.delete(key)
+      for (const row of tables.named().get(name)?.all() ?? []) table.put(row)
+    }
+    for (const lease of bound) leases.put(lease)
+    counters.put({ name: 'job', value: lastJob })
+    const recount = (): Pruner => (this.pruner = new Pruner(this.data, this.backing.retention ?? RETENTION))
+    recount()
+    // If the write fails, the old rows are back.
+    await this.backing.db.write().finally(recount)
   }
 
   async close(): Promise<void> {

@@ -98,6 +98,6 @@ function checkFormat(path: string, header: Buffer): void {
 
 function damaged(path: string, line: number): ZygoteError {
   return new ZygoteError(
-    `${path} is damaged at line ${line}. The file is untouched: restore a backup, or move it aside to start with no leases and no queues.`,
+    `${path} is damaged at line ${line}. The file is untouched: move it aside to start empty, then \`zygote restore\` a backup if you have one.`,
   )
 }

@@ -1,6 +1,7 @@
 import type { Ipv4, Range } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import type { Job, Lease, Machine, MachineEvent } from './records.js'
+import type { Tables } from './tables.js'
 
 /** Selects the jobs filed under any of `keys` or pinned to `machine`. */
 export interface QueueKeys {
@@ -67,6 +68,19 @@ export interface Store {
   addEvent(event: Omit<MachineEvent, 'seq'>): Promise<MachineEvent>
   /** Oldest first. */
   events(machine: string): Promise<MachineEvent[]>
+
+  /** By machine. */
+  lastEvents(): Promise<Map<string, MachineEvent>>
+  /** Calls `listener` with each new event, whichever appliance added it. Returns the function that stops it. */
+  onEvent(listener: (event: MachineEvent) => void): () => void
+
+  /** A copy of everything as of one moment. Its indexes are empty. */
+  dump(): Promise<Tables>
+  /**
+   * Puts `tables` in place of everything, except that leases which are bound now stay, so that no
+   * address is given twice, and that job numbers never go back. Durable.
+   */
+  replace(tables: Tables, now: number): Promise<void>
 
   close(): Promise<void>
 }

@@ -22,6 +22,7 @@ function isolated(site: Site): Site {
     networks: [],
     settings: {
       ...site.settings,
+      store: undefined,
       http: { port: http.port, listen: [] },
       boot: { ...boot, unknown: 'menu', secure_boot: false },
     },
@@ -30,6 +31,7 @@ function isolated(site: Site): Site {
 
 async function run(trial: Trial, work: string): Promise<number> {
   delete process.env.BOOT_SERVER
+  delete process.env.ZYGOTE_STORE
   await bringUp('lo')
   await addTap(TAP)
   const loaders = join(sitePaths(trial).state, 'loaders')

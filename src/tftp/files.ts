@@ -20,6 +20,8 @@ export interface Served {
   readonly name: string
   readonly content: Content
   readonly isLoader: boolean
+  /** Called once the client has all of it, and so not for a size probe. */
+  readonly onSent?: (() => void) | undefined
 }
 
 /** ROMs send backslashes, a leading slash and doubled ones. */

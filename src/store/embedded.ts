@@ -12,6 +12,7 @@ import { isOpen, type Job, type Lease, type Machine, type MachineEvent } from '.
 import {
   mayClaim,
   RETENTION,
+  supersedes,
   type FreeAddressQuery,
   type MachineChange,
   type QueueKeys,
@@ -41,7 +42,7 @@ interface Backing {
 export class EmbeddedStore implements Store {
   readonly location: string
   private readonly data: Tables
-  private pruner: Pruner
+  private readonly pruner: Pruner
   private readonly eventListeners = new Set<(event: MachineEvent) => void>()
   /** By range: where the last search for a free address ended. */
   private readonly cursors = new Map<string, Ipv4>()
@@ -119,12 +120,8 @@ export class EmbeddedStore implements Store {
   async claimAddress(lease: Lease, now: number): Promise<boolean> {
     const current = this.data.leases.get(lease.ip)
     if (!mayClaim(current, lease, now)) return false
-    if (lease.state !== 'offered') {
-      this.data.leases.put(lease)
-      await this.backing.db.write()
-    } else if (current?.state !== 'bound' || current.expires <= now) {
-      this.data.leases.put(lease)
-    }
+    if (supersedes(current, lease, now)) this.data.leases.put(lease)
+    if (lease.state !== 'offered') await this.backing.db.write()
     return true
   }
 
@@ -151,12 +148,12 @@ export class EmbeddedStore implements Store {
     keys: readonly string[],
     change: (named: Machine[]) => T,
   ): Promise<T> {
-    const { machines, events, eventsByMachine } = this.data
+    const { machines, events } = this.data
     const outcome = change(this.data.machinesByName.find(keys))
     for (const machine of outcome.put) machines.put(machine)
     const heir = outcome.put[0]?.id
     if (outcome.absorb !== undefined && heir !== undefined) {
-      for (const event of eventsByMachine.find([outcome.absorb])) events.put({ ...event, machine: heir })
+      for (const event of this.data.eventsOf(outcome.absorb)) events.put({ ...event, machine: heir })
       machines.delete(outcome.absorb)
     }
     this.pruner.pruneMachines()
@@ -196,18 +193,19 @@ export class EmbeddedStore implements Store {
   addEvent(draft: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
     const event = { seq: this.pruner.nextEvent(), ...draft }
     this.data.events.put(event)
-    this.pruner.pruneEvents(event.machine)
+    this.pruner.pruneEvents(event)
     for (const listener of this.eventListeners) listener(event)
     return Promise.resolve(event)
   }
 
   events(machine: string): Promise<MachineEvent[]> {
-    return Promise.resolve(this.data.eventsByMachine.find([machine]).sort((a, b) => a.seq - b.seq))
+    return Promise.resolve(this.data.eventsOf(machine))
   }
 
-  lastEvents(): Promise<Map<string, MachineEvent>> {
+  lastEvents(kinds?: readonly string[]): Promise<Map<string, MachineEvent>> {
     const last = new Map<string, MachineEvent>()
     for (const event of this.data.events.rows.values()) {
+      if (kinds && !kinds.includes(event.kind)) continue
       if (event.seq > (last.get(event.machine)?.seq ?? 0)) last.set(event.machine, event)
     }
     return Promise.resolve(last)
@@ -239,10 +237,9 @@ export class EmbeddedStore implements Store {
     }
     for (const lease of bound) leases.put(lease)
     counters.put({ name: 'job', value: lastJob })
-    const recount = (): Pruner => (this.pruner = new Pruner(this.data, this.backing.retention ?? RETENTION))
-    recount()
+    this.pruner.recount()
     // If the write fails, the old rows are back.
-    await this.backing.db.write().finally(recount)
+    await this.backing.db.write().finally(() => this.pruner.recount())
   }
 
   async close(): Promise<void> {
@@ -250,11 +247,8 @@ export class EmbeddedStore implements Store {
   }
 
   private findJobs(which: 'open' | 'ended', of: QueueKeys | undefined): Job[] {
-    const { jobs, openJobs, endedJobs } = this.data
-    const index = which === 'open' ? openJobs : endedJobs
-    const found = of
-      ? index.find(of.machine === undefined ? of.keys : [...of.keys, pinKey(of.machine)])
-      : jobs.all().filter((job) => isOpen(job) === (which === 'open'))
+    if (of) return this.data.jobsOf(which, of)
+    const found = this.data.jobs.all().filter((job) => isOpen(job) === (which === 'open'))
     return found.sort((a, b) => a.id - b.id)
   }
 
@@ -267,7 +261,7 @@ export class EmbeddedStore implements Store {
   }
 }
 
-function stateError(place: string, error: unknown): ZygoteError {
+export function stateError(place: string, error: unknown): ZygoteError {
   if (error instanceof ZygoteError) return error
   const denied = codeOf(error) === 'EACCES' || codeOf(error) === 'EROFS'
   const remedy = denied

@@ -1,6 +1,6 @@
 import type { Logger } from '../base/log.js'
 import { EmbeddedStore } from './embedded.js'
-import type { Store } from './store.js'
+import type { Retention, Store } from './store.js'
 
 export interface StoreOptions {
   /** The state folder. */
@@ -8,8 +8,12 @@ export interface StoreOptions {
   /** `ZYGOTE_STORE`, or `store` in config/zygote.yml. */
   readonly url: string | undefined
   readonly log: Logger
+  readonly retention?: Retention
 }
 
-export function openStore(options: StoreOptions): Promise<Store> {
-  return EmbeddedStore.open(options)
+export async function openStore({ url, ...options }: StoreOptions): Promise<Store> {
+  if (url === undefined) return EmbeddedStore.open(options)
+  // The driver is loaded only for those who use it.
+  const { PostgresStore } = await import('./postgres.js')
+  return PostgresStore.open({ ...options, url })
 }

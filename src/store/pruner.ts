@@ -1,23 +1,27 @@
-import { isOpen, type Job, type Machine } from './records.js'
-import type { Retention } from './store.js'
-import type { Tables } from './tables.js'
-
-/** Checks that scan a table run once per this share of the limit, which keeps their average cost flat. */
-const SLACK = 0.02
+import { isOpen, SYSLOG, type Job, type Machine, type MachineEvent } from './records.js'
+import { RETENTION_SLACK, type Retention } from './store.js'
+import type { Key } from './table.js'
+import { ALL_SYSLOG, syslogKey, type Tables } from './tables.js'
 
 /** Keeps the embedded store within its retention limits. */
 export class Pruner {
   private newestEvent = 0
   private oldestEvent = Infinity
   private jobsUntilCheck = 0
-  private checkMachinesAt: number
+  private checkMachinesAt = 0
 
   constructor(
     private readonly data: Tables,
     private readonly limits: Retention,
   ) {
-    this.checkMachinesAt = limits.anonymousMachines
-    for (const { seq } of data.events.rows.values()) {
+    this.recount()
+  }
+
+  /** After the tables have been replaced. Events' numbers do not go back, since followers go by them. */
+  recount(): void {
+    this.checkMachinesAt = this.limits.anonymousMachines
+    this.oldestEvent = Infinity
+    for (const { seq } of this.data.events.rows.values()) {
       this.newestEvent = Math.max(this.newestEvent, seq)
       this.oldestEvent = Math.min(this.oldestEvent, seq)
     }
@@ -28,19 +32,27 @@ export class Pruner {
     return ++this.newestEvent
   }
 
-  pruneEvents(machine: string): void {
-    const { events, eventsByMachine } = this.data
-    const own = eventsByMachine.keys(machine) as readonly number[]
-    while (own.length > this.limits.eventsPerMachine) events.delete(Math.min(...own))
-    for (; events.rows.size > this.limits.events && this.oldestEvent < this.newestEvent; this.oldestEvent++) {
-      if (events.rows.has(this.oldestEvent)) events.delete(this.oldestEvent)
+  pruneEvents({ machine, kind }: MachineEvent): void {
+    const { data, limits } = this
+    const { events, eventsByMachine } = data
+    const syslog = (): readonly Key[] => eventsByMachine.keys(ALL_SYSLOG)
+    if (kind === SYSLOG) {
+      this.keepNewest(syslogKey(machine), limits.syslogPerMachine)
+      while (syslog().length > limits.syslog) events.delete(syslog()[0] as Key)
+      return
+    }
+    this.keepNewest(machine, limits.eventsPerMachine)
+    const most = limits.events + syslog().length
+    for (; events.rows.size > most && this.oldestEvent < this.newestEvent; this.oldestEvent++) {
+      const oldest = events.get(this.oldestEvent)
+      if (oldest && oldest.kind !== SYSLOG) events.delete(oldest.seq)
     }
   }
 
   pruneJobs(changed: readonly Job[]): void {
     this.jobsUntilCheck -= changed.filter((job) => !isOpen(job)).length
     if (this.jobsUntilCheck >= 0) return
-    this.jobsUntilCheck = Math.floor(this.limits.endedJobs * SLACK)
+    this.jobsUntilCheck = Math.floor(this.limits.endedJobs * RETENTION_SLACK)
     if (this.data.jobs.rows.size <= this.limits.endedJobs) return
     const ended = this.data.jobs.all().filter((job) => !isOpen(job))
     ended.sort((a, b) => (b.endedAt ?? 0) - (a.endedAt ?? 0) || b.id - a.id)
@@ -53,11 +65,17 @@ export class Pruner {
     const anonymous = machines.all().filter((machine: Machine) => machine.keys.length === 0)
     anonymous.sort((a, b) => b.lastSeen - a.lastSeen)
     for (const machine of anonymous.slice(this.limits.anonymousMachines)) this.dropMachine(machine.id)
-    this.checkMachinesAt = machines.rows.size + Math.floor(this.limits.anonymousMachines * SLACK)
+    this.checkMachinesAt = machines.rows.size + Math.floor(this.limits.anonymousMachines * RETENTION_SLACK)
   }
 
   dropMachine(id: string): void {
-    for (const { seq } of this.data.eventsByMachine.find([id])) this.data.events.delete(seq)
+    for (const { seq } of this.data.eventsOf(id)) this.data.events.delete(seq)
     this.data.machines.delete(id)
+  }
+
+  private keepNewest(filedUnder: string, most: number): void {
+    const { events, eventsByMachine } = this.data
+    for (let own; (own = eventsByMachine.keys(filedUnder) as readonly number[]).length > most;)
+      events.delete(Math.min(...own))
   }
 }

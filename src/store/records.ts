@@ -14,6 +14,10 @@ export interface Lease {
   readonly hostname?: string | undefined
 }
 
+export function isHeld({ state, expires }: Lease, now: number): boolean {
+  return expires > now && (state === 'bound' || state === 'offered')
+}
+
 /** What a machine has said about itself, by DHCP or HTTP. */
 export interface Facts {
   readonly sku?: string
@@ -91,6 +95,9 @@ export interface Job {
 export function isOpen({ state }: Job): boolean {
   return state === 'queued' || state === 'running' || state === 'failed'
 }
+
+/** The kind of event that holds a line of a machine's own log. */
+export const SYSLOG = 'syslog'
 
 /** One line of a machine's history. */
 export interface MachineEvent {

@@ -1,5 +1,7 @@
+import { ZygoteError } from '../base/errors.js'
 import type { Ipv4, Range } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
+import type { Fleet } from './fleet.js'
 import type { Job, Lease, Machine, MachineEvent } from './records.js'
 import type { Tables } from './tables.js'
 
@@ -25,11 +27,13 @@ export interface FreeAddressQuery {
 /**
  * Every verb is atomic. A `change` callback is pure, sees the current rows, and may be called again.
  * Verbs marked durable resolve only once the change would survive a power cut; if they reject,
- * nothing changed. The others reach the disk within a second.
+ * nothing changed, unless the error is an `UncertainWrite`. The others reach the disk within a second.
  */
 export interface Store {
   /** Where the data is, for people. Holds no password. */
   readonly location: string
+  /** The appliances that share this store. Undefined if it cannot be shared. */
+  readonly fleet?: Fleet
   /** Why writes are failing, if they are. */
   trouble(): string | undefined
 
@@ -69,8 +73,8 @@ export interface Store {
   /** Oldest first. */
   events(machine: string): Promise<MachineEvent[]>
 
-  /** By machine. */
-  lastEvents(): Promise<Map<string, MachineEvent>>
+  /** By machine. With `kinds`, the newest among those. */
+  lastEvents(kinds?: readonly string[]): Promise<Map<string, MachineEvent>>
   /** Calls `listener` with each new event, whichever appliance added it. Returns the function that stops it. */
   onEvent(listener: (event: MachineEvent) => void): () => void
 
@@ -78,11 +82,18 @@ export interface Store {
   dump(): Promise<Tables>
   /**
    * Puts `tables` in place of everything, except that leases which are bound now stay, so that no
-   * address is given twice, and that job numbers never go back. Durable.
+   * address is given twice, and that the numbers of jobs and events never go back. Durable.
    */
   replace(tables: Tables, now: number): Promise<void>
 
   close(): Promise<void>
+}
+
+/** The store went away between being told to commit and answering. */
+export class UncertainWrite extends ZygoteError {
+  constructor(message: string) {
+    super(message, 'unavailable')
+  }
 }
 
 /** An address goes to one machine at a time, and to none while it is in quarantine. */
@@ -91,10 +102,18 @@ export function mayClaim(current: Lease | undefined, wanted: Lease, now: number)
   return current.mac === wanted.mac && current.state !== 'declined'
 }
 
+/** An offer to a client that holds the address must not shorten its lease. */
+export function supersedes(current: Lease | undefined, wanted: Lease, now: number): boolean {
+  return wanted.state !== 'offered' || current?.state !== 'bound' || current.expires <= now
+}
+
 /** How much is kept. The oldest goes first. */
 export interface Retention {
   readonly eventsPerMachine: number
   readonly events: number
+  /** Lines of machines' logs are counted apart, so that they never push out a boot. */
+  readonly syslogPerMachine: number
+  readonly syslog: number
   readonly endedJobs: number
   /** Machines known by MAC alone. Those that told us who they are stay until forgotten. */
   readonly anonymousMachines: number
@@ -103,6 +122,11 @@ export interface Retention {
 export const RETENTION: Retention = {
   eventsPerMachine: 200,
   events: 100_000,
+  syslogPerMachine: 200,
+  syslog: 30_000,
   endedJobs: 20_000,
   anonymousMachines: 60_000,
 }
+
+/** Checks that scan a table run once per this share of the limit, which keeps their average cost flat. */
+export const RETENTION_SLACK = 0.02

@@ -1,4 +1,5 @@
-import { isOpen, type Job, type Lease, type Machine, type MachineEvent } from './records.js'
+import { isOpen, SYSLOG, type Job, type Lease, type Machine, type MachineEvent } from './records.js'
+import type { QueueKeys } from './store.js'
 import { Table, type Key } from './table.js'
 
 interface Counter {
@@ -10,6 +11,13 @@ interface Counter {
 export function pinKey(machine: string): string {
   return ` ${machine}`
 }
+
+/** Log lines are filed apart from a machine's other events, and all together under `ALL_SYSLOG`. */
+export function syslogKey(machine: string): string {
+  return ` ${machine}`
+}
+
+export const ALL_SYSLOG = 0
 
 function jobKeys({ key, pin }: Job): Key[] {
   return pin === undefined ? [key] : [key, pinKey(pin)]
@@ -28,7 +36,19 @@ export class Tables {
   readonly machinesByIp = this.machines.index((machine) => (machine.ip === undefined ? [] : [machine.ip]))
   readonly openJobs = this.jobs.index((job) => (isOpen(job) ? jobKeys(job) : []))
   readonly endedJobs = this.jobs.index((job) => (isOpen(job) ? [] : jobKeys(job)))
-  readonly eventsByMachine = this.events.index((event) => [event.machine])
+  readonly eventsByMachine = this.events.index(({ machine, kind }) =>
+    kind === SYSLOG ? [syslogKey(machine), ALL_SYSLOG] : [machine],
+  )
+
+  eventsOf(machine: string): MachineEvent[] {
+    return this.eventsByMachine.find([machine, syslogKey(machine)]).sort((a, b) => a.seq - b.seq)
+  }
+
+  /** In order of arrival. */
+  jobsOf(which: 'open' | 'ended', { keys, machine }: QueueKeys): Job[] {
+    const index = which === 'open' ? this.openJobs : this.endedJobs
+    return index.find(machine === undefined ? keys : [...keys, pinKey(machine)]).sort((a, b) => a.id - b.id)
+  }
 
   /** By the names that they have on disk. */
   named(): Map<string, Table<unknown>> {

@@ -5,12 +5,12 @@ import type { CurrentSite } from '../config/site.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import type { Boot, Facts, Job, Machine } from '../store/records.js'
-import type { QueueKeys, Store } from '../store/store.js'
+import { UncertainWrite, type QueueKeys, type Store } from '../store/store.js'
 import { sourceOf, UNASSIGNED, type Assignment } from './assignment.js'
 import type { IdentifierHook } from './identifier.js'
 import { identify } from './identify.js'
 import { identityParams, withSku, type Sighting } from './identity.js'
-import { describeJob, exhaustion, isActive, nextTurn, started, type Turn } from './job-states.js'
+import { describeJob, exhaustion, isActive, nextTurn, started, type Report, type Turn } from './job-states.js'
 import type { Machines } from './machines.js'
 import { missingFilesSentence } from './needed-files.js'
 import type { Queues } from './queues.js'
@@ -55,6 +55,11 @@ interface Draft extends BootPlan {
   readonly queue: QueueKeys
 }
 
+const NOT_DELIVERED: Report = {
+  outcome: 'failed',
+  message: 'The database went away as it was handed out, so the machine was not sent to it.',
+}
+
 /** Decides what a booting machine runs: its next job, its host's or rule's cell, or the menu. */
 export class Boots {
   private readonly perMachine = new OneAtATime()
@@ -70,6 +75,8 @@ export class Boots {
       return this.refuse(asked, sighting, holder)
     if (asked.preview) return this.preview(await machines.peek(sighting), asked)
 
+    // A failure that could not be stored must hold the queue before the next job is taken.
+    await this.deps.queues.late.deliver()
     const seen = await machines.observe(sighting)
     return this.perMachine.run(seen.id, async () => {
       const machine = (await store.machine(seen.id)) ?? seen
@@ -78,7 +85,11 @@ export class Boots {
       // The identifier runs before the job is taken, so that its failure costs nothing. If the queue
       // changes meanwhile, decide again.
       for (;;) {
-        const plan = await this.commit(machine, await this.decide(machine, asked))
+        const draft = await this.decide(machine, asked)
+        // Another appliance may be answering the same download. If it took its job before the draft
+        // read the queue, it is found here; if after, the draft no longer fits and is not committed.
+        const taken = store.fleet && (await this.repeatOf((await store.machine(seen.id)) ?? seen, asked))
+        const plan = taken ?? (await this.commit(machine, draft))
         if (plan) return plan
       }
     })
@@ -108,15 +119,21 @@ export class Boots {
     return { visit: { by: 'claim', boot, assignment: UNASSIGNED }, reason, notices: [reason] }
   }
 
-  private async repeatOf({ boot }: Machine, { nonce, ip }: BootRequest): Promise<BootPlan | undefined> {
-    const visit =
-      nonce !== undefined && boot?.nonce === nonce
-        ? await this.deps.visits.byToken(boot.token, ip)
-        : undefined
-    if (!visit?.job || !visit.boot || !isActive(visit.job)) return undefined
+  private async repeatOf(machine: Machine, { nonce, ip }: BootRequest): Promise<BootPlan | undefined> {
+    const { store, machines, visits } = this.deps
+    if (nonce === undefined || machine.boot?.nonce !== nonce) return undefined
+    const queue = machines.queueKeys(machine, await machines.hostOf(machine))
+    const jobs = [...(await store.jobs('open', queue)), ...(await store.jobs('ended', queue))]
+    const job = jobs.findLast(
+      (own) => own.machine === machine.id && own.boot?.nonce === nonce && isActive(own),
+    )
+    const visit = job?.boot && (await visits.byToken(job.boot.token, ip))
+    if (!job || !visit?.boot) return undefined
+    // The appliance that lost the race for the job has left its own boot on the machine.
+    if (machine.boot.token !== visit.boot.token) await machines.setBoot(machine, visit.boot)
     return {
       visit: { ...visit, boot: visit.boot },
-      reason: `${describeJob(visit.job)}, downloaded again`,
+      reason: `${describeJob(job)}, downloaded again`,
       notices: [],
     }
   }
@@ -193,11 +210,18 @@ export class Boots {
     await machines.setBoot(machine, boot)
     if (turn.kind !== 'take') return plan
 
-    let [job]: (Job | undefined)[] = await store.changeQueue(queue, (open) => {
-      const now = nextTurn(open, machine.id)
-      const same = now.kind === 'take' && now.job.id === turn.job.id && now.job.tries === turn.job.tries
-      return same ? started(now.job, open, machine, boot) : []
-    })
+    let [job]: (Job | undefined)[] = await store
+      .changeQueue(queue, (open) => {
+        const now = nextTurn(open, machine.id)
+        const same = now.kind === 'take' && now.job.id === turn.job.id && now.job.tries === turn.job.tries
+        return same ? started(now.job, open, machine, boot) : []
+      })
+      .catch((error: unknown) => {
+        // A job that waits for "done" stays at the front anyway. Any other may now count as run.
+        if (error instanceof UncertainWrite && turn.job.until === 'started')
+          queues.late.add(boot.token, NOT_DELIVERED)
+        throw error
+      })
     if (!job) return undefined
     story.tell(machine, { kind: 'started', job, message: `Started ${plan.reason}` })
 
@@ -206,7 +230,13 @@ export class Boots {
     const obstacle = site.catalogue.choices.has(selected)
       ? missingFilesSentence(site, site.catalogue.entry(selected))
       : site.catalogue.unknown(selected)
-    if (obstacle !== undefined) job = await queues.report(job, { outcome: 'failed', message: obstacle })
+    if (obstacle !== undefined) {
+      const report: Report = { outcome: 'failed', message: obstacle }
+      job = await queues.report(job, report).catch((error: unknown) => {
+        queues.late.add(boot.token, report)
+        throw error
+      })
+    }
     return { ...plan, visit: { ...plan.visit, job } }
   }
 }

@@ -4,7 +4,7 @@ import type { CurrentSite } from '../config/site.js'
 import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
-import type { Boot, Machine } from '../store/records.js'
+import { isHeld, type Boot, type Machine } from '../store/records.js'
 import type { QueueKeys, Store } from '../store/store.js'
 import { assign, findHost, type Assignment } from './assignment.js'
 import { serialKeys, type Sighting } from './identity.js'
@@ -58,9 +58,7 @@ export class Machines {
   /** The MAC that we have leased this address to. */
   async leaseholder(ip: Ipv4): Promise<Mac | undefined> {
     const lease = await this.store.leaseAt(ip)
-    const held =
-      lease && lease.expires > this.clock() && (lease.state === 'bound' || lease.state === 'offered')
-    return held ? lease.mac : undefined
+    return lease && isHeld(lease, this.clock()) ? lease.mac : undefined
   }
 
   /** Who is at an address: by our lease, or else by who last booted from it. */

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { MINUTE, type Clock } from '../base/time.js'
 import type { Settings } from '../config/settings.js'
 import type { Mac } from '../net/mac.js'
+import type { Fleet } from '../store/fleet.js'
 import { sourceOf, type Assignment } from './assignment.js'
 import { describeFirmware, type Firmware } from './firmware.js'
 import type { Loaders } from './loaders.js'
@@ -55,7 +56,13 @@ const HANDOFF_MS = 2 * MINUTE
 export class Handoffs {
   private readonly recent = new LRUCache<Mac, Handoff>({ max: 10_000 })
 
-  constructor(private readonly clock: Clock) {}
+  /** In a fleet, the iPXE that one appliance gave out may take its next offer from another. */
+  constructor(
+    private readonly clock: Clock,
+    private readonly fleet?: Fleet,
+  ) {
+    fleet?.onHandoff(({ mac, xid, gave }) => this.recent.set(mac, { xid, at: clock(), gave }))
+  }
 
   chainloaded(mac: Mac, xid: number): boolean {
     const last = this.recent.get(mac)
@@ -66,5 +73,6 @@ export class Handoffs {
 
   record(mac: Mac, xid: number, { kind }: NextFile): void {
     this.recent.set(mac, { xid, at: this.clock(), gave: kind })
+    this.fleet?.shareHandoff({ mac, xid, gave: kind })
   }
 }

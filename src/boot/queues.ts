@@ -14,6 +14,7 @@ import {
   requeued,
   type Report,
 } from './job-states.js'
+import { LateReports } from './late-reports.js'
 import type { Machines, Named } from './machines.js'
 import { missingFilesSentence } from './needed-files.js'
 import { nameWarning } from './name-warning.js'
@@ -39,7 +40,11 @@ export interface QueuesOptions {
 
 /** What administrators and callbacks do to queues. Handing a job out is in boots.ts. */
 export class Queues {
-  constructor(private readonly deps: QueuesOptions) {}
+  readonly late: LateReports
+
+  constructor(private readonly deps: QueuesOptions) {
+    this.late = new LateReports(deps.store, deps.story, (job, report) => this.report(job, report))
+  }
 
   /** All or nothing. */
   async add(requests: readonly JobRequest[]): Promise<Queued> {
@@ -91,7 +96,9 @@ export class Queues {
       story.tell(who, { kind: 'note', level: 'warn', message })
     }
     for (const [name, { named }] of targets) {
-      if (warnings.length < MOST_WARNINGS) warn(name, await nameWarning(name, named, store, site))
+      // The jobs are stored. An error now would have them queued a second time.
+      if (warnings.length < MOST_WARNINGS)
+        warn(name, await nameWarning(name, named, store, site).catch(() => undefined))
     }
     for (const { cell, target } of new Map(jobs.map((job) => [job.cell, job])).values()) {
       warn(target, missingFilesSentence(site, site.catalogue.entry(cell)))
@@ -145,7 +152,7 @@ export class Queues {
         `Job ${id} is not in any queue; \`zygote queue list\` shows those that are.`,
         'missing',
       )
-    const named = await this.deps.machines.resolve(removed.pin ?? removed.key)
+    const named = await this.deps.machines.resolve(removed.pin ?? removed.key).catch(() => undefined)
     this.tell(named, removed, { kind: 'queue', message: `Removed ${describeJob(removed)}` })
     return removed
   }
@@ -179,7 +186,8 @@ export class Queues {
       isActive(current) && current.boot?.token === boot?.token ? ended(current, report, clock()) : undefined,
     )
     if (!job) return store.job(id)
-    const machine = await store.machine(job.machine ?? '')
+    // The outcome is stored, so it must not be refused for want of a name to tell it under.
+    const machine = await store.machine(job.machine ?? '').catch(() => undefined)
     story.tell(machine ?? job.target, outcomeOf(job))
     return job
   }

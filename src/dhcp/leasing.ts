@@ -1,7 +1,8 @@
 import { HOUR, MINUTE, type Clock } from '../base/time.js'
 import { describeGrant, type Assignment } from '../boot/assignment.js'
 import { formatIpv4, formatRange, formatSubnet, inSubnet, isHostOf, type Ipv4 } from '../net/ipv4.js'
-import type { Lease } from '../store/records.js'
+import type { Fleet } from '../store/fleet.js'
+import { isHeld, type Lease } from '../store/records.js'
 import { mayClaim, type Store } from '../store/store.js'
 import type { Client } from './client.js'
 import type { Network } from './network.js'
@@ -58,7 +59,10 @@ export class Leasing {
         pool.contains(ip) && (state === 'bound' || pool.occupancy.userOf(ip, client.mac) === undefined)
       if (usable && (await claim(ip))) return { kind: 'offer', ip, note }
     }
-    const ip = preview ? pool.peek() : await pool.take(client.mac, wish, claim)
+    const { fleet } = this.store
+    const ip = preview
+      ? pool.peek()
+      : await (fleet ? this.takeInFleet(fleet, applicant, wish, hold) : pool.take(client.mac, wish, claim))
     if (ip !== undefined) return { kind: 'offer', ip, note }
     const squatted = pool.squatted > 0 ? `; other devices answer on ${pool.squatted} of its addresses` : ''
     return {
@@ -121,6 +125,8 @@ export class Leasing {
 
   /** The client chose another server, so what we offered is free again. */
   async withdrawOffer(applicant: Applicant): Promise<void> {
+    // In a fleet that server may be one of us, about to confirm this very offer. Left alone, it lapses.
+    if (this.store.fleet) return
     for (const { ip, state } of await this.leasesOf(applicant))
       if (state === 'offered') await this.giveUp(applicant, ip, 'released')
   }
@@ -131,6 +137,31 @@ export class Leasing {
     return leases
       .filter(({ ip, state }) => state !== 'declined' && inSubnet(network.subnet, ip))
       .sort((a, b) => b.expires - a.expires)
+  }
+
+  /** Appliances on one link hear a DISCOVER together. The first to hold an address decides for all. */
+  private async takeInFleet(
+    fleet: Fleet,
+    { client: { mac, hostname }, network: { pool } }: Applicant,
+    wish: Ipv4 | undefined,
+    hold: number,
+  ): Promise<Ipv4 | undefined> {
+    const usable = (ip: Ipv4): boolean => pool.contains(ip) && pool.occupancy.userOf(ip, mac) === undefined
+    let offered: Ipv4 | undefined
+    await pool.take(mac, wish, async (ip) => {
+      const now = this.clock()
+      offered = await fleet.offerOnce(
+        { ip, mac, state: 'offered', expires: now + hold, hostname },
+        now,
+        usable,
+      )
+      return offered !== undefined
+    })
+    // The other appliance may have taken the pool's last address for this client.
+    return (
+      offered ??
+      (await this.store.leasesOf(mac)).find((lease) => isHeld(lease, this.clock()) && usable(lease.ip))?.ip
+    )
   }
 
   private async isFreeFor({ mac }: Client, ip: Ipv4): Promise<boolean> {

@@ -32,6 +32,8 @@ export class ModeKeeper {
   constructor(
     private readonly wanted: Mode,
     private readonly log: Logger,
+    /** Whether a server is another appliance on the same store. Never rejects. */
+    private readonly isFriend?: (server: Ipv4) => Promise<boolean>,
   ) {
     this.state =
       wanted === 'auto'
@@ -61,17 +63,27 @@ export class ModeKeeper {
 
   /** Another server has answered our probe, or a client has chosen it. */
   sawRival(link: Link, server: Ipv4): void {
-    if (this.state.mode !== 'full' || this.rivals.has(server) || this.rivals.size >= MOST_RIVALS) return
-    this.rivals.add(server)
-    this.log.warn(
-      { event: 'rival' },
-      `Another DHCP server, ${formatIpv4(server)}, is answering on ${link.name}, so machines may take its offers and not ours. Stop it, or restart with --mode proxy`,
-    )
+    if (!this.isFriend) this.addRival(link, server)
+    else if (this.isNews(server))
+      void this.isFriend(server).then((friend) => friend || this.addRival(link, server))
   }
 
   stop(): void {
     this.abort.abort()
     clearInterval(this.timer)
+  }
+
+  private isNews(server: Ipv4): boolean {
+    return this.state.mode === 'full' && !this.rivals.has(server) && this.rivals.size < MOST_RIVALS
+  }
+
+  private addRival(link: Link, server: Ipv4): void {
+    if (!this.isNews(server)) return
+    this.rivals.add(server)
+    this.log.warn(
+      { event: 'rival' },
+      `Another DHCP server, ${formatIpv4(server)}, is answering on ${link.name}, so machines may take its offers and not ours. Stop it, or restart with --mode proxy`,
+    )
   }
 
   private async choose(link: Link, signal: AbortSignal): Promise<ModeState> {
@@ -85,7 +97,7 @@ export class ModeKeeper {
         reason: 'the port has no carrier; it is checked for other DHCP servers when it gets one',
       }
     try {
-      const rival = await findRival({ link, signal })
+      const rival = await findRival({ link, signal, isFriend: this.isFriend })
       if (rival === undefined) return { mode: 'full', reason: 'no other DHCP server answered' }
       this.rivals.add(rival)
       return { mode: 'proxy', reason: `another DHCP server, ${formatIpv4(rival)}, answered` }
@@ -99,8 +111,8 @@ export class ModeKeeper {
 
   private look(link: Link, signal: AbortSignal): void {
     if (this.state.mode !== 'full' || !link.carrier || this.deciding) return
-    findRival({ link, signal }).then(
-      (rival) => rival !== undefined && this.sawRival(link, rival),
+    findRival({ link, signal, isFriend: this.isFriend }).then(
+      (rival) => rival !== undefined && this.addRival(link, rival),
       (error: unknown) =>
         this.log.debug({}, `Could not look for other DHCP servers on ${link.name}: ${messageOf(error)}`),
     )

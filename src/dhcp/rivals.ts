@@ -39,8 +39,8 @@ function probe(link: Link, xid: number): Buffer {
 export interface RivalSearch {
   readonly link: Link
   readonly signal?: AbortSignal
-  /** Servers that do not count. */
-  readonly isFriend?: (server: Ipv4) => boolean
+  /** Servers that do not count. Must not reject. */
+  readonly isFriend?: ((server: Ipv4) => Promise<boolean> | boolean) | undefined
 }
 
 /** Broadcasts a DISCOVER and returns the first other server that offers an address. Requests nothing. */
@@ -56,7 +56,11 @@ export async function findRival({ link, signal, isFriend }: RivalSearch): Promis
   sending.setBroadcast(true)
 
   return new Promise((resolve) => {
+    let finished = false
+    const verdicts: Promise<void>[] = []
     const finish = (rival?: Ipv4): void => {
+      if (finished) return
+      finished = true
       clearInterval(resend)
       clearTimeout(deadline)
       signal?.removeEventListener('abort', giveUp)
@@ -65,7 +69,14 @@ export async function findRival({ link, signal, isFriend }: RivalSearch): Promis
     }
     const giveUp = (): void => finish()
     const resend = setInterval(send, RESEND_MS)
-    const deadline = setTimeout(giveUp, signal?.aborted ? 0 : RIVAL_WAIT_MS)
+    const judge = async (server: Ipv4): Promise<void> => {
+      if (!(await isFriend?.(server))) finish(server)
+    }
+    // A server that answered in time counts, however long it takes to learn whose it is.
+    const deadline = setTimeout(
+      () => void Promise.all(verdicts).then(giveUp),
+      signal?.aborted ? 0 : RIVAL_WAIT_MS,
+    )
     signal?.addEventListener('abort', giveUp)
     for (const socket of [hearing, sending]) {
       socket.on('message', (packet, from) => {
@@ -74,7 +85,7 @@ export async function findRival({ link, signal, isFriend }: RivalSearch): Promis
         // A proxy offers no address, and is no rival for that job.
         if (message?.xid !== xid || typeOf(message) !== TYPE.offer || message.yiaddr === ANY) return
         const server = addressOption(message, OPTION.serverId) ?? parseIpv4(from.address) ?? ANY
-        if (server !== link.cidr.address && !isFriend?.(server)) finish(server)
+        if (server !== link.cidr.address) verdicts.push(judge(server))
       })
     }
     send()

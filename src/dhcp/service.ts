@@ -12,6 +12,7 @@ import { listenError } from '../net/listen-error.js'
 import type { Mac } from '../net/mac.js'
 import { arpProbe, udpProbe } from '../net/probes.js'
 import { bindUdp } from '../net/udp.js'
+import type { Store } from '../store/store.js'
 import { readClient, type Client } from './client.js'
 import { decode, encode } from './codec.js'
 import type { Decider, Decision, Question } from './decide.js'
@@ -28,6 +29,7 @@ export interface DhcpServiceOptions {
   readonly networks: Networks
   readonly mode: Mode
   readonly decider: Decider
+  readonly store: Pick<Store, 'fleet'>
   readonly story: Story
   readonly site: CurrentSite
   readonly clock: Clock
@@ -51,6 +53,8 @@ interface Open {
 
 /** Beyond this many unanswered requests, new ones are dropped; clients ask again. */
 const MOST_IN_FLIGHT = 8192
+/** A database is slower, and an answer is of use only until the client asks again. */
+const MOST_IN_FLIGHT_SHARED = 2048
 
 const PAST_AUTOCONFIGURATION: readonly EventKind[] = ['script', 'menu', 'started', 'cell']
 
@@ -61,17 +65,22 @@ export class DhcpService {
   private stopListening: (() => void) | undefined
   private open: Open | undefined
   private inFlight = 0
+  private readonly mostInFlight: number
   /** The latest request of each client that waits for the mode to be decided. */
   private readonly waiting = new LRUCache<Mac, Client>({ max: 2048 })
   private readonly warned = new LRUCache<string, true>({ max: 256, ttl: MINUTE })
 
   constructor(private readonly deps: DhcpServiceOptions) {
-    this.keeper = new ModeKeeper(deps.mode, deps.log)
+    const { fleet } = deps.store
+    this.keeper = new ModeKeeper(deps.mode, deps.log, fleet && ((server) => fleet.includes(server)))
+    this.mostInFlight = fleet ? MOST_IN_FLIGHT_SHARED : MOST_IN_FLIGHT
     this.ipv6 = new Ipv6Wait({ ...deps, enabled: () => deps.site().settings.boot.fast })
   }
 
   /** Opens the sockets; `linkUp` then starts the service. */
   async listen(link: Link): Promise<void> {
+    // Before the first answer, so that no other appliance takes us for a rival.
+    await this.deps.store.fleet?.join(link.cidr.address)
     const open: Open = { link, urls: this.deps.urls(link.cidr.address), senders: new Map(), sockets: [] }
     for (const port of [PORT.server, PORT.pxe]) {
       // Only a socket on the broadcast address hears clients that have none. Only one on our own
@@ -153,7 +162,7 @@ export class DhcpService {
     const { message } = decoded
     // Port 0 cannot be answered.
     if (arrival.from.port === 0 || message.op !== OP.request || message.chaddr === this.open?.link.mac) return
-    if (this.inFlight >= MOST_IN_FLIGHT)
+    if (this.inFlight >= this.mostInFlight)
       return void this.warnOnce('DHCP requests are arriving faster than they can be stored; some are dropped')
     this.inFlight++
     this.answer(message, arrival)

@@ -79,9 +79,7 @@ export class Catalogue {
       (source.value as { index?: { cells?: Record<string, Params | null> } } | null)?.index?.cells ?? {}
     for (const [name, settings] of Object.entries(file.index.cells))
       this.addCell(name, settings, written[name] ?? {})
-    for (const folder of folders.filter(
-      (name) => NAME.test(name) && !name.startsWith(OWN_LABELS) && !this.cells.has(name),
-    )) {
+    for (const folder of folders.filter((name) => isCellFolder(name) && !this.cells.has(name))) {
       const base = plainEntry(folder)
       this.cells.set(folder, { opts: {}, base })
       if (!this.choices.has(folder)) this.choices.set(folder, base)
@@ -206,6 +204,11 @@ const HOMES: ReadonlyMap<string, string> = new Map([
   ['label', 'a cell\'s "menu"'],
   ...['delegate', 'args', 'until', 'attempts', 'files'].map((key) => [key, 'the cell itself'] as const),
 ])
+
+/** A folder whose name starts with `_` holds partials and helpers. */
+function isCellFolder(name: string): boolean {
+  return NAME.test(name) && !name.startsWith('_') && !name.startsWith(OWN_LABELS)
+}
 
 export const DEFAULT_ATTEMPTS = 3
 

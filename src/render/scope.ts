@@ -4,7 +4,7 @@ import { NO_TOKEN } from '../boot/tokens.js'
 import { layerParams, liveJob, type Visit } from '../boot/visits.js'
 import type { Catalogue, Entry } from '../config/catalogue.js'
 import { formatIpv4 } from '../net/ipv4.js'
-import { toQuery } from './filters.js'
+import { asText, toQuery } from './filters.js'
 
 /** What a template has in scope, and a handler is given. */
 export interface Scope {
@@ -81,7 +81,8 @@ export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
       done_url: `${url}/job/${token}/done`,
       fail_url: `${url}/job/${token}/fail`,
     },
-    cell_url(path, extra = {}) {
+    cell_url(target, extra = {}) {
+      const path = asText(target, 'cell_url')
       const full = path.includes('/') ? encodePath(path) : `${encodePath(path)}/boot`
       // Another action of the same cell keeps this entry's args.
       const query = toQuery({
@@ -91,6 +92,6 @@ export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
       })
       return `${url}/cell/${full}${query && `?${query}`}`
     },
-    asset_url: (path) => `${url}/assets/${encodePath(path)}`,
+    asset_url: (path) => `${url}/assets/${encodePath(asText(path, 'asset_url'))}`,
   }
 }

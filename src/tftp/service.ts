@@ -162,7 +162,7 @@ export class TftpService {
     return transfer
   }
 
-  private tell(from: RemoteInfo, { name, content, isLoader }: Served, ending: Ending, ms: number): void {
+  private tell(from: RemoteInfo, { name, content, isLoader, onSent }: Served, ending: Ending, ms: number): void {
     const { machines, log } = this.deps
     const ip = parseIpv4(from.address) ?? ANY
     if (ending.kind === 'probe')
@@ -173,6 +173,7 @@ export class TftpService {
         level: 'warn',
         message: `TFTP of ${name} failed: ${ending.reason}`,
       })
+    onSent?.()
     const loss = ending.resent > 0 ? `, ${plural(ending.resent, 'packet')} sent again` : ''
     machines.tellAt(ip, {
       kind: isLoader ? 'loader' : 'download',

@@ -75,8 +75,6 @@ export class Boots {
       return this.refuse(asked, sighting, holder)
     if (asked.preview) return this.preview(await machines.peek(sighting), asked)
 
-    // A failure that could not be stored must hold the queue before the next job is taken.
-    await this.deps.queues.late.deliver()
     const seen = await machines.observe(sighting)
     return this.perMachine.run(seen.id, async () => {
       const machine = (await store.machine(seen.id)) ?? seen
@@ -206,6 +204,8 @@ export class Boots {
     const { store, machines, queues, story } = this.deps
     const { boot } = plan.visit
     if (turn.kind === 'exhausted') await queues.report(turn.job, exhaustion(turn.job))
+    // A failure that could not be stored must hold the queue before the next job is taken.
+    if (turn.kind === 'take') await queues.late.deliver()
     // First, so that it reaches the disk no later than the job that it refers to.
     await machines.setBoot(machine, boot)
     if (turn.kind !== 'take') return plan

@@ -50,7 +50,11 @@ export class Queues {
   async add(requests: readonly JobRequest[]): Promise<Queued> {
     const { store, machines, story, clock } = this.deps
     const site = this.deps.site()
-    const targets = new Map<string, { named: Named; length: number }>()
+    const names = requests.map(({ machine }) => machine).filter((name) => name.length <= LONGEST_NAME)
+    const targets = await lookUpAll(names, async (name) => {
+      const named = await machines.resolve(name)
+      return { named, length: (await store.jobs('open', named.queue)).length }
+    })
     const drafts: Omit<Job, 'id'>[] = []
     for (const { machine: name, cell, params, until, attempts, origin } of requests) {
       const refuse = (why: string, refusal: 'missing' | 'invalid' | 'conflict'): ZygoteError =>
@@ -59,13 +63,8 @@ export class Queues {
           refusal,
         )
       if (!site.catalogue.choices.has(cell)) throw refuse(site.catalogue.unknown(cell), 'missing')
-      if (name.length > LONGEST_NAME)
-        throw refuse(`A machine's name has at most ${LONGEST_NAME} characters.`, 'invalid')
-      let target = targets.get(name)
-      if (!target) {
-        const named = await machines.resolve(name)
-        targets.set(name, (target = { named, length: (await store.jobs('open', named.queue)).length }))
-      }
+      const target = targets.get(name)
+      if (!target) throw refuse(`A machine's name has at most ${LONGEST_NAME} characters.`, 'invalid')
       if (++target.length > LONGEST_QUEUE)
         throw refuse(`The queue of ${name} is at its limit of ${LONGEST_QUEUE} entries.`, 'conflict')
       const entry = site.catalogue.entry(cell)
@@ -123,18 +122,22 @@ export class Queues {
   /** Every queue, under its machine's SKU if that is known, or else the name that was typed first. */
   async all(): Promise<Map<string, Job[]>> {
     const { store, machines } = this.deps
-    const owners = new Map<string, { id: string; name: string }>()
+    const open = await store.jobs('open')
+    const owners = await lookUpAll(
+      open.map((job) => job.pin ?? job.key),
+      async (name) => {
+        const { machines: found, host, queue } = await machines.resolve(name)
+        return {
+          id: queue.machine ?? (host && queue.keys.join()),
+          sku: found.length === 1 ? found[0]?.facts.sku : undefined,
+        }
+      },
+    )
     const queues = new Map<string, { name: string; jobs: Job[] }>()
-    for (const job of await store.jobs('open')) {
-      let owner = owners.get(job.pin ?? job.key)
-      if (!owner) {
-        const { machines: found, host, queue } = await machines.resolve(job.pin ?? job.key)
-        const sku = found.length === 1 ? found[0]?.facts.sku : undefined
-        owner = { id: queue.machine ?? (host ? queue.keys.join() : job.key), name: sku ?? job.target }
-        owners.set(job.pin ?? job.key, owner)
-      }
-      const queue = queues.get(owner.id) ?? { name: owner.name, jobs: [] }
-      queues.set(owner.id, queue)
+    for (const job of open) {
+      const { id = job.key, sku = job.target } = owners.get(job.pin ?? job.key) ?? {}
+      const queue = queues.get(id) ?? { name: sku, jobs: [] }
+      queues.set(id, queue)
       queue.jobs.push(job)
     }
     const byName = new Map<string, Job[]>()
@@ -205,6 +208,16 @@ export class Queues {
     const machine = named?.machines.length === 1 ? named.machines[0] : undefined
     this.deps.story.tell(machine ?? job.target, { ...happening, job })
   }
+}
+
+/** Each name once, and all together, so that a database answers them in a few round trips. */
+async function lookUpAll<T>(
+  names: readonly string[],
+  lookUp: (name: string) => Promise<T>,
+): Promise<Map<string, T>> {
+  return new Map(
+    await Promise.all([...new Set(names)].map(async (name) => [name, await lookUp(name)] as const)),
+  )
 }
 
 /** A name that means one known machine today goes on meaning it, even if another then claims the same serial. */

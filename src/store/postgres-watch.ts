@@ -23,11 +23,14 @@ const RETRY_MS = 250
 /** Leases end by the appliances' clocks, so one whose clock is wrong would give away addresses that are in use. */
 const MOST_SKEW_MS = 30 * SECOND
 
+/** By the error's code, or its message if it has none. */
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/^28/, 'Check the user and password, and pg_hba.conf'],
   [/^3D000/, 'Create it with createdb, owned by that user'],
   [/^42501/, 'Make that user the owner of the database'],
   [/^25006/, 'Name the primary server, not a standby'],
+  [/^SASL/, 'Give the password in the URL, or as PGPASSWORD'],
+  [/CERT|UNABLE_TO_VERIFY|SSL/, 'Check sslmode and sslrootcert in the URL'],
 ]
 
 interface Watched {
@@ -57,7 +60,7 @@ export class Watch extends EventEmitter<Record<Channel, [payload: string]> & { h
       void this.follow(await this.connect(async (sql) => (found = await migrate(sql))))
     } catch (error) {
       this.close()
-      const remedy = REMEDIES.find(([codes]) => codes.test(codeOf(error) ?? ''))?.[1]
+      const remedy = REMEDIES.find(([codes]) => codes.test(codeOf(error) ?? messageOf(error)))?.[1]
       const advice =
         error instanceof ZygoteError
           ? ''

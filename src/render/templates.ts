@@ -11,6 +11,7 @@ import type { Place } from '../config/problems.js'
 import { decodeText } from '../config/text-file.js'
 import { compileTemplate, REQUIRED } from './compile.js'
 import { FILTERS } from './filters.js'
+import { NETWORK_FILTERS } from './network-filters.js'
 
 export const TEMPLATE_SUFFIX = '.njk'
 
@@ -64,7 +65,8 @@ export class Templates {
       },
     }
     this.environment = new nunjucks.Environment(loader as nunjucks.ILoader, { autoescape: false, dev: true })
-    for (const [name, filter] of Object.entries(FILTERS)) this.environment.addFilter(name, filter)
+    for (const [name, filter] of Object.entries({ ...FILTERS, ...NETWORK_FILTERS }))
+      this.environment.addFilter(name, filter)
     this.environment.addFilter(REQUIRED, (value: unknown, expression: string, file: string, line: number) =>
       this.required(value, expression, { file, line }),
     )

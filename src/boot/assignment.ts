@@ -1,4 +1,5 @@
 import type { Params } from '../base/params.js'
+import type { SwitchPlatform } from '../base/switch-platforms.js'
 import { hostIdentifiers, type Host } from '../config/hosts.js'
 import type { DhcpOptions } from '../config/options.js'
 import { formatPlace } from '../config/problems.js'
@@ -14,6 +15,8 @@ export interface Assignment {
   readonly rule?: Rule | undefined
   readonly cell?: string | undefined
   readonly loader?: string | undefined
+  /** Stated outright, for a switch that cannot be recognised. */
+  readonly platform?: SwitchPlatform | undefined
   readonly args: Params
   readonly options: DhcpOptions
 }
@@ -62,13 +65,16 @@ export function findHost({ hosts }: Site, { macs, keys }: Known): Host | undefin
 }
 
 export function assign(site: Site, machine: Known, host: Host | undefined): Assignment {
-  const rule = site.rules.find((candidate) => matches(candidate, machine))
+  // A rule for a platform applies to a host that states it, even while an installer runs there.
+  const stated = host?.platform && { ...machine, facts: { ...machine.facts, platform: host.platform } }
+  const rule = site.rules.find((one) => matches(one, machine) || (stated && matches(one, stated)))
   if (!host && !rule) return UNASSIGNED
   return {
     host,
     rule,
     cell: host?.cell ?? rule?.cell,
     loader: host?.loader ?? rule?.loader,
+    platform: host?.platform ?? rule?.platform,
     args: { ...rule?.args, ...host?.args },
     options: new Map([...(rule?.options ?? []), ...(host?.options ?? [])]),
   }

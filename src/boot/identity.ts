@@ -6,11 +6,13 @@ import { nameKey } from '../net/machine-name.js'
 import type { Facts, Machine } from '../store/records.js'
 import { cleanSerial, computeSku, unlessPlaceholder } from './sku.js'
 
-export type { Facts }
+export type { Facts, Machine as Recognised }
 
 /** What one packet or request shows of a machine. */
 export interface Sighting {
   readonly mac?: Mac | undefined
+  /** A second name for a switch: the MAC on its label. */
+  readonly baseMac?: Mac | undefined
   readonly ip?: Ipv4 | undefined
   /** With a `sku` if the machine said who it is, and not only how it boots. */
   readonly facts: Facts

@@ -1,3 +1,4 @@
+import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { newSecret } from '../base/token.js'
 import type { Facts, Machine } from '../store/records.js'
 import type { MachineChange } from '../store/store.js'
@@ -15,9 +16,10 @@ const LAST_SEEN_STEP_MS = 10_000
 const MOST_MACS = 32
 
 /** The names under which the machines that matter to a sighting are filed. */
-export function sightingKeys({ mac, facts }: Sighting): string[] {
+export function sightingKeys({ mac, baseMac, facts }: Sighting): string[] {
   return [
     ...(mac ? [mac] : []),
+    ...(baseMac ? [baseMac] : []),
     ...(facts.sku === undefined ? [] : factKeys({ ...facts, asset: undefined, uuid: undefined })),
   ]
 }
@@ -25,7 +27,8 @@ export function sightingKeys({ mac, facts }: Sighting): string[] {
 /**
  * Decides which machine a sighting is, given those that share a name with it. A MAC stays with its
  * machine until it turns up with another serial, as a USB adapter on a bench does. A new MAC joins a
- * machine only if serial and UUID both agree, because either alone is often shared.
+ * machine only if serial and UUID both agree, because either alone is often shared. A switch has no UUID
+ * and asks from many ports, so its serial or the MAC on its label is enough.
  */
 export function recognise(named: readonly Machine[], sighting: Sighting, now: number): Recognition {
   const { mac, facts } = sighting
@@ -36,7 +39,7 @@ export function recognise(named: readonly Machine[], sighting: Sighting, now: nu
       ? undefined
       : named.find((other) => other !== owner && isSameBox(other, sighting))
   const known = sibling ?? fits
-  const machine = updated(known ?? blank(now), sighting, now)
+  const machine = withBaseMac(updated(known ?? blank(now), sighting, now), named, sighting)
 
   const put = machine === known ? [] : [machine]
   // What was known only by this MAC turns out to be another port of a known machine.
@@ -68,11 +71,20 @@ function contradicts(known: Facts, seen: Facts): boolean {
   )
 }
 
-function isSameBox({ facts: known, macs }: Machine, { mac, facts: seen }: Sighting): boolean {
+function isSameBox({ facts: known, macs }: Machine, { mac, baseMac, facts: seen }: Sighting): boolean {
+  if (isSwitchPlatform(known.platform) && isSwitchPlatform(seen.platform)) {
+    if (hasSerial(known) && hasSerial(seen)) return sharesSerial(known, seen)
+    if (baseMac !== undefined && macs.includes(baseMac)) return true
+  }
   if (seen.sku === undefined || known.sku?.toLowerCase() !== seen.sku.toLowerCase()) return false
   if (known.uuid !== undefined && seen.uuid !== undefined)
     return known.uuid.toLowerCase() === seen.uuid.toLowerCase()
   return mac === undefined || macs.length === 0
+}
+
+function withBaseMac(machine: Machine, named: readonly Machine[], { baseMac }: Sighting): Machine {
+  if (!baseMac || [machine, ...named].some(({ macs }) => macs.includes(baseMac))) return machine
+  return { ...machine, macs: [...machine.macs.slice(0, MOST_MACS - 1), baseMac] }
 }
 
 function blank(now: number): Machine {

@@ -1,4 +1,5 @@
 import type * as z from 'zod'
+import { parseSwitchPlatform, SWITCH_PLATFORMS } from '../base/switch-platforms.js'
 import { nameKey } from '../net/machine-name.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { BMC_COLUMNS, bmcSchema } from './bmc.js'
@@ -13,6 +14,9 @@ export const grants = {
   args: field.params.default({}),
   loader: field.text.optional(),
   options: dhcpOptions,
+  platform: field
+    .parsed(`a switch's platform (${SWITCH_PLATFORMS.join(', ')})`, parseSwitchPlatform)
+    .optional(),
 }
 
 export const hostSchema = field.section({
@@ -36,6 +40,7 @@ export const HOST_COLUMNS: CsvLayout = {
     ip: /^(ip(v4)?(address|addr)?)$/,
     cell: /^(default)?cell(name)?$/,
     loader: /^loader$/,
+    platform: /^platform$/,
     ...BMC_COLUMNS,
   },
   anchors: ['mac', 'serial', 'uuid'],

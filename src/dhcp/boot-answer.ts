@@ -4,6 +4,7 @@ import type { Loaders } from '../boot/loaders.js'
 import { nextFile, type Handoffs, type NextFile } from '../boot/next-file.js'
 import type { Site } from '../config/site.js'
 import { readSubOptions, subOption } from '../net/tlv.js'
+import type { Demands } from '../ztp/platform.js'
 import type { Client } from './client.js'
 import { OPTION } from './message.js'
 import type { Setting } from './network.js'
@@ -18,6 +19,8 @@ export interface BootAnswer {
   readonly trouble: boolean
   /** For firmware, so that the next iPXE can be told from the last. */
   readonly next?: NextFile
+  /** For a switch: where its options send it, if anywhere, and what else the reply must have. */
+  readonly switch?: { readonly target: string | undefined; readonly demands: Demands | undefined }
 }
 
 export interface BootAnswerQuery {

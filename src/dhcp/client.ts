@@ -3,6 +3,7 @@ import { deviceText } from '../base/text.js'
 import { classifyFirmware, firmwareFacts, type DhcpClient, type Firmware } from '../boot/firmware.js'
 import { readSubOptions } from '../net/tlv.js'
 import type { Facts } from '../store/records.js'
+import { recogniseSwitch, switchFacts, type SwitchClient } from '../ztp/platforms.js'
 import { OPTION, type Message } from './message.js'
 
 /** A request, read for what it says about its sender. */
@@ -11,6 +12,8 @@ export interface Client extends DhcpClient {
   readonly hostname: string | undefined
   /** Undefined unless it is booting from the network. */
   readonly firmware: Firmware | undefined
+  /** Undefined unless this packet shows it to be a switch. */
+  readonly switch: SwitchClient | undefined
   readonly facts: Facts
 }
 
@@ -20,17 +23,21 @@ export function readClient(message: Message): Client {
   const { options, chaddr: mac } = message
   const vendorClass = deviceText(options.get(OPTION.vendorClass)?.toString())
   const userClasses = readUserClasses(options.get(OPTION.userClass))
-  const firmware = classifyFirmware({ mac, vendorClass, userClasses, options })
+  const said = { mac, vendorClass, userClasses, options }
+  // Switches first, because some claim to be PXE clients.
+  const device = recogniseSwitch(said)
+  const firmware = device ? undefined : classifyFirmware(said)
   const relay = options.has(OPTION.relayAgent) ? readSubOptions(options.get(OPTION.relayAgent)) : undefined
   const facts = defined({
     ...(firmware && firmwareFacts(firmware)),
+    ...(device && switchFacts(device.platform, device, mac)),
     vendor_class: vendorClass,
     user_class: deviceText(userClasses.join()),
     circuit_id: relayText(relay?.get(RELAY.circuitId)),
     remote_id: relayText(relay?.get(RELAY.remoteId)),
   })
   const hostname = deviceText(options.get(OPTION.hostname)?.toString())
-  return { message, mac, options, vendorClass, userClasses, hostname, firmware, facts }
+  return { message, mac, options, vendorClass, userClasses, hostname, firmware, switch: device, facts }
 }
 
 /** RFC 3004 gives each class a length byte, and many clients send the bare text. */

@@ -9,12 +9,15 @@ import type { CurrentSite } from '../config/site.js'
 import { ANY, formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
+import type { Platform } from '../ztp/platform.js'
+import type { Provisioner } from '../ztp/provisioner.js'
 import { bootAnswer, type BootAnswer, type BootAnswerQuery } from './boot-answer.js'
 import type { Client } from './client.js'
 import { Leasing, type Applicant, type RequestState } from './leasing.js'
 import { addressOption, OPTION, TYPE, typeOf, type Message } from './message.js'
 import type { Setting } from './network.js'
 import { buildNak, buildReply, type ReplyParts } from './reply.js'
+import { laterFacts, platformOf, switchAnswer } from './switch-answer.js'
 
 /** What to send, and why. Only a `happening` goes into a machine's history. */
 export interface Decision {
@@ -41,6 +44,7 @@ export interface DeciderOptions {
   readonly store: Store
   readonly machines: Machines
   readonly loaders: Loaders
+  readonly switches: Provisioner
   readonly clock: Clock
 }
 
@@ -56,7 +60,7 @@ export class Decider {
 
   constructor(private readonly deps: DeciderOptions) {
     this.leasing = new Leasing(deps.store, deps.clock)
-    this.handoffs = new Handoffs(deps.clock)
+    this.handoffs = new Handoffs(deps.clock, deps.store.fleet)
   }
 
   async decide(question: Question): Promise<Decision> {
@@ -66,14 +70,17 @@ export class Decider {
     const type = typeOf(message)
     if (type === undefined) return { reason: 'it is BOOTP, not DHCP' }
     if (!ANSWERABLE.includes(type)) return { reason: `message type ${type} is not a request` }
-    if (role !== 'full' && !client.firmware)
+    if (role !== 'full' && !client.firmware && !client.switch)
       return { reason: 'it is not booting, and a proxy hands out no addresses' }
 
     // Behind a proxy, a REQUEST to the real server is how we learn the address that will fetch our files.
     const asked = message.ciaddr || addressOption(message, OPTION.requestedAddress)
-    const sighting = { mac, facts, ip: role !== 'full' && type !== TYPE.discover ? asked : undefined }
+    const ip = role !== 'full' && type !== TYPE.discover ? asked : undefined
+    const sighting = { mac, baseMac: client.switch?.baseMac, facts, ip }
     const machine = await (preview ? machines.peek(sighting) : machines.observe(sighting))
     const assignment = await machines.assignmentOf(machine)
+    const platform = platformOf(client, machine, assignment)
+    if (platform) return this.forSwitch(question, type, machine, platform)
     if (client.firmware && (await this.isIgnored(machine, assignment))) {
       const reason = `Ignored ${describeFirmware(client.firmware)}: no host, rule or queue names it, and boot.unknown is ignore`
       return { reason, machine, happening: type === TYPE.discover ? { kind: 'note' } : undefined }
@@ -89,6 +96,43 @@ export class Decider {
     })
     const known: Case = { ...question, network: setting.network, machine, assignment, boot }
     return { machine, ...(role === 'full' ? await this.asServer(known, type) : this.asProxy(known, type)) }
+  }
+
+  private async forSwitch(
+    question: Question,
+    type: number,
+    seen: Machine,
+    platform: Platform,
+  ): Promise<Decision> {
+    const { client, setting, role, preview = false } = question
+    const { machines, switches } = this.deps
+    const more = laterFacts(client, seen, platform)
+    const sighting = { mac: client.mac, facts: { ...client.facts, ...more } }
+    const machine = more ? await (preview ? machines.peek(sighting) : machines.observe(sighting)) : seen
+    if (role !== 'full') {
+      const reason = `Left this ${platform.title} switch to the address server, because switches take nothing from a proxy`
+      return { machine, reason, happening: type === TYPE.discover ? { kind: 'note' } : undefined }
+    }
+
+    const isLeaving = type === TYPE.release || type === TYPE.decline
+    const guidance = isLeaving
+      ? undefined
+      : await switches.guide({
+          client,
+          machine,
+          platform,
+          installing: platform.name === 'onie' || client.switch?.installing === true,
+          hasSerial: client.facts.serial !== undefined,
+          afresh: client.message.ciaddr === ANY,
+          address: setting.link.cidr.address,
+          url: setting.url,
+          literalUrl: setting.literalUrl,
+          preview,
+        })
+    const boot = guidance && switchAnswer(platform, guidance)
+    const assignment = await machines.assignmentOf(machine)
+    const known: Case = { ...question, network: setting.network, machine, assignment, boot }
+    return { machine, ...(await this.asServer(known, type)) }
   }
 
   private async isIgnored(machine: Machine, assignment: Assignment): Promise<boolean> {
@@ -181,8 +225,8 @@ export class Decider {
     }
   }
 
-  private leaseTime({ network }: Case): number {
-    return network.settings().lease
+  private leaseTime({ network, boot }: Case): number {
+    return Math.max(network.settings().lease, boot?.switch?.demands?.leaseMs ?? 0)
   }
 
   private rememberHandoff({ client, boot, preview }: Case): void {
@@ -202,5 +246,6 @@ const ANSWERABLE: readonly number[] = [TYPE.discover, TYPE.request, TYPE.decline
 
 function describeBoot(boot: BootAnswer | undefined): string {
   if (!boot) return ''
-  return boot.file === undefined ? `, but ${boot.reason}` : ` with ${boot.file}, to ${boot.reason}`
+  const target = boot.switch ? boot.switch.target : boot.file
+  return target === undefined ? `, but ${boot.reason}` : ` with ${target}, to ${boot.reason}`
 }

@@ -53,9 +53,11 @@ export function buildReply({ type, client, setting, assignment, boot, gives }: R
   if (gives.kind !== 'proxy') {
     options.set(OPTION.netmask, ipv4Bytes(netmask(network.subnet.prefix)))
     // Behind a relay nothing can reach us without a router, and the relay is one.
-    const router = settings.router ?? network.lastRelay
+    const demands = boot?.switch?.demands
+    const router = settings.router ?? network.lastRelay ?? (demands?.router ? link.cidr.address : undefined)
     if (router !== undefined) options.set(OPTION.router, ipv4Bytes(router))
     if (settings.dns.length > 0) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
+    else if (demands?.dns) options.set(OPTION.dns, ipv4Bytes(link.cidr.address))
     if (setting.logServer !== undefined) options.set(OPTION.logServer, ipv4Bytes(setting.logServer))
     const name = assignment.host?.name
     if (name !== undefined && /^[a-z0-9][a-z0-9.-]*$/i.test(name))
@@ -83,7 +85,7 @@ export function buildReply({ type, client, setting, assignment, boot, gives }: R
 
   const file = (configured.get(OPTION.bootFile) ? options.get(OPTION.bootFile)?.toString() : boot?.file) ?? ''
   const fits = Buffer.byteLength(file) <= LONGEST_FILE
-  const isRom = client.firmware && !client.firmware.ipxe && !client.firmware.http
+  const isRom = !boot?.switch && client.firmware && !client.firmware.ipxe && !client.firmware.http
   // Some ROMs read option 67 past its end. A name that is too long for `file` is never cut: it goes in 67 alone.
   if (file && (!fits || (isRom && options.has(OPTION.bootFile))))
     options.set(OPTION.bootFile, Buffer.from(isRom ? `${file}\0` : file))
@@ -94,7 +96,8 @@ export function buildReply({ type, client, setting, assignment, boot, gives }: R
     flags: message.flags,
     ciaddr: type === TYPE.ack ? message.ciaddr : ANY,
     yiaddr: gives.kind === 'lease' ? gives.ip : ANY,
-    siaddr: file || boot ? link.cidr.address : ANY,
+    // ONIE and AutoInstall would search this server for files of their own naming.
+    siaddr: file || (boot && !boot.switch) ? link.cidr.address : ANY,
     giaddr: message.giaddr,
     chaddr: message.chaddr,
     file: fits ? file : '',

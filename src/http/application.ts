@@ -13,6 +13,7 @@ import { createLastErrors } from './last-errors.js'
 import { clientOf } from './request.js'
 import { send, statusOf } from './respond.js'
 import { upstreamRoutes } from './upstream-route.js'
+import { ztpRoutes } from './ztp-routes.js'
 
 export interface ApplicationOptions extends AdminOptions {
   readonly cache: UpstreamCache
@@ -39,6 +40,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       ...bootRoutes(core, errors),
       ...jobRoutes(core, errors),
       ...fileRoutes(core),
+      ...ztpRoutes(core),
       ...upstreamRoutes(core, cache),
       healthz: health,
     }),

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { listFolder } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import { reveal } from '../base/secret.js'
+import { SWITCH_PLATFORMS } from '../base/switch-platforms.js'
 import { missingFilesSentence } from '../boot/needed-files.js'
 import { SourceError } from '../boot/site-code.js'
 import type { Entry } from '../config/catalogue.js'
@@ -14,10 +15,12 @@ import { asScript } from '../render/cells.js'
 import { lintIpxe } from '../render/ipxe-lint.js'
 import { buildScope } from '../render/scope.js'
 import { TEMPLATE_SUFFIX } from '../render/templates.js'
+import { checkSwitches } from './check-switches.js'
 import type { Core } from './core.js'
 import { offlineCore } from './offline.js'
 import { previewRequest } from './preview.js'
 import { cellFiles, loadSources } from './sources.js'
+import { CONFIG_ACTION } from './switch-cell.js'
 
 export interface CheckResult {
   readonly problems: readonly Problem[]
@@ -40,6 +43,7 @@ export async function checkSite(location: SiteLocation): Promise<CheckResult> {
     if (missing !== undefined) notes.add(missing)
     await checkEntry(core, entry, problems, notes)
   }
+  await checkSwitches(core, problems, notes)
   for (const [name, { headers }] of Object.entries(site.settings.upstreams)) {
     try {
       for (const secret of Object.values(headers)) reveal(secret, `Upstream "${name}"`)
@@ -60,10 +64,11 @@ async function checkEntry(core: Core, entry: Entry, problems: Problems, notes: S
   const name = `${folder}/${action}${TEMPLATE_SUFFIX}`
   if (!templates.has(name)) {
     const files = listFolder(join(site().paths.cells, folder))
-    // A switch's cell has a configuration and nothing to boot. A delegate that leads nowhere has been reported.
+    // A switch's cell has a configuration or an image, and nothing to boot. A delegate that leads nowhere has been reported.
     const excused =
       cells.has(folder, action) ||
-      cells.has(folder, 'config') ||
+      [CONFIG_ACTION, ...SWITCH_PLATFORMS].some((own) => cells.has(folder, own)) ||
+      'image' in entry.args ||
       (folder !== entry.cell && files.length === 0)
     if (place && !excused)
       problems.error(place, `"${symbol}" has no template. ${cells.missing(folder, action).message}`)

@@ -15,6 +15,8 @@ import type { UpstreamClient } from '../render/handler.js'
 import { Menus } from '../render/menu.js'
 import { Templates } from '../render/templates.js'
 import type { Store } from '../store/store.js'
+import type { Provisioner } from '../ztp/provisioner.js'
+import { Switches } from './switches.js'
 
 export interface CoreOptions {
   readonly site: CurrentSite
@@ -38,6 +40,7 @@ export interface Core extends CoreOptions {
   readonly templates: Templates
   readonly menus: Menus
   readonly cells: Cells
+  readonly switches: Provisioner
 }
 
 export function createCore(options: CoreOptions): Core {
@@ -48,7 +51,7 @@ export function createCore(options: CoreOptions): Core {
   const visits = new Visits(store, machines)
   const code = new SiteCode(site, log)
   const templates = new Templates(site().paths, log)
-  return {
+  const parts: Omit<Core, 'switches'> = {
     ...options,
     story,
     machines,
@@ -68,6 +71,7 @@ export function createCore(options: CoreOptions): Core {
       upstreams: (signal) => upstreamClients(site, signal),
     }),
   }
+  return { ...parts, switches: new Switches(parts) }
 }
 
 /** Calls end when the handler's time is up. */

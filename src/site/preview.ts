@@ -1,5 +1,6 @@
 import { ZygoteError } from '../base/errors.js'
 import { defined, type Params } from '../base/params.js'
+import { isSwitchPlatform } from '../base/switch-platforms.js'
 import type { BootPlan } from '../boot/boots.js'
 import { withSku } from '../boot/identity.js'
 import { nameHint } from '../boot/name-warning.js'
@@ -9,8 +10,11 @@ import type { Site } from '../config/site.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
 import type { CellRequest } from '../render/cells.js'
+import { PLAIN_TEXT, type Rendered } from '../render/handler.js'
 import type { Facts, Machine } from '../store/records.js'
+import { PLATFORMS } from '../ztp/platforms.js'
 import type { Core } from './core.js'
+import { CONFIG_ACTION, SwitchCell } from './switch-cell.js'
 
 // Addresses that RFC 5737 and RFC 7042 set aside for examples.
 const EXAMPLE_SERVER = '192.0.2.1'
@@ -93,7 +97,9 @@ export async function previewBoot(
   { machine: name, facts, params }: Omit<PreviewRequest, 'target'>,
 ): Promise<BootPlan> {
   const known = await imagineMachine(core, name)
-  const machine = { ...known, facts: { ...known.facts, ...facts } }
+  const { platform } = await core.machines.assignmentOf(known)
+  const stated = platform === 'onie' && isSwitchPlatform(known.facts.platform) ? undefined : platform
+  const machine = { ...known, facts: { ...known.facts, ...defined({ platform: stated }), ...facts } }
   const blanks = Object.entries(BLANKS).filter(
     ([key]) => name === undefined && !(key.replace('-', '_') in machine.facts),
   )
@@ -107,6 +113,25 @@ export async function previewBoot(
 
 /** The request that a machine would make for a cell, if it booted now. */
 export async function previewRequest(core: Core, asked: PreviewRequest): Promise<CellRequest> {
+  return (await prepare(core, asked)).request
+}
+
+/** What a machine would get. For a switch that is the configuration as it is sent, or `<cell>/<platform>` for its first file. */
+export async function renderPreview(core: Core, asked: PreviewRequest): Promise<Rendered> {
+  const { request, cell } = await prepare(core, asked)
+  const { action } = request
+  if (!cell || (action !== CONFIG_ACTION && action !== cell.occasion.platform.name))
+    return core.cells.render(request)
+  if (action === 'onie' && !cell.hasOverride)
+    throw new ZygoteError('ONIE gets the image itself, so there is nothing to render.', 'missing')
+  const text = action === CONFIG_ACTION ? await cell.config() : (await cell.first()).text
+  return { status: 200, headers: { 'content-type': PLAIN_TEXT }, body: Buffer.from(text) }
+}
+
+async function prepare(
+  core: Core,
+  asked: PreviewRequest,
+): Promise<{ request: CellRequest; cell?: SwitchCell }> {
   const { catalogue } = core.site()
   const [name = '', ...rest] = asked.target.split('/')
   const entry = catalogue.entry(name) ?? catalogue.cells.get(name)?.base
@@ -122,12 +147,13 @@ export async function previewRequest(core: Core, asked: PreviewRequest): Promise
     entry: entry.entry,
     delegated: entry.cell === entry.folder ? undefined : entry.cell,
   })
-  return {
-    folder: entry.folder,
-    action: rest.join('/') || entry.action,
-    request: { ...route, ...asked.params },
-    visit,
-    url: asked.url ?? exampleUrl(core.site()),
-    preview: true,
-  }
+  const { folder } = entry
+  const isConfigOnly = !core.cells.has(folder, entry.action) && core.cells.has(folder, CONFIG_ACTION)
+  const action = rest.join('/') || (isConfigOnly ? CONFIG_ACTION : entry.action)
+  const url = asked.url ?? exampleUrl(core.site())
+  const common = { request: { ...route, ...asked.params }, visit, url, preview: true }
+  const platform = [action, visit.machine?.facts.platform].find(isSwitchPlatform)
+  if (!platform) return { request: { ...common, folder, action } }
+  const cell = new SwitchCell(core, { ...common, entry, platform: PLATFORMS[platform] })
+  return { request: { ...common, folder, action, values: cell.values() }, cell }
 }

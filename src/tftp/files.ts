@@ -1,12 +1,14 @@
 import { posix } from 'node:path'
 import { fileWithin, spellingWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
+import { isSwitchPlatform } from '../base/switch-platforms.js'
 import type { Loaders } from '../boot/loaders.js'
 import type { Visits } from '../boot/visits.js'
 import type { CurrentSite } from '../config/site.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Cells } from '../render/cells.js'
 import { autoexecScript } from '../render/scripts.js'
+import { ZTP_SEGMENT, type Provisioner } from '../ztp/provisioner.js'
 import type { Content } from './blocks.js'
 
 export interface TftpFilesOptions {
@@ -14,6 +16,7 @@ export interface TftpFilesOptions {
   readonly loaders: Loaders
   readonly cells: Cells
   readonly visits: Visits
+  readonly switches: Provisioner
 }
 
 export interface Served {
@@ -43,6 +46,10 @@ export class TftpFiles {
     if (folder !== undefined && action !== undefined)
       return { name, isLoader: false, content: await this.cell(folder, action, ip, url) }
 
+    const [segment, ...rest] = name.split('/')
+    if (segment === ZTP_SEGMENT && isSwitchPlatform(rest[0]))
+      return this.forSwitch(name, rest.join('/'), ip, url)
+
     // A Raspberry Pi asks below its serial number first. It gets the common file unless it has a folder of its own.
     const common = /^[0-9a-f]{8}\/(.+)/.exec(name)?.[1]
     for (const candidate of common === undefined ? [name] : [name, common]) {
@@ -65,6 +72,15 @@ export class TftpFiles {
     return (
       file && { name, isLoader: loaders.isLoader(name), content: { path: file.path, size: file.stats.size } }
     )
+  }
+
+  private async forSwitch(name: string, path: string, ip: Ipv4, url: string): Promise<Served> {
+    const file = await this.deps.switches.file({ path, ip, url, preview: false })
+    const onSent = (): void => void file.onSent?.()
+    if (file.kind === 'bytes') return { name, isLoader: false, content: { bytes: file.body }, onSent }
+    const served = file.kind === 'asset' ? this.file(file.name) : undefined
+    if (!served) throw new ZygoteError(`${name} cannot be had by TFTP`, 'missing')
+    return { ...served, onSent }
   }
 
   private async cell(folder: string, action: string, ip: Ipv4, url: string): Promise<Content> {

@@ -11,6 +11,8 @@ export interface ModeState {
 }
 
 const LOOK_EVERY_MS = 30_000
+/** A switch port can show a carrier for 50 s before spanning tree lets it forward, and a busy server answers late. */
+const PROBATION = { looks: 15, everyMs: 4000 }
 const MOST_RIVALS = 16
 
 /** Why a link clearly belongs to someone else's network, if it does. */
@@ -58,7 +60,7 @@ export class ModeKeeper {
     } else {
       this.look(link, signal)
     }
-    this.timer = setInterval(() => this.look(link, signal), LOOK_EVERY_MS).unref()
+    this.keepLooking(link, signal, this.wanted === 'auto' ? PROBATION.looks : 0)
   }
 
   /** Another server has answered our probe, or a client has chosen it. */
@@ -70,7 +72,7 @@ export class ModeKeeper {
 
   stop(): void {
     this.abort.abort()
-    clearInterval(this.timer)
+    clearTimeout(this.timer)
   }
 
   private isNews(server: Ipv4): boolean {
@@ -100,7 +102,7 @@ export class ModeKeeper {
       const rival = await findRival({ link, signal, isFriend: this.isFriend })
       if (rival === undefined) return { mode: 'full', reason: 'no other DHCP server answered' }
       this.rivals.add(rival)
-      return { mode: 'proxy', reason: `another DHCP server, ${formatIpv4(rival)}, answered` }
+      return besideRival(rival)
     } catch (error) {
       return {
         mode: 'proxy',
@@ -109,12 +111,31 @@ export class ModeKeeper {
     }
   }
 
-  private look(link: Link, signal: AbortSignal): void {
+  private keepLooking(link: Link, signal: AbortSignal, probationLeft: number): void {
+    const onProbation = probationLeft > 0
+    const next = (): void => {
+      this.look(link, signal, onProbation)
+      this.keepLooking(link, signal, probationLeft - 1)
+    }
+    this.timer = setTimeout(next, onProbation ? PROBATION.everyMs : LOOK_EVERY_MS).unref()
+  }
+
+  /** A server that shows during probation was there first, and gets the link. A later one gets a warning. */
+  private look(link: Link, signal: AbortSignal, onProbation: boolean = false): void {
     if (this.state.mode !== 'full' || !link.carrier || this.deciding) return
-    findRival({ link, signal, isFriend: this.isFriend }).then(
-      (rival) => rival !== undefined && this.addRival(link, rival),
-      (error: unknown) =>
-        this.log.debug({}, `Could not look for other DHCP servers on ${link.name}: ${messageOf(error)}`),
+    const found = (rival: Ipv4 | undefined): void => {
+      if (rival === undefined || signal.aborted) return
+      if (!onProbation) return this.addRival(link, rival)
+      this.rivals.add(rival)
+      this.state = besideRival(rival)
+      this.log.warn({ event: 'rival' }, `${link.name}: now mode proxy, because ${this.state.reason} late`)
+    }
+    findRival({ link, signal, isFriend: this.isFriend }).then(found, (error: unknown) =>
+      this.log.debug({}, `Could not look for other DHCP servers on ${link.name}: ${messageOf(error)}`),
     )
   }
+}
+
+function besideRival(rival: Ipv4): ModeState {
+  return { mode: 'proxy', reason: `another DHCP server, ${formatIpv4(rival)}, answered` }
 }

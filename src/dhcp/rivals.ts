@@ -83,7 +83,8 @@ export async function findRival({ link, signal, isFriend }: RivalSearch): Promis
         const decoded = decode(packet)
         const message = decoded.kind === 'message' ? decoded.message : undefined
         // A proxy offers no address, and is no rival for that job.
-        if (message?.xid !== xid || typeOf(message) !== TYPE.offer || message.yiaddr === ANY) return
+        // An offer to another client counts too: the server may be too busy with that one to answer us.
+        if (!message || typeOf(message) !== TYPE.offer || message.yiaddr === ANY) return
         const server = addressOption(message, OPTION.serverId) ?? parseIpv4(from.address) ?? ANY
         if (server !== link.cidr.address) verdicts.push(judge(server))
       })

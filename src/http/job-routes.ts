@@ -25,7 +25,6 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
   const [, token = '', verb] = /^([^/]+)\/(done|fail)$/.exec(rest) ?? []
   const outcome = verb === 'done' ? 'done' : 'failed'
   const { from, errno, message: said } = parseFields(query)
-  const visit = await core.visits.byToken(token, ip)
 
   // iPXE cannot POST. Anything else that merely follows a link must not end a job.
   if (request.method !== 'POST' && from === 'ipxe') {
@@ -39,10 +38,13 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
     const message =
       textOf(said)?.slice(0, LONGEST_MESSAGE) ??
       (outcome === 'done' ? undefined : (errors.get(token) ?? `iPXE could not boot it (${cause}).`))
-    if (!isHead) errors.delete(token)
-    if (visit && !isHead) await report(core, visit, { outcome, message })
+    if (!isHead) {
+      errors.delete(token)
+      await reportOnce(core, token, exchange, { outcome, message })
+    }
     return send(response, 200, messageScript(message ?? 'done.'))
   }
+  const visit = await core.visits.byToken(token, ip)
   if (!visit)
     throw new ZygoteError('No boot has this token. It may be from an earlier run of the job.', 'missing')
   if (request.method !== 'POST')
@@ -57,6 +59,17 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
   if (job && job.state !== outcome)
     throw new ZygoteError(`Job ${job.id} is already ${job.state}, and that stands.`, 'conflict')
   sendJson(response, 200, { job: job?.id ?? null, state: outcome })
+}
+
+/** iPXE cannot try again, so what cannot be stored now is stored later. Otherwise the next job would follow a failed one. */
+async function reportOnce(core: Core, token: string, { ip }: Exchange, given: Report): Promise<void> {
+  try {
+    const visit = await core.visits.byToken(token, ip)
+    if (visit) await report(core, visit, given)
+  } catch (error) {
+    core.queues.late.add(token, given)
+    throw error
+  }
 }
 
 /** JSON or a form with `message` and `result`; any other JSON is itself the result, and plain text the message. */

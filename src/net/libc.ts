@@ -23,6 +23,8 @@ export interface Libc {
   /** Attaches a classic BPF program. */
   setFilter(fd: number, program: readonly (readonly [number, number, number, number])[]): void
   bind(fd: number, address: Buffer): void
+  /** Fills `address` with the socket's own. */
+  name(fd: number, address: Buffer): void
   /** False if the packet could not be sent. */
   send(fd: number, packet: Buffer, address: Buffer): boolean
   /** The length read into `packet`, or -1 if nothing is waiting. */
@@ -59,6 +61,7 @@ function wrap(koffi: Koffi): Libc {
   const socket = library.func('int socket(int, int, int)')
   const setsockopt = library.func('int setsockopt(int, int, int, const void *, uint32_t)')
   const bind = library.func('int bind(int, const void *, uint32_t)')
+  const getsockname = library.func('int getsockname(int, void *, void *)')
   const sendto = library.func('long sendto(int, const void *, size_t, int, const void *, uint32_t)')
   const recv = library.func('long recv(int, void *, size_t, int)')
   const nameToIndex = library.func('uint32_t if_nametoindex(const char *)')
@@ -95,6 +98,7 @@ function wrap(koffi: Koffi): Libc {
       )
     },
     bind: (fd, address) => void checked('bind', bind(fd, address, address.length)),
+    name: (fd, address) => void getsockname(fd, address, Uint32Array.of(address.length)),
     send: (fd, packet, address) => sendto(fd, packet, packet.length, 0, address, address.length) >= 0,
     receive: (fd, packet) => recv(fd, packet, packet.length, 0),
     interfaceIndex: (name) => nameToIndex(name),

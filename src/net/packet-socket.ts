@@ -4,6 +4,8 @@ import { macBytes, type Mac } from './mac.js'
 
 /** Sends and receives one Ethernet protocol on one interface, below the kernel's IP stack. Never blocks. */
 export interface PacketSocket {
+  /** The interface's address at this moment. A bridge's or a bond's changes as ports come and go. */
+  ownMac(): Buffer
   send(packet: Buffer, to: Mac): void
   /** Calls `each` for every packet that is waiting. The buffer is reused. */
   drain(each: (packet: Buffer) => void): void
@@ -46,8 +48,13 @@ export function openPacketSocket({
     return undefined
   }
   const buffer = Buffer.alloc(1514)
+  const own = Buffer.alloc(address.length)
   let addressed: Mac | undefined
   return {
+    ownMac() {
+      libc.name(fd, own)
+      return own.subarray(12, 18)
+    },
     send(packet, to) {
       if (to !== addressed) address.set(macBytes((addressed = to)), 12)
       libc.send(fd, packet, address)

@@ -2,7 +2,7 @@ import { createSocket, type Socket } from 'node:dgram'
 import { codeOf } from '../base/errors.js'
 import { formatIpv4, ipv4, type Ipv4 } from './ipv4.js'
 import type { Link } from './link.js'
-import { macBytes, readMac, type Mac } from './mac.js'
+import { readMac, type Mac } from './mac.js'
 import { openPacketSocket } from './packet-socket.js'
 
 /** Told that something answers at an address. Only ARP learns who. */
@@ -30,7 +30,7 @@ export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
 
   // An ordinary request from our own address. A client that is checking its new address would take
   // an RFC 5227 probe from 0.0.0.0 for a conflict.
-  const request = Buffer.concat([Buffer.from('0001080006040001', 'hex'), macBytes(mac), Buffer.alloc(14)])
+  const request = Buffer.concat([Buffer.from('0001080006040001', 'hex'), Buffer.alloc(20)])
   request.writeUInt32BE(link.cidr.address, 14)
   const hear = (packet: Buffer): void => {
     if (packet.length >= request.length) onSeen(ipv4(packet.readUInt32BE(14)), readMac(packet, 8))
@@ -39,6 +39,8 @@ export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
   return {
     light: true,
     ask(ip) {
+      // Whoever hears this takes it as the MAC of our address, so it must not be stale.
+      request.set(socket.ownMac(), 8)
       request.writeUInt32BE(ip, 24)
       socket.send(request, EVERYONE)
     },

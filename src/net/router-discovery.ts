@@ -51,8 +51,7 @@ export function readFrame(frame: Buffer): Heard | undefined {
 }
 
 /** RFC 4291, appendix A. */
-function linkLocal(own: Mac): Buffer {
-  const mac = macBytes(own)
+function linkLocal(mac: Buffer): Buffer {
   return Buffer.of(
     0xfe,
     0x80,
@@ -71,7 +70,7 @@ function linkLocal(own: Mac): Buffer {
 }
 
 function buildFrame(
-  own: Mac,
+  own: Buffer,
   source: Buffer | undefined,
   to: Neighbour,
   type: number,
@@ -79,7 +78,7 @@ function buildFrame(
 ): Buffer {
   const frame = Buffer.alloc(AT.icmp + length)
   frame.set(macBytes(to.mac))
-  frame.set(macBytes(own), AT.sourceMac)
+  frame.set(own, AT.sourceMac)
   frame.writeUInt16BE(ETH_P_IPV6, AT.type)
   frame[AT.ip] = 0x60
   frame.writeUInt16BE(length, AT.length)
@@ -135,8 +134,10 @@ export function openRouterDiscovery({ libc, name, mac }: Link): RouterDiscovery 
   if (!socket) return undefined
   return {
     // From the unspecified address, which routers answer by multicast: our own may not exist.
-    solicit: () => socket.send(buildFrame(mac, undefined, ALL_ROUTERS, SOLICITATION, 8), ALL_ROUTERS.mac),
-    advertiseNothing: (to) => socket.send(buildFrame(mac, linkLocal(mac), to, ADVERTISEMENT, 16), to.mac),
+    solicit: () =>
+      socket.send(buildFrame(socket.ownMac(), undefined, ALL_ROUTERS, SOLICITATION, 8), ALL_ROUTERS.mac),
+    advertiseNothing: (to) =>
+      socket.send(buildFrame(socket.ownMac(), linkLocal(socket.ownMac()), to, ADVERTISEMENT, 16), to.mac),
     drain: (each) =>
       socket.drain((frame) => {
         const heard = readFrame(frame)

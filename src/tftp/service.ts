@@ -162,7 +162,12 @@ export class TftpService {
     return transfer
   }
 
-  private tell(from: RemoteInfo, { name, content, isLoader, onSent }: Served, ending: Ending, ms: number): void {
+  private tell(
+    from: RemoteInfo,
+    { name, content, isLoader, onSent }: Served,
+    ending: Ending,
+    ms: number,
+  ): void {
     const { machines, log } = this.deps
     const ip = parseIpv4(from.address) ?? ANY
     if (ending.kind === 'probe')

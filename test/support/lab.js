@@ -86,6 +86,12 @@ export class Node {
     if (mac) other.ip(`link set ${name} address ${mac}`)
     if (address) other.ip(`address add ${address} dev ${name}`)
     other.ip(`link set ${name} up`)
+    // The kernel notices the carrier in its own time, and until then the bridge drops frames.
+    for (
+      let tries = 0;
+      tries < 2000 && !/state forwarding/.test(this.ip(`-d link show dev ${port}`));
+      tries++
+    );
     return other
   }
 

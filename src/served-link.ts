@@ -147,6 +147,7 @@ export class ServedLink {
       this.deps.core.log.info({}, `${link.name}: carrier ${link.carrier ? 'up' : 'down'}`)
     serving.link = link
     if (link.carrier) this.linkUp(link)
+    else serving.dhcp?.keeper.linkDown()
   }
 
   private linkUp(link: Link): void {

@@ -28,6 +28,7 @@ export class ModeKeeper {
   readonly rivals = new Set<Ipv4>()
   /** Set while `auto` has not yet made sure that the link is ours. Never rejects. */
   deciding: Promise<void> | undefined
+  private hasCarrier = false
   private abort = new AbortController()
   private timer: NodeJS.Timeout | undefined
 
@@ -46,6 +47,7 @@ export class ModeKeeper {
   /** To be called at the start, and whenever the carrier returns: the cable may now lead somewhere else. */
   linkUp(link: Link, announce: boolean): void {
     this.stop()
+    this.hasCarrier = link.carrier
     const { signal } = (this.abort = new AbortController())
     if (this.wanted === 'auto') {
       const deciding: Promise<void> = this.choose(link, signal).then((state) => {
@@ -61,6 +63,16 @@ export class ModeKeeper {
       this.look(link, signal)
     }
     this.keepLooking(link, signal, this.wanted === 'auto' ? PROBATION.looks : 0)
+  }
+
+  linkDown(): void {
+    this.stop()
+    this.hasCarrier = false
+  }
+
+  /** Whether the link may be someone else's. Packets arrive before we have noticed the carrier. */
+  get unsure(): boolean {
+    return this.deciding !== undefined || (this.wanted === 'auto' && this.state.mode === 'full' && !this.hasCarrier)
   }
 
   /** Another server has answered our probe, or a client has chosen it. */

@@ -173,7 +173,7 @@ export class DhcpService {
   private async answer(message: Message, arrival: Arrival): Promise<void> {
     const { decider, story, log } = this.deps
     const client = readClient(message)
-    if (this.keeper.deciding && !(await this.mayAnswer(client))) return
+    if (this.keeper.unsure && !(await this.mayAnswer(client))) return
     const question = this.questionFor(client, arrival)
     const decision: Decision =
       typeof question === 'string' ? { reason: question } : await decider.decide(question)
@@ -209,7 +209,7 @@ export class DhcpService {
     if (leases.length > 0) return true
     this.waiting.set(client.mac, client)
     while (this.keeper.deciding) await this.keeper.deciding
-    return this.waiting.get(client.mac) === client && this.waiting.delete(client.mac)
+    return this.waiting.get(client.mac) === client && this.waiting.delete(client.mac) && !this.keeper.unsure
   }
 
   private warnOnce(message: string): string {

@@ -21,7 +21,7 @@ if [ -n "$IMAGE_URL" ]; then
 boot system flash:$IMAGE_NAME"
   fi
 fi
-eos "copy file:$config flash:startup-config"
+ran_as_script || eos "copy file:$config flash:startup-config"
 report "$DONE_URL"
 exit 0
 `

@@ -17,9 +17,8 @@ if [ -n "$IMAGE_URL" ] && { [ -z "$running" ] || [ "$running" != "$IMAGE_VERSION
 fi
 
 fetch_config
-if [ "$(head -c 2 "$config")" = '#!' ]; then
-  chmod +x "$config"
-  run "$config"
+if ran_as_script; then
+  :
 elif grep -Eq '^(auto|iface) ' "$config"; then
   run install -m 644 "$config" /etc/network/interfaces
   run ifreload -a

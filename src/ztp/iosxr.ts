@@ -10,7 +10,7 @@ const SUB_OPTION = { clientId: 1, authentication: 2 } as const
 const SCRIPT = `
 source /pkg/bin/ztp_helper.sh
 fetch_config
-run xrapply "$config"
+ran_as_script || run xrapply "$config"
 report "$DONE_URL"
 exit 0
 `

@@ -29,11 +29,15 @@ fetch_config() {
   config=$(mktemp) || fail "Could not make a temporary file"
   trap 'rm -f "$config"' EXIT
   run http -f -o "$config" "$CONFIG_URL"
+}
+ran_as_script() {
+  [ "$(head -c 2 "$config")" = '#!' ] && run chmod +x "$config" && run "$config"
 }`
 
 /**
  * A bash script. `body` is fixed text: whatever varies reaches it in a quoted variable. It can call
- * `run`, which reports a command that fails and ends the script, `fail`, `report` and `fetch_config`.
+ * `run`, which reports a command that fails and ends the script, `fail`, `report`, `fetch_config`, and
+ * `ran_as_script`, which runs a configuration that is itself a script.
  */
 export function shellScript(
   errand: Errand,

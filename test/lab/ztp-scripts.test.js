@@ -78,12 +78,19 @@ t.test('Cumulus reinstalls once, and is configured when it comes back', TOOLS, a
   )
 })
 
-t.test('Cumulus takes nv commands, an interfaces file or a script', TOOLS, async (t) => {
+t.test('a configuration that is a script is run, not applied', TOOLS, async (t) => {
+  for (const platform of ['cumulus', 'arista', 'iosxr']) {
+    const device = await aSwitch(platform, { text: '#!/bin/sh\necho mine >applied', until: 'done' })
+    const run = await runFirstFile(t, (await device.first()).text)
+    t.strictSame([run.applied, run.calls, await device.states()], ['mine\n', '', 'done'], platform)
+  }
+})
+
+t.test('Cumulus takes nv commands or an interfaces file too', TOOLS, async (t) => {
   const run = async (text) => runFirstFile(t, (await (await aSwitch('cumulus', { text })).first()).text)
   const commands = await run('# a comment\nnv set system message "a $(touch owned); b" `id`')
   t.equal(commands.applied, '<set><system><message><a $(touch owned); b><`id`>')
   t.match(commands.calls, /nv config apply -y\nnv config save\n$/)
   t.match(await run('nv set a\ntouch owned'), { code: 1, output: /not an nv command: touch/ })
   t.match(await run('auto swp1\niface swp1'), { code: 0, calls: /\/etc\/network\/interfaces\nifreload -a/ })
-  t.match(await run('#!/bin/sh\necho mine >applied'), { code: 0, applied: 'mine\n' })
 })

@@ -7,15 +7,12 @@ import { liveJob } from '../boot/visits.js'
 import type { Boot, Job, Machine } from '../store/records.js'
 import type { Core } from './core.js'
 
-/**
- * How far a run has come: an image has gone out, the configuration has gone out, and the switch has
- * since begun again. They are stored in the boot's nonce, as `ztp:<id>:<step>:…`.
- */
+/** An image has gone out; the configuration has gone out; the switch has since begun again. */
 type Step = 'imaged' | 'configured' | 'ended'
 
-interface Progress {
-  readonly id: string
-  readonly steps: readonly string[]
+/** As stored on a switch's machine. */
+interface SwitchBoot extends Boot {
+  readonly steps?: readonly Step[]
 }
 
 /** One provisioning of a switch, from its first file to its configuration, over any number of restarts. */
@@ -27,13 +24,20 @@ export interface Run extends BootPlan {
 /** Where another server gives the leases, only time shows that a switch has begun again. */
 const LONGEST_REPEAT = 10 * MINUTE
 
-function progressOf(boot: Boot | undefined): Progress | undefined {
-  const [kind, id = '', ...steps] = boot?.nonce?.split(':') ?? []
-  return kind === 'ztp' ? { id, steps } : undefined
+const NONCE_PREFIX = 'ztp-'
+
+/** How far its last run has come. Undefined if its last boot was not a run. */
+function stepsOf({ boot }: { readonly boot?: SwitchBoot | undefined }): readonly Step[] | undefined {
+  return boot?.nonce?.startsWith(NONCE_PREFIX) ? (boot.steps ?? []) : undefined
 }
 
-function nonceOf({ id, steps }: Progress): string {
-  return ['ztp', id, ...steps].join(':')
+function isOpen(machine: Machine): boolean {
+  return stepsOf(machine)?.includes('ended') === false
+}
+
+/** Made from what is stored, so that appliances which answer the same switch at once agree on it. */
+function nextNonce({ boot }: Machine): string {
+  return `${NONCE_PREFIX}${boot?.at ?? 0}`
 }
 
 export type RunsOptions = Pick<Core, 'store' | 'machines' | 'visits' | 'boots' | 'clock'>
@@ -47,14 +51,14 @@ export class SwitchRuns {
   /** The run that the switch last began, unless its job has failed or been withdrawn. */
   async last(machine: Machine): Promise<Run | undefined> {
     const { boot } = machine
-    const progress = progressOf(boot)
-    const visit = boot && progress && (await this.deps.visits.byToken(boot.token))
+    const steps = stepsOf(machine)
+    const visit = boot && steps && (await this.deps.visits.byToken(boot.token))
     if (!visit?.boot || (visit.job && !liveJob(visit))) return undefined
     return {
       visit: { ...visit, machine, boot: visit.boot },
       reason: visit.job ? describeJob(visit.job) : 'as before',
       notices: [],
-      imaged: progress?.steps.includes('imaged') ?? false,
+      imaged: steps?.includes('imaged') ?? false,
     }
   }
 
@@ -66,21 +70,20 @@ export class SwitchRuns {
   /** As `peek`, but takes the job if the run is a new one. */
   begin(seen: Machine): Promise<Run> {
     return this.locked(seen, async (machine) => {
-      const { run, isNew } = await this.choose(machine, false)
-      if (!isNew) return run
-      const nonce = nonceOf({ id: String(machine.boot?.at ?? 0), steps: run.imaged ? ['imaged'] : [] })
+      const { run, nonce } = await this.choose(machine, false)
+      if (nonce === undefined) return run
       const plan = await this.deps.boots.start({ ...requestOf(machine), nonce, preview: false })
+      if (run.imaged) await this.record(machine, plan.visit.boot, ['imaged'])
       return { ...plan, imaged: run.imaged }
     })
   }
 
   /** The switch has asked for an address from scratch. */
   async restarted(seen: Machine): Promise<void> {
-    if (progressOf(seen.boot)?.steps.includes('ended') !== false) return
+    if (!isOpen(seen)) return
     await this.locked(seen, async (machine) => {
-      const progress = progressOf(machine.boot)
       const job = machine.boot && (await this.deps.visits.byToken(machine.boot.token))?.job
-      if (progress && (await this.isSpent(machine, progress, job))) await this.add(machine, 'ended')
+      if (await this.isSpent(machine, job)) await this.add(machine, 'ended')
     })
   }
 
@@ -93,33 +96,34 @@ export class SwitchRuns {
   /** An installer takes no job, so there may be no run yet. The next one then inherits this. */
   imaged(seen: Machine): Promise<void> {
     return this.locked(seen, async (machine) => {
-      const { machines, clock } = this.deps
-      const isOpen = progressOf(machine.boot)?.steps.includes('ended') === false
-      const boot = isOpen && machine.boot ? machine.boot : { token: NO_TOKEN, at: clock(), request: {} }
-      await machines.setBoot(machine, { ...boot, nonce: nonceOf({ id: String(boot.at), steps: ['imaged'] }) })
+      const marker = { token: NO_TOKEN, nonce: nextNonce(machine), at: this.deps.clock(), request: {} }
+      await this.record(machine, isOpen(machine) && machine.boot ? machine.boot : marker, ['imaged'])
     })
   }
 
-  private async choose(machine: Machine, afresh: boolean): Promise<{ run: Run; isNew: boolean }> {
+  /** With a `nonce` if the run has yet to be started. */
+  private async choose(machine: Machine, afresh: boolean): Promise<{ run: Run; nonce?: string }> {
     const { boots, clock } = this.deps
-    const progress = progressOf(machine.boot) ?? { id: '', steps: [] }
+    const steps = stepsOf(machine) ?? []
     const last = await this.last(machine)
     const job = last?.visit.job
     const hasMovedOn = afresh || clock() - (machine.boot?.at ?? 0) > LONGEST_REPEAT
-    const isOver =
-      progress.steps.includes('ended') || (hasMovedOn && (await this.isSpent(machine, progress, job)))
-    if (last && job && !isOver) return { run: last, isNew: false }
+    const isOver = steps.includes('ended') || (hasMovedOn && (await this.isSpent(machine, job)))
+    if (last && job && !isOver) return { run: last }
 
     // With no job at stake, an edit or a new queue entry counts at once.
     const plan = await boots.preview(machine, requestOf(machine))
     if (last && !isOver && !plan.visit.job && plan.visit.boot.selected === last.visit.boot.selected)
-      return { run: { ...last, reason: plan.reason }, isNew: false }
-    const imaged = machine.boot?.token === NO_TOKEN && progress.steps.includes('imaged')
-    return { run: { ...plan, imaged }, isNew: true }
+      return { run: { ...last, reason: plan.reason } }
+    const imaged = machine.boot?.token === NO_TOKEN && steps.includes('imaged')
+    // An open run whose token leads nowhere may be one that another appliance is just starting.
+    const pending = isOpen(machine) && !last ? machine.boot?.nonce : undefined
+    return { run: { ...plan, imaged }, nonce: pending ?? nextNonce(machine) }
   }
 
   /** Whether a switch that asks for an address now is starting anew, and not carrying on. */
-  private async isSpent(machine: Machine, { steps }: Progress, job: Job | undefined): Promise<boolean> {
+  private async isSpent(machine: Machine, job: Job | undefined): Promise<boolean> {
+    const steps = stepsOf(machine) ?? []
     if (steps.includes('configured') || (job && !isActive(job))) return true
     if (steps.includes('imaged')) return false
     if (job?.state !== 'started') return true
@@ -130,11 +134,14 @@ export class SwitchRuns {
   }
 
   private async add(machine: Machine, step: Step): Promise<void> {
-    const { boot } = machine
-    const progress = progressOf(boot)
-    if (!boot || !progress || progress.steps.includes(step)) return
-    const nonce = nonceOf({ ...progress, steps: [...progress.steps, step] })
-    await this.deps.machines.setBoot(machine, { ...boot, nonce })
+    const steps = stepsOf(machine)
+    if (machine.boot && steps && !steps.includes(step))
+      await this.record(machine, machine.boot, [...steps, step])
+  }
+
+  private record(machine: Machine, boot: Boot, steps: readonly Step[]): Promise<void> {
+    const stored: SwitchBoot = { ...boot, steps }
+    return this.deps.machines.setBoot(machine, stored)
   }
 
   private locked<T>(seen: Machine, task: (current: Machine) => Promise<T>): Promise<T> {

@@ -5,7 +5,7 @@ import type { Logger } from '../base/log.js'
 import { MINUTE, type Clock } from '../base/time.js'
 import type { EventKind, Story } from '../boot/story.js'
 import type { Mode } from '../config/networks.js'
-import type { CurrentSite } from '../config/site.js'
+import type { CurrentSite, Site } from '../config/site.js'
 import { ANY, BROADCAST, formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { listenError } from '../net/listen-error.js'
@@ -45,7 +45,8 @@ interface Arrival {
 
 interface Open {
   readonly link: Link
-  readonly urls: Endpoints
+  /** Made again only when the site is edited. */
+  urls?: { readonly site: Site; readonly endpoints: Endpoints }
   /** By port: the socket that replies leave from. */
   readonly senders: Map<number, Socket>
   readonly sockets: Socket[]
@@ -81,7 +82,7 @@ export class DhcpService {
   async listen(link: Link): Promise<void> {
     // Before the first answer, so that no other appliance takes us for a rival.
     await this.deps.store.fleet?.join(link.cidr.address)
-    const open: Open = { link, urls: this.deps.urls(link.cidr.address), senders: new Map(), sockets: [] }
+    const open: Open = { link, senders: new Map(), sockets: [] }
     for (const port of [PORT.server, PORT.pxe]) {
       // Only a socket on the broadcast address hears clients that have none. Only one on our own
       // address is sure to reply from it, and without koffi, to reply on the right interface.
@@ -142,7 +143,7 @@ export class DhcpService {
     if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`)
     const mode = network.relayed ? relayedMode(network) : this.keeper.state.mode
     if (mode === 'off') return `DHCP is off on ${network.name}`
-    const setting = { network, link: this.open.link, ...this.open.urls }
+    const setting = { network, link: this.open.link, ...this.endpoints(this.open) }
     // A probe for other servers gets its answer, but is no machine and holds no address.
     const preview = client.userClasses.includes(PROBE_CLASS) && typeOf(client.message) === TYPE.discover
     return {
@@ -152,6 +153,12 @@ export class DhcpService {
       shared: this.keeper.rivals.size > 0,
       preview,
     }
+  }
+
+  private endpoints(open: Open): Endpoints {
+    const site = this.deps.site()
+    if (open.urls?.site !== site) open.urls = { site, endpoints: this.deps.urls(open.link.cidr.address) }
+    return open.urls.endpoints
   }
 
   private receive(packet: Buffer, arrival: Arrival): void {

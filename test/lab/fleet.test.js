@@ -6,14 +6,15 @@ import t from 'tap'
 import { FIRMWARE, needs, Node } from '../support/lab.js'
 import { ip, ipxe } from '../support/packets.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
-import { makeSite, selectedIn, until, urlOf } from '../support/site.js'
+import { makeSite, selectedIn, until, urlOf, writeFiles } from '../support/site.js'
 import { Wire } from '../support/wire.js'
 
 const [A, B] = ['198.18.0.1', '198.18.1.2']
 const TOKEN = 'one-for-the-fleet'
+// B's own address is in the range.
+const NETWORKS = 'networks:\n  - { interface: eth0, range: 198.18.1.1-198.18.3.250, lease: 10m }\n'
 const FILES = {
-  // B's own address is in the range.
-  'config/zygote.yml': `networks:\n  - { interface: eth0, range: 198.18.1.1-198.18.3.250, lease: 10m }\nboot: { chainload: always }\n`,
+  'config/zygote.yml': `${NETWORKS}boot: { chainload: always }\n`,
   'cells/step/boot.njk': '#!ipxe\necho step {{ params.n }} of {{ params.owner }}\n',
   'cells/last/boot.njk': '#!ipxe\necho the job has run\nprompt\n',
   'assets/kernel': 'a kernel',
@@ -31,9 +32,10 @@ await t.test('two appliances', needs(POSTGRES, 'busybox', 'curl', ...FIRMWARE), 
   const nodes = Object.fromEntries(
     [A, B].map((address) => [address, hub.plug(new Node(t), { address: `${address}/22` })]),
   )
+  const dirs = { [A]: makeSite(t, FILES), [B]: makeSite(t, FILES) }
   const servers = {}
   const serve = async (address, ...args) =>
-    (servers[address] = await nodes[address].serve(makeSite(t, FILES), args, { env }))
+    (servers[address] = await nodes[address].serve(dirs[address], args, { env }))
   const wire = Wire.on(t, hub, { address: '198.18.0.9/22' })
   const get = (server, path, more) =>
     wire.http(`http://${server}:7000${path}`, { headers: { authorization: `Bearer ${TOKEN}` }, ...more })
@@ -195,6 +197,21 @@ await t.test('two appliances', needs(POSTGRES, 'busybox', 'curl', ...FIRMWARE), 
     )
     t.comment(`${acks.length} leases confirmed, killed after ${atKill} of ${jobs.length} jobs`)
     for (const { output } of Object.values(servers)) t.notMatch(output, /Another DHCP server/)
+  })
+
+  await t.test('a server outside the fleet is still a rival', async (t) => {
+    await wire.send({
+      type: 'request',
+      mac: macOf(1, 99),
+      options: { 50: ip('198.18.0.50'), 54: ip('198.18.0.7') },
+    })
+    await t.resolves(servers[B].waitFor(/Another DHCP server, 198\.18\.0\.7/))
+  })
+
+  await t.test('a URL for the whole fleet applies without a restart', async (t) => {
+    writeFiles(dirs[B], { 'config/zygote.yml': `${NETWORKS}http: { url: "http://boot.example" }\n` })
+    const offered = async () => (await wire.ask({ mac: macOf(2, 2), options: ipxe() })).file
+    await t.resolves(until('the new URL', async () => (await offered()) === 'http://boot.example/'))
   })
 
   await t.test('a real client rebinds with the survivor', async (t) => {

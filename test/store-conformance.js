@@ -369,6 +369,36 @@ export async function conformance(t, create) {
     limits,
   )
 
+  await test(
+    'a flood of made-up machines pushes out no known one, nor its history, nor its lease',
+    async (t, { store }) => {
+      await putMachines(
+        store,
+        machine('known', { keys: ['sku'], lastSeen: 0 }),
+        machine('leased', { ip: NET, lastSeen: 0 }),
+      )
+      await store.claimAddress(lease(0, 1), NOW)
+      await store.addEvent(event('known', 'booted'))
+      await store.addJobs([job('serial30', { pin: 'named30' })])
+      for (let n = 0; n < 40; n++) {
+        await putMachines(store, machine(`mac${n}`, { lastSeen: NOW + n }))
+        await store.addEvent(event(`mac${n}`, 'offered'))
+        await putMachines(store, machine(`named${n}`, { keys: [`serial${n}`] }))
+      }
+      await until(
+        'the limits',
+        async () => (await store.machines()).length <= 3 + 30 + 1 && (await store.lastEvents()).size <= 10,
+      )
+      const kept = ids(await store.machines())
+      t.strictSame(
+        ['known', 'leased', 'named0', 'named30', 'mac39', 'mac0', 'named39'].map((id) => kept.includes(id)),
+        [true, true, true, true, true, false, false],
+      )
+      t.strictSame([messages(await store.events('known')), await store.leases()], [['booted'], [lease(0, 1)]])
+    },
+    { events: 10, anonymousMachines: 30, namedMachines: 3 },
+  )
+
   await test('backup and restore', async (t, { store, peer }) => {
     await store.addJobs([job('a', { params: { z: '\0', a: 1 } })])
     await putMachines(store, machine('kept', { keys: ['sku'], ip: NET }))

@@ -4,16 +4,8 @@ import type { BootPlan, BootRequest } from '../boot/boots.js'
 import { describeJob, inQueueOrder, isActive } from '../boot/job-states.js'
 import { NO_TOKEN } from '../boot/tokens.js'
 import { liveJob } from '../boot/visits.js'
-import type { Boot, Job, Machine } from '../store/records.js'
+import type { Boot, Job, Machine, SwitchStep } from '../store/records.js'
 import type { Core } from './core.js'
-
-/** An image has gone out; the configuration has gone out; the switch has since begun again. */
-type Step = 'imaged' | 'configured' | 'ended'
-
-/** As stored on a switch's machine. */
-interface SwitchBoot extends Boot {
-  readonly steps?: readonly Step[]
-}
 
 /** One provisioning of a switch, from its first file to its configuration, over any number of restarts. */
 export interface Run extends BootPlan {
@@ -27,7 +19,7 @@ const LONGEST_REPEAT = 10 * MINUTE
 const NONCE_PREFIX = 'ztp-'
 
 /** How far its last run has come. Undefined if its last boot was not a run. */
-function stepsOf({ boot }: { readonly boot?: SwitchBoot | undefined }): readonly Step[] | undefined {
+function stepsOf({ boot }: Machine): readonly SwitchStep[] | undefined {
   return boot?.nonce?.startsWith(NONCE_PREFIX) ? (boot.steps ?? []) : undefined
 }
 
@@ -133,14 +125,14 @@ export class SwitchRuns {
     return inQueueOrder(open, machine.id).some(({ queuedAt }) => queuedAt > (job.startedAt ?? 0))
   }
 
-  private async add(machine: Machine, step: Step): Promise<void> {
+  private async add(machine: Machine, step: SwitchStep): Promise<void> {
     const steps = stepsOf(machine)
     if (machine.boot && steps && !steps.includes(step))
       await this.record(machine, machine.boot, [...steps, step])
   }
 
-  private record(machine: Machine, boot: Boot, steps: readonly Step[]): Promise<void> {
-    const stored: SwitchBoot = { ...boot, steps }
+  private record(machine: Machine, boot: Boot, steps: readonly SwitchStep[]): Promise<void> {
+    const stored: Boot = { ...boot, steps }
     return this.deps.machines.setBoot(machine, stored)
   }
 

@@ -136,7 +136,7 @@ export class PostgresMachines {
       }
       return { outcomes, added: changed.filter(({ id }) => !before.has(id)).length }
     })
-    this.pruner.added('anonymousMachines', added)
+    for (const kept of ['anonymousMachines', 'namedMachines'] as const) this.pruner.added(kept, added)
     return outcomes
   }
 }

@@ -1,12 +1,14 @@
 import { isOpen, SYSLOG, type Job, type Machine, type MachineEvent } from './records.js'
-import { RETENTION_SLACK, type Retention } from './store.js'
+import { RECENT_EVENTS, RETENTION_SLACK, type Retention } from './store.js'
 import type { Key } from './table.js'
-import { ALL_SYSLOG, syslogKey, type Tables } from './tables.js'
+import { ALL_SYSLOG, pinKey, syslogKey, type Tables } from './tables.js'
 
 /** Keeps the embedded store within its retention limits. */
 export class Pruner {
   private newestEvent = 0
   private oldestEvent = Infinity
+  /** No event before this is of an anonymous machine. */
+  private oldestAnonymous = 0
   private jobsUntilCheck = 0
   private checkMachinesAt = 0
 
@@ -19,13 +21,14 @@ export class Pruner {
 
   /** After the tables have been replaced. Events' numbers do not go back, since followers go by them. */
   recount(): void {
-    this.checkMachinesAt = this.limits.anonymousMachines
+    this.checkMachinesAt = Math.min(this.limits.anonymousMachines, this.limits.namedMachines)
     this.oldestEvent = Infinity
     for (const { seq } of this.data.events.rows.values()) {
       this.newestEvent = Math.max(this.newestEvent, seq)
       this.oldestEvent = Math.min(this.oldestEvent, seq)
     }
     if (this.oldestEvent === Infinity) this.oldestEvent = 1
+    this.oldestAnonymous = this.oldestEvent
   }
 
   nextEvent(): number {
@@ -43,6 +46,12 @@ export class Pruner {
     }
     this.keepNewest(machine, limits.eventsPerMachine)
     const most = limits.events + syslog().length
+    const recent = this.newestEvent - Math.ceil(limits.events * RECENT_EVENTS)
+    for (; events.rows.size > most && this.oldestAnonymous <= recent; this.oldestAnonymous++) {
+      const event = events.get(this.oldestAnonymous)
+      if (event && event.kind !== SYSLOG && !data.machines.get(event.machine)?.keys.length)
+        events.delete(event.seq)
+    }
     for (; events.rows.size > most && this.oldestEvent < this.newestEvent; this.oldestEvent++) {
       const oldest = events.get(this.oldestEvent)
       if (oldest && oldest.kind !== SYSLOG) events.delete(oldest.seq)
@@ -62,9 +71,14 @@ export class Pruner {
   pruneMachines(): void {
     const { machines } = this.data
     if (machines.rows.size <= this.checkMachinesAt) return
-    const anonymous = machines.all().filter((machine: Machine) => machine.keys.length === 0)
-    anonymous.sort((a, b) => b.lastSeen - a.lastSeen)
-    for (const machine of anonymous.slice(this.limits.anonymousMachines)) this.dropMachine(machine.id)
+    const all = machines.all()
+    const hadAddress = (machine: Machine): number => Number(machine.ip !== undefined)
+    const anonymous = all.filter((machine) => machine.keys.length === 0)
+    anonymous.sort((a, b) => hadAddress(b) - hadAddress(a) || b.lastSeen - a.lastSeen)
+    const surplus = all.filter((machine) => machine.keys.length > 0).slice(this.limits.namedMachines)
+    const idle = surplus.filter(({ id }) => this.data.openJobs.keys(pinKey(id)).length === 0)
+    for (const machine of [...anonymous.slice(this.limits.anonymousMachines), ...idle])
+      this.dropMachine(machine.id)
     this.checkMachinesAt = machines.rows.size + Math.floor(this.limits.anonymousMachines * RETENTION_SLACK)
   }
 

@@ -36,6 +36,9 @@ export interface Facts {
   readonly remote_id?: string
 }
 
+/** An image has gone out; the configuration has gone out; the switch has since begun again. */
+export type SwitchStep = 'imaged' | 'configured' | 'ended'
+
 /** One pass through `/chain`, which later requests of that boot refer to by its token. */
 export interface Boot {
   readonly token: string
@@ -48,6 +51,8 @@ export interface Boot {
   /** What the identifier set, and what it took away. */
   readonly changes?: Params | undefined
   readonly removed?: readonly string[] | undefined
+  /** How far a switch's provisioning has come. */
+  readonly steps?: readonly SwitchStep[]
 }
 
 export interface Machine {

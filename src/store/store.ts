@@ -107,16 +107,19 @@ export function supersedes(current: Lease | undefined, wanted: Lease, now: numbe
   return wanted.state !== 'offered' || current?.state !== 'bound' || current.expires <= now
 }
 
-/** How much is kept. The oldest goes first. */
+/** How much is kept. The oldest goes first, except where a flood of made-up machines could then push out real ones. */
 export interface Retention {
   readonly eventsPerMachine: number
+  /** Those of machines known by MAC alone go first, apart from the newest tenth: every boot begins that way. */
   readonly events: number
   /** Lines of machines' logs are counted apart, so that they never push out a boot. */
   readonly syslogPerMachine: number
   readonly syslog: number
   readonly endedJobs: number
-  /** Machines known by MAC alone. Those that told us who they are stay until forgotten. */
+  /** Machines known by MAC alone. Those that never had an address go first. */
   readonly anonymousMachines: number
+  /** Machines that told us who they are. The newest go first, and none that has a job. */
+  readonly namedMachines: number
 }
 
 export const RETENTION: Retention = {
@@ -126,7 +129,10 @@ export const RETENTION: Retention = {
   syslog: 30_000,
   endedJobs: 20_000,
   anonymousMachines: 60_000,
+  namedMachines: 120_000,
 }
+
+export const RECENT_EVENTS = 0.1
 
 /** Checks that scan a table run once per this share of the limit, which keeps their average cost flat. */
 export const RETENTION_SLACK = 0.02

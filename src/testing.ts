@@ -7,7 +7,7 @@ import { Problems } from './config/problems.js'
 import { loadSite } from './config/site.js'
 import { readTextFile } from './config/text-file.js'
 import { offlineCore } from './site/offline.js'
-import { exampleUrl, previewBoot, previewRequest } from './site/preview.js'
+import { exampleUrl, previewBoot, renderPreview } from './site/preview.js'
 import type { Facts } from './store/records.js'
 
 export { checkSite, type CheckResult } from './site/check.js'
@@ -30,7 +30,7 @@ function steady(text: string): string {
 /** What a machine would get for `<cell>`, `<cell>/<action>` or a symbol. The same on every run: no state is read. */
 export async function renderCell(target: string, options: RenderOptions = {}): Promise<string> {
   const core = await offlineCore(loadSite(options))
-  return steady((await core.cells.render(await previewRequest(core, { ...options, target }))).body.toString())
+  return steady((await renderPreview(core, { ...options, target })).body.toString())
 }
 
 /** What a machine would get from /chain. */

@@ -1,6 +1,6 @@
 import { textOf, type Params } from '../base/params.js'
 import { sameSecret } from '../base/token.js'
-import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
+import { formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Boot, Job, Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { UNASSIGNED, type Assignment } from './assignment.js'
@@ -10,8 +10,8 @@ import { tokenOwner } from './tokens.js'
 
 /** Who a request is from, and which boot it is part of. */
 export interface Visit {
-  /** How we know: a secret that we gave it, the address that it has, or only its own word. */
-  readonly by: 'token' | 'address' | 'claim'
+  /** How we know: a secret that we gave it, the address that it has, or only its own word. Or it is a preview. */
+  readonly by: 'token' | 'address' | 'claim' | 'administrator'
   readonly ip?: Ipv4 | undefined
   readonly machine?: Machine | undefined
   readonly boot?: Boot | undefined
@@ -51,6 +51,14 @@ export class Visits {
     }
   }
 
+  /** False if a machine that we have leased to is spoken for from some other address. Anyone can tell /chain a MAC. */
+  async isAuthentic({ by, ip, machine, boot }: Visit): Promise<boolean> {
+    if (by === 'claim' || !machine) return false
+    const leases = (await Promise.all(machine.macs.map((mac) => this.store.leasesOf(mac)))).flat()
+    const from = boot ? parseIpv4(textOf(boot.request.ip) ?? '') : ip
+    return leases.every(({ state }) => state !== 'bound') || leases.some((lease) => lease.ip === from)
+  }
+
   async find(token: string | undefined, ip: Ipv4 | undefined, request: Params): Promise<Visit> {
     const proven = token === undefined ? undefined : await this.byToken(token, ip)
     if (proven) return proven
@@ -72,18 +80,25 @@ export function liveJob({ job }: Visit): Job | undefined {
   return job && ['running', 'started', 'done'].includes(job.state) ? job : undefined
 }
 
-/** A template's `params`. docs/cells.md lists the layers, weakest first. */
-export function layerParams(visit: Visit, args: Params, request: Params): Params {
+/** What the site, and not the machine itself, has chosen for it. */
+export function assignedSymbols(visit: Visit): (string | undefined)[] {
+  return [liveJob(visit)?.cell, visit.assignment.cell, textOf(visit.boot?.changes?.selected_cell)]
+}
+
+/** A template's `params`. docs/cells.md lists the layers, weakest first. With `sealed`, no request overrides an arg. */
+export function layerParams(visit: Visit, args: Params, request: Params, sealed: boolean): Params {
   const { ip, machine, boot, assignment } = visit
   const known = { ...(machine && identityParams(machine)), ...(ip !== undefined && { ip: formatIpv4(ip) }) }
-  if (!boot) return { ...known, ...args, ...assignment.args, ...request }
+  const given = { ...args, ...assignment.args }
+  if (!boot) return { ...known, ...given, ...request, ...(sealed && { ...known, ...given }) }
 
   const job = liveJob(visit)
-  const params: Params = { ...known, ...args, ...assignment.args, ...boot.request, ...request }
+  const params: Params = { ...known, ...given, ...boot.request, ...request }
   // Who the machine is was settled when it booted.
   for (const name of IDENTITY_PARAMS) if (name in boot.request) params[name] = boot.request[name]
   Object.assign(
     params,
+    sealed && given,
     boot.selected !== undefined && { selected_cell: boot.selected },
     job?.params,
     boot.changes,

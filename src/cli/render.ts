@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
 import { parsePairs, siteCommand, type SiteOptions } from './options.js'
+import { printWarning } from './output.js'
 
 interface RenderOptions extends SiteOptions {
   readonly machine?: string
@@ -33,7 +34,7 @@ async function render(
   options: RenderOptions,
   command: Command,
 ): Promise<void> {
-  const [{ loadSite }, { offlineCore }, { exampleUrl, previewBoot, previewRequest }] = await Promise.all([
+  const [{ loadSite }, { offlineCore }, { exampleUrl, previewBoot, renderPreview }] = await Promise.all([
     import('../config/site.js'),
     import('../site/offline.js'),
     import('../site/preview.js'),
@@ -46,12 +47,19 @@ async function render(
     facts: platform === undefined ? {} : { platform },
   }
   const site = loadSite(options)
-  const core = await offlineCore(site, { state: machine === undefined ? undefined : site.paths.state })
+  const isShared = site.settings.store !== undefined || Boolean(process.env.ZYGOTE_STORE)
+  if (machine !== undefined && isShared)
+    printWarning(
+      'render does not read PostgreSQL, so it knows hosts but no queues; `zygote explain` asks the server.',
+    )
+  const core = await offlineCore(site, {
+    state: machine === undefined || isShared ? undefined : site.paths.state,
+  })
   if (target === undefined)
     return void process.stdout.write(
       core.menus.render(await previewBoot(core, asked), url ?? exampleUrl(site)),
     )
-  const { status, body } = await core.cells.render(await previewRequest(core, { ...asked, target }))
+  const { status, body } = await renderPreview(core, { ...asked, target })
   process.stdout.write(body)
   if (status >= 400) throw new ZygoteError(`The handler answered with status ${status}.`)
 }

@@ -32,6 +32,8 @@ export interface Entry {
   readonly args: Params
   readonly until: 'started' | 'done'
   readonly attempts: number
+  /** Only a machine that it is assigned to can fetch it. */
+  readonly private?: boolean | undefined
   readonly files: readonly NeededFile[]
   /** Undefined for a folder that cells.yml does not mention. */
   readonly place?: Place
@@ -142,7 +144,7 @@ export class Catalogue {
   /** An entry with another level's settings laid over it. */
   private refine(
     entry: Entry,
-    own: Pick<CellSettings, 'args' | 'until' | 'attempts' | 'files'>,
+    own: Pick<CellSettings, 'args' | 'until' | 'attempts' | 'private' | 'files'>,
     path: Path,
   ): Entry {
     const files = Object.entries(own.files).map(([name, file]) => ({
@@ -162,6 +164,7 @@ export class Catalogue {
       args: { ...entry.args, ...own.args },
       until: own.until ?? entry.until,
       attempts: own.attempts ?? entry.attempts,
+      private: entry.private === true || own.private,
       files: [...entry.files, ...files],
       place: this.source.at(path),
     }
@@ -202,7 +205,9 @@ const HOMES: ReadonlyMap<string, string> = new Map([
   ['submenu', 'a cell\'s "menu"'],
   ['class', 'a cell\'s "menu"'],
   ['label', 'a cell\'s "menu"'],
-  ...['delegate', 'args', 'until', 'attempts', 'files'].map((key) => [key, 'the cell itself'] as const),
+  ...['delegate', 'args', 'until', 'attempts', 'private', 'files'].map(
+    (key) => [key, 'the cell itself'] as const,
+  ),
 ])
 
 /** A folder whose name starts with `_` holds partials and helpers. */

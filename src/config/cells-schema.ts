@@ -39,6 +39,7 @@ const choosable = {
   args: field.params.default({}),
   until: until.optional(),
   attempts: attempts.optional(),
+  private: field.flag.optional(),
   files: field.byName(fileSchema),
 }
 

@@ -8,9 +8,10 @@ import { isActive } from '../boot/job-states.js'
 import type { Queues } from '../boot/queues.js'
 import { SourceError, type SiteCode } from '../boot/site-code.js'
 import type { Story } from '../boot/story.js'
+import { assignedSymbols, type Visits } from '../boot/visits.js'
 import { cellFolders, type CurrentSite } from '../config/site.js'
 import { isHandler, PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
-import { buildScope, type ScopeRequest } from './scope.js'
+import { buildScope, entryFor, isPrivate, type ScopeRequest } from './scope.js'
 import { TEMPLATE_SUFFIX, type Templates } from './templates.js'
 
 export interface CellRequest extends ScopeRequest {
@@ -28,6 +29,7 @@ export interface CellsOptions {
   readonly code: SiteCode
   readonly queues: Queues
   readonly story: Story
+  readonly visits: Visits
   readonly upstreams: (signal: AbortSignal) => HandlerContext['upstreams']
 }
 
@@ -94,6 +96,7 @@ export class Cells {
     const handlerPath = this.handlerPath(folder, action)
     if (!hasTemplate && handlerPath === undefined) throw this.missing(folder, action)
 
+    await this.checkAccess(asked)
     let scope = buildScope(site().catalogue, asked)
     let values: unknown
     if (handlerPath !== undefined) {
@@ -113,12 +116,31 @@ export class Cells {
       })
       if (whole) return whole
     }
-    const text = templates.render(template, { ...scope, ...asked.values, ...(values as Params | undefined) })
+    const { by, machine, boot } = asked.visit
+    const sent = [machine?.facts, by !== 'administrator' && [boot?.request, asked.request]]
+    const text = templates.render(
+      template,
+      { ...scope, ...asked.values, ...(values as Params | undefined) },
+      { sent },
+    )
     return {
       status: 200,
       headers: { 'content-type': TYPES.get(extname(action)) ?? PLAIN_TEXT },
       body: Buffer.from(asScript(text)),
     }
+  }
+
+  private async checkAccess(asked: CellRequest): Promise<void> {
+    const { catalogue } = this.deps.site()
+    const { visit, folder } = asked
+    const entry = entryFor(catalogue, asked)
+    if (visit.by === 'administrator' || !isPrivate(catalogue, folder, entry)) return
+    const own = assignedSymbols(visit).map((symbol) => catalogue.entry(symbol))
+    if (entry?.folder === folder && own.includes(entry) && (await this.deps.visits.isAuthentic(visit))) return
+    throw new ZygoteError(
+      `${folder} is private: only a machine that a queue, host, rule or the identifier gave it to can fetch it.`,
+      'forbidden',
+    )
   }
 
   handlerPath(folder: string, action: string): string | undefined {

@@ -12,6 +12,8 @@ import { SourceError } from '../boot/site-code.js'
 
 /** Called with the value, its expression as text, the file and the line. */
 export const REQUIRED = '__required'
+/** The same, for a value that is being printed. */
+export const PRINTED = '__printed'
 
 /** These are how a template deals with a missing value. */
 const TOLERANT_FILTERS = ['default', 'd', 'length']
@@ -59,10 +61,11 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
     for (const child of [value].flat())
       if (isNode(child)) guard(child, context, inCondition || field === 'cond')
   }
-  const required = (value: unknown): Node =>
-    (value as Node).typename === 'TemplateData' ? (value as Node) : wrap(value as Node, context.file)
+  const required = (value: unknown): Node => wrap(value as Node, REQUIRED, context.file)
+  const printed = (value: Node): Node =>
+    value.typename === 'TemplateData' ? value : wrap(value, PRINTED, context.file)
 
-  if (node.typename === 'Output') node.children = childrenOf(node).map(required)
+  if (node.typename === 'Output') node.children = childrenOf(node).map(printed)
   if (node.typename === 'FunCall') node.name = required(node.name)
   // So that a missing file is blamed on the line that names it.
   if (['Include', 'Import', 'FromImport', 'Extends'].includes(node.typename))
@@ -82,13 +85,13 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
   }
 }
 
-function wrap(value: Node, file: string): Node {
+function wrap(value: Node, filter: string, file: string): Node {
   const { lineno, colno } = value
   const literals = [describe(value), file, lineno + 1].map(
     (literal) => new nodes.Literal(lineno, colno, literal),
   )
   const args = new nodes.NodeList(lineno, colno, [value, ...literals])
-  return new nodes.Filter(lineno, colno, new nodes.Symbol(lineno, colno, REQUIRED), args)
+  return new nodes.Filter(lineno, colno, new nodes.Symbol(lineno, colno, filter), args)
 }
 
 /** An expression, roughly as it was written. */

@@ -47,6 +47,11 @@ export function entryFor(
   return entry && entry.cell === cell?.base.cell ? entry : cell?.base
 }
 
+/** Naming another cell in `delegated` does not open a private cell's folder. */
+export function isPrivate(catalogue: Catalogue, folder: string, entry: Entry | undefined): boolean {
+  return entry?.private === true || catalogue.cells.get(folder)?.base.private === true
+}
+
 function encodePath(path: string): string {
   return path.replace(/^\/+/, '').split('/').map(encodeURIComponent).join('/')
 }
@@ -58,7 +63,12 @@ export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
   const route = entry
     ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
     : {}
-  const params = layerParams(visit, { ...entry?.args, ...route }, request)
+  const params = layerParams(
+    visit,
+    { ...entry?.args, ...route },
+    request,
+    isPrivate(catalogue, folder, entry) && visit.by !== 'administrator',
+  )
   const job = liveJob(visit)
   const token = boot?.token ?? NO_TOKEN
   const { hostname, port, protocol } = new URL(url)

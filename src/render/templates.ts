@@ -4,14 +4,16 @@ import nunjucks from 'nunjucks'
 import { fileWithin, versionOf } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
-import type { Params } from '../base/params.js'
+import { isParams, type Params } from '../base/params.js'
 import { SourceError } from '../boot/site-code.js'
 import type { SitePaths } from '../config/paths.js'
 import type { Place } from '../config/problems.js'
 import { decodeText } from '../config/text-file.js'
-import { compileTemplate, REQUIRED } from './compile.js'
-import { FILTERS } from './filters.js'
+import { ClientText, unmarked } from './client-text.js'
+import { compileTemplate, PRINTED, REQUIRED } from './compile.js'
+import { FILTERS, type Filter } from './filters.js'
 import { NETWORK_FILTERS } from './network-filters.js'
+import { quoteClientText } from './quoting.js'
 
 export const TEMPLATE_SUFFIX = '.njk'
 
@@ -31,18 +33,31 @@ interface Compiled {
 /** Asked what to print in place of an undefined value. Undefined makes it an error after all. */
 export type OnUndefined = (expression: string, place: Place) => string | undefined
 
+export interface RenderOptions {
+  readonly onUndefined?: OnUndefined
+  /** What came from the client, in any shape. Wherever it is printed, it is quoted. */
+  readonly sent?: unknown
+}
+
+/** What these return is quoted already, or is meant as syntax. */
+const QUOTING_FILTERS = ['shell', 'ipxe', 'safe']
+
+const { SafeString } = nunjucks.runtime
+
 /** The state of the one render that is running: rendering never waits. */
 interface Run {
   place: Place
   /** Nunjucks rewraps what is thrown through it, so the original is kept here. */
   failure?: SourceError
   readonly onUndefined: OnUndefined | undefined
+  readonly client: ClientText
 }
 
 /** A site's templates: confined to cells/, compiled once per edit, and strict about undefined values. */
 export class Templates {
   private readonly environment: nunjucks.Environment
   private readonly compiled = new Map<string, Compiled>()
+  private readonly filterNames: readonly string[]
   private run: Run | undefined
 
   constructor(
@@ -65,11 +80,18 @@ export class Templates {
       },
     }
     this.environment = new nunjucks.Environment(loader as nunjucks.ILoader, { autoescape: false, dev: true })
-    for (const [name, filter] of Object.entries({ ...FILTERS, ...NETWORK_FILTERS }))
-      this.environment.addFilter(name, filter)
+    const { filters: builtIn } = this.environment as unknown as { filters: Record<string, Filter> }
+    const filters = { ...builtIn, ...FILTERS, ...NETWORK_FILTERS }
+    this.filterNames = Object.keys(filters)
+    for (const [name, filter] of Object.entries(filters))
+      this.environment.addFilter(name, this.tracked(name, filter))
     this.environment.addFilter(REQUIRED, (value: unknown, expression: string, file: string, line: number) =>
       this.required(value, expression, { file, line }),
     )
+    this.environment.addFilter(PRINTED, (value: unknown, expression: string, file: string, line: number) => {
+      const printed = this.required(value, expression, { file, line })
+      return printed instanceof SafeString ? printed : this.run?.client.mark(String(printed))
+    })
   }
 
   /** `name` is relative to cells/, with or without its suffix. */
@@ -83,25 +105,47 @@ export class Templates {
     return found && this.compile(found).error
   }
 
-  render(name: string, scope: Params, onUndefined?: OnUndefined): string {
-    const outer = this.run
-    const run = (this.run = outer ?? {
-      place: { file: this.fileOf(this.find(name)?.name ?? name), line: 1 },
-      onUndefined,
-    })
-    const partial = (part: string, locals: Params = {}): string => this.render(part, { ...scope, ...locals })
+  render(name: string, scope: Params, { onUndefined, sent }: RenderOptions = {}): string {
+    const place = { file: this.fileOf(name), line: 1 }
+    const run: Run = (this.run = { place, onUndefined, client: new ClientText(sent) })
+    const tracked = Object.entries(scope).map(
+      ([key, value]) =>
+        [key, typeof value === 'function' ? this.tracked(key, value as Filter) : value] as const,
+    )
     try {
-      return this.environment.render(name, { ...scope, partial })
+      return quoteClientText(this.renderPart(name, Object.fromEntries(tracked)), name)
     } catch (error) {
-      throw (run.failure ??= new SourceError(run.place, explain(error)))
+      throw run.failure ?? new SourceError(run.place, explain(error))
     } finally {
-      this.run = outer
+      this.run = undefined
     }
   }
 
   /** A template's name as people see it in the site. */
   fileOf(name: string): string {
     return relative(this.paths.dir, posix.join(this.paths.cells, name))
+  }
+
+  private renderPart(name: string, scope: Params): string {
+    const partial = (part: string, locals: Params = {}): unknown =>
+      new SafeString(this.renderPart(part, { ...scope, ...locals }))
+    return this.environment.render(name, { ...scope, partial })
+  }
+
+  /** Keeps marks out of a filter, and keeps track of a client's text through it. */
+  private tracked(name: string, filter: Filter): Filter {
+    const client = (): ClientText | undefined => this.run?.client
+    const quotes = QUOTING_FILTERS.includes(name)
+    return function (this: unknown, ...given: unknown[]): unknown {
+      const args = given.map(withoutMarks)
+      // Even in quotes, a line break would start a new line of a preseed.
+      if (quotes && name !== 'safe' && typeof args[0] === 'string')
+        args[0] = unmarked(client()?.mark(args[0]) ?? '')
+      const result: unknown = Reflect.apply(filter, this, args)
+      if (quotes) return new SafeString(String(result))
+      client()?.derive(args, result, name)
+      return result instanceof SafeString ? result.toString() : result
+    }
   }
 
   private required(value: unknown, expression: string, place: Place): unknown {
@@ -140,12 +184,11 @@ export class Templates {
     const last = this.compiled.get(name)
     if (last?.version === version) return last
     const file = this.fileOf(name)
-    const filters = Object.keys((this.environment as unknown as { filters: object }).filters)
     let compiled: Compiled
     try {
       compiled = {
         version,
-        code: compileTemplate(decodeText(readFileSync(path)), file, filters),
+        code: compileTemplate(decodeText(readFileSync(path)), file, this.filterNames),
         error: undefined,
       }
     } catch (thrown) {
@@ -159,6 +202,19 @@ export class Templates {
     this.compiled.set(name, compiled)
     return compiled
   }
+}
+
+/** Text that was printed once already, by a macro, a partial or a block, is plain text again. */
+function withoutMarks(value: unknown): unknown {
+  if (typeof value === 'string' || value instanceof SafeString) return unmarked(value.toString())
+  const holdsMarks =
+    isParams(value) &&
+    Object.values(value).some(
+      (item) => item instanceof SafeString || (typeof item === 'string' && item !== unmarked(item)),
+    )
+  return holdsMarks
+    ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutMarks(item)]))
+    : value
 }
 
 function explain(error: unknown): string {

@@ -94,7 +94,9 @@ async function checkEntry(core: Core, entry: Entry, problems: Problems, notes: S
     // Both ways, because templates ask at the console unless they were queued.
     for (const queued of [false, true]) {
       try {
-        const script = asScript(templates.render(name, { ...scope, job: { ...scope.job, queued } }, standIn))
+        const script = asScript(
+          templates.render(name, { ...scope, job: { ...scope.job, queued } }, { onUndefined: standIn }),
+        )
         for (const { text, message } of lintIpxe(script)) {
           if (!text.includes(UNKNOWN)) problems.error(locate(core, name, text), message)
         }

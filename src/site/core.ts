@@ -68,6 +68,7 @@ export function createCore(options: CoreOptions): Core {
       code,
       queues,
       story,
+      visits,
       upstreams: (signal) => upstreamClients(site, signal),
     }),
   }

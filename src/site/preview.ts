@@ -103,12 +103,13 @@ export async function previewBoot(
   const blanks = Object.entries(BLANKS).filter(
     ([key]) => name === undefined && !(key.replace('-', '_') in machine.facts),
   )
-  return core.boots.preview(machine, {
+  const plan = await core.boots.preview(machine, {
     mac: machine.macs[0],
     ip: machine.ip,
     facts: {},
     request: { ...Object.fromEntries(blanks), ...params },
   })
+  return { ...plan, visit: { ...plan.visit, by: 'administrator' } }
 }
 
 /** The request that a machine would make for a cell, if it booted now. */

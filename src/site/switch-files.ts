@@ -16,7 +16,7 @@ export type SwitchDeps = Omit<Core, 'switches'>
 export const UPDATER_ARG = 'onie_updater'
 
 /** One request for a file, from a switch that we have identified. */
-interface Fetch extends Target, Pick<FileQuery, 'url' | 'headers' | 'preview'> {
+interface Fetch extends Target, Pick<FileQuery, 'ip' | 'url' | 'headers' | 'preview'> {
   readonly machine: Machine
 }
 
@@ -167,7 +167,7 @@ export class SwitchFiles {
     return preview ? this.runs.peek(machine) : this.runs.begin(machine)
   }
 
-  private cellOf({ platform, machine, url, preview }: Fetch, run: Run): SwitchCell {
+  private cellOf({ platform, machine, url, ip, preview }: Fetch, run: Run): SwitchCell {
     const { visit, imaged } = run
     const entry = this.deps.site().catalogue.entry(visit.boot.selected)
     if (!entry)
@@ -180,7 +180,8 @@ export class SwitchFiles {
     return new SwitchCell(this.deps, {
       platform,
       entry,
-      visit,
+      // A switch's URLs hold no token, so only its address vouches for it.
+      visit: { ...visit, by: 'address', ip },
       url,
       preview,
       imaged: imaged && platform.name !== 'onie',
@@ -197,7 +198,8 @@ export class SwitchFiles {
       return await work(this.cellOf(asked, run))
     } catch (error) {
       const { job } = run.visit
-      if (job && isActive(job) && !asked.preview)
+      const isStranger = error instanceof ZygoteError && error.refusal === 'forbidden'
+      if (job && isActive(job) && !asked.preview && !isStranger)
         await this.deps.queues.report(job, { outcome: 'failed', message: messageOf(error) })
       throw error
     }

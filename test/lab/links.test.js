@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs, Node, withoutEscapes } from '../support/lab.js'
 import { ip, ipxe, pxe } from '../support/packets.js'
-import { BIN, makeSite, until } from '../support/site.js'
+import { BIN, makeSite, until, urlOf } from '../support/site.js'
 import { Wire } from '../support/wire.js'
 
 t.jobs = 3
@@ -281,6 +281,27 @@ t.test(
     t.equal((await wires[1].http(`http://192.0.2.1:7000/cell/show/boot?mac=${A}`)).status, 500)
   },
 )
+
+t.test("a private cell is not opened by knowing its machine's MAC", needs(), async (t) => {
+  const { node } = await bench(t, {
+    'config/cells.yml': 'index: { cells: { vault: { private: true } } }',
+    'config/zygote.yml': `hosts: [{ mac: "${A}", cell: vault }, { mac: "${B}", cell: vault, platform: arista }]`,
+    'cells/vault/boot.njk': 'SECRET',
+    'cells/vault/config.njk': 'SECRET',
+  })
+  const [server, leaf, impostor] = [
+    Wire.on(t, node),
+    Wire.on(t, node),
+    Wire.on(t, node, { address: '192.0.2.9/24' }),
+  ]
+  server.take((await server.lease({ mac: A })).yiaddr)
+  const ack = await leaf.lease({ mac: B, options: { 60: 'Arista;vEOS' } })
+  leaf.take(ack.yiaddr)
+  const boot = async (wire) =>
+    wire.http(urlOf((await wire.http(`http://192.0.2.1:7000/chain?mac=${A}`)).text, 'vault'))
+  t.same([(await boot(server)).text, (await boot(impostor)).status], ['SECRET', 403])
+  t.same([(await leaf.http(ack.text(67))).text, (await impostor.http(ack.text(67))).status], ['SECRET', 403])
+})
 
 t.test(
   'each obstacle to starting gets one sentence with the remedy',

@@ -11,6 +11,7 @@ import { UpstreamCache } from './download/cache.js'
 import { adminToken, type AdminToken } from './http/admin-token.js'
 import { httpApplication } from './http/application.js'
 import { HttpListeners } from './http/listeners.js'
+import { readTls } from './http/tls.js'
 import { loadLibc, type Libc } from './net/libc.js'
 import { ServedLink } from './served-link.js'
 import { planServer, type Plan, type ServerOptions } from './server-options.js'
@@ -53,7 +54,7 @@ export class Appliance {
       cache: this.cache,
       troubles: () => this.troubles(),
     })
-    const http = (this.http = new HttpListeners(plan.port, application, core.log))
+    const http = (this.http = new HttpListeners(plan.port, application, core.log, readTls(core.site())))
     const networks = (this.networks = new Networks(core))
     const decider = (this.decider = new Decider(core))
     this.links = plan.links.map(

@@ -14,6 +14,9 @@ export async function summarise(appliance: Appliance, logs: string): Promise<str
   const { core, http, links, networks, token } = appliance
   const rows: Row[] = [
     ['HTTP', http.addresses.map((address) => `http://${formatIpv4(address)}:${http.port}`).join('  ')],
+    ...(http.tlsPort === undefined
+      ? []
+      : [['HTTPS', `port ${http.tlsPort}, the only one for remote administration`] as const]),
     ...links.flatMap(({ serving }) => (serving ? linkRows(serving) : [])),
     ...networks.all.flatMap((network): Row[] =>
       network.relayed

@@ -10,7 +10,7 @@ import { CONFIG_FILES, readSite, type Site } from './site.js'
 const POLL_MS = 150
 
 /** The parts that sockets were opened by. */
-function startupSettings({ networks, settings: { http } }: Site): string {
+function startupSettings({ networks, settings: { http, store } }: Site): string {
   const links = networks.map((network) => [
     network.interface,
     network.address,
@@ -19,7 +19,7 @@ function startupSettings({ networks, settings: { http } }: Site): string {
     network.range,
     network.probe,
   ])
-  return JSON.stringify([links, http.port, http.listen])
+  return JSON.stringify([links, http.port, http.listen, http.tls, store])
 }
 
 /**
@@ -85,7 +85,7 @@ export class LiveSite {
       if (startupSettings(site) !== this.startedWith) {
         this.log.warn(
           {},
-          'config/zygote.yml changes an interface, subnet, mode, range or port, which applies after a restart',
+          'config/zygote.yml changes an interface, subnet, mode, range, port or store, which applies after a restart',
         )
       }
     } catch (error) {

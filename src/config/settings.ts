@@ -34,6 +34,9 @@ export const settingsSchema = field.section({
       port: field.whole(0, 65535).default(DEFAULT_PORT),
       url: field.url.optional(),
       listen: field.oneOrMore(field.ip).default([]),
+      tls: field
+        .section({ cert: field.text, key: field.text, port: field.whole(0, 65535).default(7443) })
+        .optional(),
     })
     .prefault({}),
   tftp: field.section({ blksize: field.whole(512, 65464).optional() }).prefault({}),

@@ -7,7 +7,7 @@ const FORWARDING = /^(forwarded|via|x-forwarded-.*|x-real-ip)$/
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i
 
 /** Why a request does not count as coming from this host, or undefined if it does. */
-function whyNotLocal(request: IncomingMessage): string | undefined {
+export function whyNotLocal(request: IncomingMessage): string | undefined {
   const { host = 'localhost', origin, 'sec-fetch-site': site, 'sec-fetch-mode': mode } = request.headers
   const peer = peerOf(request)
   if (peer === undefined || !isLoopback(peer)) return 'from another machine'

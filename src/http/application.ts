@@ -3,7 +3,7 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import { serverUrl } from '../boot/server-url.js'
 import type { UpstreamCache } from '../download/cache.js'
 import type { Core } from '../site/core.js'
-import { ADMIN_SEGMENTS, adminApplication, type AdminOptions } from './admin.js'
+import { adminApplication, type AdminOptions } from './admin.js'
 import { bootRoutes } from './boot-routes.js'
 import { logExchange } from './debug.js'
 import type { Route } from './exchange.js'
@@ -12,6 +12,7 @@ import { jobRoutes } from './job-routes.js'
 import { createLastErrors } from './last-errors.js'
 import { clientOf } from './request.js'
 import { send, statusOf } from './respond.js'
+import { isAdministrative, targetOf } from './target.js'
 import { upstreamRoutes } from './upstream-route.js'
 import { ztpRoutes } from './ztp-routes.js'
 
@@ -21,7 +22,6 @@ export interface ApplicationOptions extends AdminOptions {
   readonly troubles: () => readonly string[]
 }
 
-const TARGET = /^(?:https?:\/\/[^/]*)?\/+([^/?]*)\/?([^?]*)\??(.*)$/
 const PLAIN_HOST = /^[a-z0-9.-]{1,253}(:\d{1,5})?$/i
 
 /** The boot routes are plain functions, because Express would cost them most of their speed. It serves administration. */
@@ -49,8 +49,9 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
   const debug = process.env.DEBUG !== undefined
 
   const dispatch = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
-    const [, segment = '?', rest = '', query = ''] = TARGET.exec(request.url ?? '') ?? []
-    if (ADMIN_SEGMENTS.includes(segment)) return admin(request, response)
+    const target = targetOf(request)
+    if (isAdministrative(target)) return admin(request, response)
+    const { segment, rest, query } = target
     const route = routes.get(segment)
     if (!route) throw new ZygoteError('There is nothing here. A boot starts at /.', 'missing')
     const isHead = request.method === 'HEAD'
@@ -76,7 +77,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       if (!(error instanceof ZygoteError))
         core.log.error(
           {},
-          `${request.method ?? ''} /${TARGET.exec(request.url ?? '')?.[1] ?? ''} failed: ${messageOf(error)}`,
+          `${request.method ?? ''} /${targetOf(request).segment} failed: ${messageOf(error)}`,
         )
       if (response.headersSent) response.destroy()
       else send(response, statusOf(error), `${messageOf(error)}\n`)

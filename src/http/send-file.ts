@@ -1,10 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import parseRange from 'range-parser'
 import type { ReadableFile } from '../base/readable-file.js'
+import type { SendBuffers } from './send-buffers.js'
 import { send } from './respond.js'
-
-/** Large reads are what makes a file go fast. Two buffers are reused, so memory stays flat. */
-const CHUNK = 512 * 1024
 
 export interface Sent {
   readonly bytes: number
@@ -19,6 +17,7 @@ export async function sendFile(
   response: ServerResponse,
   file: ReadableFile,
   headers: Readonly<Record<string, string>>,
+  buffers: SendBuffers,
 ): Promise<Sent | undefined> {
   try {
     const asked = request.headers
@@ -51,7 +50,7 @@ export async function sendFile(
       'content-length': end - start,
     })
     if (request.method === 'HEAD') return void response.end()
-    const bytes = await pump(file, start, end, response)
+    const bytes = await buffers.lend(end - start, (pair) => pump(file, start, end, response, pair))
     return { bytes, complete: bytes === end - start, partial: end - start < file.size }
   } finally {
     await file.close()
@@ -68,16 +67,14 @@ async function pump(
   start: number,
   end: number,
   response: ServerResponse,
+  [buffer, spare]: readonly [Buffer, Buffer],
 ): Promise<number> {
-  const size = Math.min(CHUNK, end - start)
-  let [buffer, spare] = [Buffer.allocUnsafe(size), Buffer.allocUnsafe(size < end - start ? size : 0)]
   let written: Promise<boolean> = Promise.resolve(true)
   let settle: (taken: boolean) => void = () => undefined
   response.once('close', () => settle(false))
   let [position, taken] = [start, start]
   while (position < end && !response.destroyed) {
-    if (buffer.length === 0) buffer = Buffer.allocUnsafe(size)
-    const count = await file.read(buffer, Math.min(size, end - position), position)
+    const count = await file.read(buffer, Math.min(buffer.length, end - position), position)
     if (!(await written) || count === 0) break
     taken = position
     const piece = buffer.subarray(0, count)

@@ -7,6 +7,7 @@ import type { Core } from '../site/core.js'
 import type { Exchange, Routes } from './exchange.js'
 import { tellSent } from './file-routes.js'
 import { decodePath } from './request.js'
+import { SendBuffers } from './send-buffers.js'
 import { sendFile, type Sent } from './send-file.js'
 
 // Lists of what may pass, so that no cookie, challenge or echoed credential does.
@@ -18,10 +19,16 @@ const INERT = { 'content-security-policy': 'sandbox', 'x-content-type-options': 
 
 /** `/upstream/<name>/…`. */
 export function upstreamRoutes(core: Core, cache: UpstreamCache): Routes {
-  return { upstream: { methods: ['GET'], handle: (exchange) => proxy(core, cache, exchange) } }
+  const buffers = new SendBuffers()
+  return { upstream: { methods: ['GET'], handle: (exchange) => proxy(core, cache, buffers, exchange) } }
 }
 
-async function proxy(core: Core, cache: UpstreamCache, exchange: Exchange): Promise<void> {
+async function proxy(
+  core: Core,
+  cache: UpstreamCache,
+  buffers: SendBuffers,
+  exchange: Exchange,
+): Promise<void> {
   const { request, response, rest, query, isHead } = exchange
   const [, encoded = '', file = ''] = /^([^/]*)(.*)$/.exec(rest) ?? []
   const name = decodePath(encoded)
@@ -35,7 +42,13 @@ async function proxy(core: Core, cache: UpstreamCache, exchange: Exchange): Prom
   const found = settings.cache > 0 ? await cache.lookUp(upstream, path, isHead) : ({ kind: 'pass' } as const)
   const sent =
     found.kind === 'file'
-      ? await sendFile(request, response, found.file, { ...found.headers, ...INERT, 'x-cache': found.how })
+      ? await sendFile(
+          request,
+          response,
+          found.file,
+          { ...found.headers, ...INERT, 'x-cache': found.how },
+          buffers,
+        )
       : await passOn(
           exchange,
           ('response' in found ? found.response : undefined) ?? (await ask(exchange, upstream, path)),

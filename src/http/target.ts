@@ -1,0 +1,22 @@
+import type { IncomingMessage } from 'node:http'
+
+/** A request's target, still encoded. */
+export interface Target {
+  readonly segment: string
+  readonly rest: string
+  readonly query: string
+}
+
+const TARGET = /^(?:https?:\/\/[^/]*)?\/+([^/?]*)\/?([^?]*)\??(.*)$/
+
+/** Only these reach the administrative application, all of which is behind the access rule. */
+const ADMIN_SEGMENTS: readonly string[] = ['queue', 'api', 'ui', 'metrics']
+
+export function targetOf({ url = '' }: IncomingMessage): Target {
+  const [, segment = '?', rest = '', query = ''] = TARGET.exec(url) ?? []
+  return { segment, rest, query }
+}
+
+export function isAdministrative({ segment }: Target): boolean {
+  return ADMIN_SEGMENTS.includes(segment)
+}

@@ -4,6 +4,7 @@ import { packageVersion } from '../base/package-info.js'
 import { addAssets } from './assets.js'
 import { addBackup } from './backup.js'
 import { addCheck } from './check.js'
+import { addCompletion } from './completion.js'
 import { Exit } from './exit.js'
 import { addInit } from './init.js'
 import { addLeases } from './leases.js'
@@ -12,6 +13,7 @@ import { addMachines } from './machines.js'
 import { printError } from './output.js'
 import { addQueue } from './queue.js'
 import { addRender } from './render.js'
+import { addSchema } from './schema.js'
 import { addServe } from './serve.js'
 import { addTry } from './try.js'
 
@@ -28,6 +30,8 @@ const COMMANDS = [
   addLoaders,
   addAssets,
   addBackup,
+  addSchema,
+  addCompletion,
 ]
 
 export function createProgram(): Command {

@@ -2,6 +2,8 @@ import { InvalidArgumentError, Option, type Command } from 'commander'
 import type { Params } from '../base/params.js'
 import { parseDuration } from '../base/time.js'
 
+export const DEFAULT_SERVER = 'http://127.0.0.1:7000'
+
 export interface SiteOptions {
   readonly dir?: string
   readonly state?: string
@@ -30,9 +32,7 @@ export function clientCommand(parent: Command, usage: string, description: strin
     .command(usage)
     .description(description)
     .addOption(
-      new Option('--server <url>', 'the running server')
-        .env('ZYGOTE_SERVER')
-        .default('http://127.0.0.1:7000'),
+      new Option('--server <url>', 'the running server').env('ZYGOTE_SERVER').default(DEFAULT_SERVER),
     )
     .addOption(new Option('--token <token>', 'its token, if it is on another machine').env('ZYGOTE_TOKEN'))
     .option('--json', 'print JSON, for scripts')

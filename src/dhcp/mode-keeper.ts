@@ -72,7 +72,10 @@ export class ModeKeeper {
 
   /** Whether the link may be someone else's. Packets arrive before we have noticed the carrier. */
   get unsure(): boolean {
-    return this.deciding !== undefined || (this.wanted === 'auto' && this.state.mode === 'full' && !this.hasCarrier)
+    return (
+      this.deciding !== undefined ||
+      (this.wanted === 'auto' && this.state.mode === 'full' && !this.hasCarrier)
+    )
   }
 
   /** Another server has answered our probe, or a client has chosen it. */

@@ -1,0 +1,61 @@
+// What helps people write a site: the JSON Schemas and shell completion.
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import Ajv from 'ajv'
+import { load } from 'js-yaml'
+import t from 'tap'
+import { BIN, ROOT, serve, start, zygote } from './support/site.js'
+
+t.setTimeout(120_000)
+
+t.test('the JSON Schemas are current, take real sites, and catch mistakes', async (t) => {
+  const validators = {}
+  for (const file of ['zygote', 'cells']) {
+    const shipped = readFileSync(join(ROOT, `schema/${file}.schema.json`), 'utf8')
+    t.equal(
+      (await zygote(t, ['schema', file])).stdout,
+      shipped,
+      `to renew: zygote schema ${file} > schema/${file}.schema.json`,
+    )
+    const validate = (validators[file] = new Ajv({ allowUnionTypes: true }).compile(JSON.parse(shipped)))
+    for (const site of ['.', 'examples/leaf-spine'])
+      t.ok(validate(load(readFileSync(join(ROOT, site, `config/${file}.yml`), 'utf8'))), site, {
+        errors: validate.errors,
+      })
+  }
+  const valid = (file, text) => validators[file](load(text))
+  t.ok(
+    valid(
+      'zygote',
+      'hosts:\nnetworks: [{ interface: e, dns: 192.0.2.1, options: { 43: { 1: a } } }, { dns: [192.0.2.1], mode: off }]',
+    ),
+  )
+  for (const text of [
+    'netwoks: []',
+    'networks: [{ mode: half }]',
+    'hosts: { a: 1 }',
+    'upstreams: { a: { public: true } }',
+  ])
+    t.notOk(valid('zygote', text), text)
+  t.ok(valid('cells', 'index: { cells: { a: { own: 1 }, b: } }'))
+  t.notOk(valid('cells', 'index: { cells: { a: { until: never } } }'))
+})
+
+t.test('bash completes commands, flags, choices, cells and machines', async (t) => {
+  const site = await serve(t, { 'cells/burnin/boot.njk': '' })
+  await site.chain({ serial: 'SN1' })
+  const complete = async (words) => {
+    const script = `zygote() { "$NODE" "$BIN" "$@"; }; source <(zygote completion bash); COMP_POINT=\${#COMP_LINE}; _zygote; echo "\${COMPREPLY[@]}"`
+    const env = { NODE: process.execPath, BIN, ZYGOTE_SERVER: site.url, COMP_LINE: `zygote ${words}` }
+    return (await start(t, 'bash', ['-c', script], { env, cwd: site.dir }).done).stdout.trim()
+  }
+  const cases = {
+    qu: 'queue',
+    'queue re': 'remove retry',
+    'serve --int': '--interface',
+    'serve --mode ': 'auto full proxy off',
+    'queue add ': 'UKN-SN1',
+    'queue add --until done UKN-SN1 b': 'burnin',
+  }
+  for (const [words, expected] of Object.entries(cases)) t.equal(await complete(words), expected, words)
+})

@@ -1,4 +1,5 @@
 import { pino } from 'pino'
+import type { Secrets } from './hidden.js'
 import { oneLine } from './text.js'
 
 export type Level = 'debug' | 'info' | 'warn' | 'error'
@@ -33,6 +34,20 @@ export function createLogger(options: LogOptions = {}): Logger {
   }
   const formatters = { level: (label: string) => ({ level: label }) }
   return pino({ level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters }, { write })
+}
+
+/** The same logger, with no secret in what reaches it. */
+export function withoutSecrets(
+  log: Logger & { isLevelEnabled?(level: string): boolean },
+  secrets: Secrets,
+): Logger {
+  const at =
+    (level: Level): Logger[Level] =>
+    (fields, message) => {
+      if (log.isLevelEnabled?.(level) !== false)
+        log[level](secrets.hideWithin(fields) as object, secrets.hide(message))
+    }
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') }
 }
 
 function readable({ time, level, msg, machine, ...fields }: Line, colour: boolean): string {

@@ -1,9 +1,11 @@
 import type * as z from 'zod'
 import { HOUR, SECOND } from '../base/time.js'
+import { bmcDefaultsSchema } from './bmc.js'
 import * as field from './fields.js'
 import { hostSchema } from './hosts.js'
 import { networkSchema } from './networks.js'
 import { ruleSchema } from './rules.js'
+import { webhookSchema } from './webhooks.js'
 
 export const DEFAULT_PORT = 7000
 
@@ -66,6 +68,9 @@ export const settingsSchema = field.section({
   hosts: field.list(hostSchema),
   rules: field.list(ruleSchema),
   upstreams: field.byName(upstreamSchema),
+  bmc: bmcDefaultsSchema.prefault({}),
+  syslog: field.flag.default(true),
+  webhooks: field.list(webhookSchema),
   store: field.secret.optional(),
 })
 

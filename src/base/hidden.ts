@@ -1,0 +1,76 @@
+import { isParams } from './params.js'
+
+const HIDDEN = '[hidden]'
+
+/** Shorter values cannot be told from ordinary text. */
+const SHORTEST = 4
+/** Below this length a secret is hidden only where it stands alone, so that "root" spares "chroot". */
+const DISTINCT = 8
+const DEEPEST = 8
+
+const BOOT_TOKEN = /([jm][0-9a-f]{1,15})-[0-9a-f]{32}/g
+const URL_PASSWORD = /(:\/\/[^\s/:@]*:)[^\s/]+@/g
+const NAMED =
+  /((?:pass(?:word|wd|phrase)|rootpw|secret|token|api[_-]?key)[\w-]{0,40}"?\s{0,40}(?:[=:]\s{0,40}| ))("(?:[^"\\]|\\.)*"|[^&\n]+)/gi
+
+/** Hides values whose names say that they are secret, in JSON, forms, YAML and preseeds. For bodies, not prose. */
+export function hideNamed(text: string): string {
+  return text.replace(NAMED, `$1${HIDDEN}`)
+}
+
+/** Kept within a small integer, which a Map looks up fastest. */
+function extend(prefix: number, code: number): number {
+  return ((prefix << 7) | (code & 0x7f)) & 0xfffffff
+}
+
+/** Takes known credentials, the secret half of boot tokens and the passwords of URLs out of text. */
+export class Secrets {
+  /** By their first four characters, longest first, so that a password for each of 5,000 BMCs costs one pass. */
+  private readonly known = new Map<number, string[]>()
+
+  learn(values: Iterable<string | undefined>): void {
+    for (const value of values) {
+      if (value === undefined || value.length < SHORTEST) continue
+      let prefix = 0
+      for (let at = 0; at < SHORTEST; at++) prefix = extend(prefix, value.charCodeAt(at))
+      const all = new Set(this.known.get(prefix)).add(value)
+      this.known.set(
+        prefix,
+        [...all].sort((a, b) => b.length - a.length),
+      )
+    }
+  }
+
+  hide(text: string): string {
+    let shown = ''
+    let from = 0
+    for (let end = 0, prefix = 0; end < text.length; end++) {
+      prefix = extend(prefix, text.charCodeAt(end))
+      const at = end + 1 - SHORTEST
+      const found = at >= from && this.known.get(prefix)?.find((secret) => standsAt(text, secret, at))
+      if (!found) continue
+      shown += text.slice(from, at) + HIDDEN
+      from = at + found.length
+    }
+    shown += text.slice(from)
+    if (shown.includes('-')) shown = shown.replace(BOOT_TOKEN, `$1-${HIDDEN}`)
+    return shown.includes('@') ? shown.replace(URL_PASSWORD, `$1${HIDDEN}@`) : shown
+  }
+
+  /** A copy of a log line's fields. */
+  hideWithin(value: unknown, depth: number = 0): unknown {
+    if (typeof value === 'string') return this.hide(value)
+    if (depth > DEEPEST) return HIDDEN
+    if (Array.isArray(value)) return value.map((item) => this.hideWithin(item, depth + 1))
+    if (value instanceof Error) return this.hide(value.stack ?? value.message)
+    if (!isParams(value)) return value
+    const copy = { ...value }
+    for (const key in copy) copy[key] = this.hideWithin(copy[key], depth + 1)
+    return copy
+  }
+}
+
+function standsAt(text: string, secret: string, at: number): boolean {
+  if (!text.startsWith(secret, at)) return false
+  return secret.length >= DISTINCT || !/[a-z0-9]/i.test(text.charAt(at - 1) + text.charAt(at + secret.length))
+}

@@ -19,7 +19,11 @@ const layers = {
   site: services,
   dhcp: services,
   tftp: services,
-  http: [...services, 'site'],
+  syslog: core,
+  power: core,
+  monitor: core,
+  http: [...services, 'site', 'monitor', 'power'],
+  ui: ['base', 'http'],
 }
 
 const forbid = (files, regex, message) => ({
@@ -49,5 +53,9 @@ export default defineConfig(
       `src/${layer} may import only: ${allowed.join(', ') || 'nothing'}.`,
     ),
   ),
-  forbid(['src/*.ts', 'src/trial/*.ts'], '/cli/', 'The library does not depend on the command line.'),
+  forbid(
+    ['src/*.ts', 'src/{trial,inspect,doctor}/*.ts'],
+    '/cli/',
+    'The library does not depend on the command line.',
+  ),
 )

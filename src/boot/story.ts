@@ -7,24 +7,30 @@ import type { Job, Machine, MachineEvent } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { findHost } from './assignment.js'
 
-export type EventKind =
-  | 'new'
-  | 'note'
-  | 'offer'
-  | 'lease'
-  | 'release'
-  | 'refusal'
-  | 'loader'
-  | 'script'
-  | 'menu'
-  | 'cell'
-  | 'download'
-  | 'error'
-  | 'queued'
-  | 'started'
-  | 'done'
-  | 'failed'
-  | 'queue'
+export const EVENT_KINDS = [
+  'new',
+  'note',
+  'offer',
+  'lease',
+  'release',
+  'refusal',
+  'loader',
+  'script',
+  'menu',
+  'cell',
+  'download',
+  'error',
+  'queued',
+  'started',
+  'done',
+  'failed',
+  'queue',
+  'stall',
+  'power',
+  'syslog',
+] as const
+
+export type EventKind = (typeof EVENT_KINDS)[number]
 
 export interface Happening {
   readonly kind: EventKind
@@ -68,17 +74,28 @@ export class Story {
       const event: Omit<MachineEvent, 'seq'> = { at: this.clock(), machine: machine.id, kind, message, level }
       this.store.addEvent(event).catch(this.dropped)
     }
-    for (const listener of this.listeners) listener(happening, machine)
+    this.notify(happening, machine)
   }
 
   /** A machine's first packet is an event of its own already, so only listeners hear of this. */
   announce(machine: Machine): void {
-    for (const listener of this.listeners) listener({ kind: 'new', message: 'First seen' }, machine)
+    this.notify({ kind: 'new', message: 'First seen' }, machine)
   }
 
   listen(listener: Listener): () => void {
     this.listeners.add(listener)
     return () => this.listeners.delete(listener)
+  }
+
+  /** A listener's fault must not cost a machine its boot. */
+  private notify(happening: Happening, machine: Machine | undefined): void {
+    for (const listener of this.listeners) {
+      try {
+        listener(happening, machine)
+      } catch (error) {
+        this.log.error({}, `A listener failed on a ${happening.kind} event: ${messageOf(error)}`)
+      }
+    }
   }
 
   private readonly dropped = (error: unknown): void => {

@@ -1,0 +1,140 @@
+import { unescape } from 'node:querystring'
+import { setTimeout as delay } from 'node:timers/promises'
+import { ZygoteError } from '../base/errors.js'
+import { isParams, textOf, type Params } from '../base/params.js'
+import { reveal } from '../base/secret.js'
+import { deviceText } from '../base/text.js'
+import { SECOND } from '../base/time.js'
+import type { Bmc } from '../config/bmc.js'
+import { httpCall, UntrustedCertificate, type HttpAnswer } from '../net/http-call.js'
+
+const TIMEOUT_MS = 20 * SECOND
+const MOST_ROUNDS = 4
+const BUSY_PAUSE_MS = 2 * SECOND
+
+export interface Resource {
+  readonly path: string
+  readonly body: Params
+  readonly etag: string | undefined
+}
+
+/** What lies at a path of keys in a controller's JSON, of which nothing can be assumed. */
+export function dig(value: unknown, ...keys: readonly string[]): unknown {
+  return keys.reduce((inner, key) => (isParams(inner) ? inner[key] : undefined), value)
+}
+
+export function listOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : []
+}
+
+export function linkOf(value: unknown): string | undefined {
+  return textOf(dig(value, '@odata.id'))
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+/** The HTTP side of Redfish (DSP0266), with Basic authentication. Errors are clauses about the controller. */
+export class RedfishClient {
+  readonly url: URL
+  private readonly authorization: Record<string, string>
+
+  constructor(
+    private readonly bmc: Bmc,
+    private readonly signal: AbortSignal,
+  ) {
+    this.url = new URL(bmc.url)
+    const username = unescape(this.url.username) || (bmc.username ? reveal(bmc.username, 'it') : '')
+    const password = unescape(this.url.password) || (bmc.password ? reveal(bmc.password, 'it') : '')
+    const pair = Buffer.from(`${username}:${password}`).toString('base64')
+    this.authorization = username ? { authorization: `Basic ${pair}` } : {}
+  }
+
+  async get(path: string): Promise<Resource> {
+    const { text, headers } = this.accepted(await this.send('GET', path), `a request for ${path}`)
+    const body = parsed(text)
+    if (!isParams(body)) throw new ZygoteError(`its answer at ${path} is not Redfish`, 'upstream')
+    return { path, body, etag: headers.etag ?? textOf(body['@odata.etag']) }
+  }
+
+  async send(
+    method: string,
+    path: string,
+    body?: Params,
+    more: Record<string, string> = {},
+  ): Promise<HttpAnswer> {
+    let target = path
+    for (let round = 1; ; round++) {
+      const answer = await this.once(method, target, body, more)
+      const { location } = answer.headers
+      const moved = [301, 302, 307, 308].includes(answer.status) && location !== undefined
+      if (round === MOST_ROUNDS || !(moved || answer.status === 503)) return answer
+      if (moved) target = location
+      else await delay(BUSY_PAUSE_MS)
+    }
+  }
+
+  /** Throws the controller's own words, unless it took `what`. */
+  accepted(answer: HttpAnswer, what: string): HttpAnswer {
+    const { status, text } = answer
+    if (status >= 200 && status < 300) return answer
+    if (status === 401)
+      throw new ZygoteError(
+        'it refused the user name or password (401). Check bmc.username and bmc.password',
+        'upstream',
+      )
+    const error = dig(parsed(text), 'error')
+    const [detail] = listOf(dig(error, '@Message.ExtendedInfo'))
+    const said = deviceText(
+      textOf(dig(detail, 'Message') ?? dig(detail, 'MessageId') ?? dig(error, 'message')),
+    )
+    throw new ZygoteError(`it answered ${status} to ${what}${said ? `: ${said}` : ''}`, 'upstream')
+  }
+
+  private async once(
+    method: string,
+    path: string,
+    body: Params | undefined,
+    more: Record<string, string>,
+  ): Promise<HttpAnswer> {
+    const { origin } = this.url
+    const url = URL.canParse(path, origin) ? new URL(path, origin) : undefined
+    // The password goes to the controller that was configured, and nowhere that it points to.
+    if (url?.origin !== origin)
+      throw new ZygoteError(
+        `it points to another address, ${url?.origin ?? 'which is not a URL'}. If that is right, put it in bmc.url`,
+        'upstream',
+      )
+    const headers = {
+      accept: 'application/json',
+      'odata-version': '4.0',
+      ...(body && { 'content-type': 'application/json' }),
+      ...this.authorization,
+      ...more,
+    }
+    const { bmc: trust, signal } = this
+    try {
+      return await httpCall({
+        method,
+        url,
+        headers,
+        body: body && JSON.stringify(body),
+        timeout: TIMEOUT_MS,
+        trust,
+        signal,
+      })
+    } catch (error) {
+      if (!(error instanceof UntrustedCertificate)) throw error
+      const remedy = `If it is the right one, set bmc.fingerprint to ${error.fingerprint}`
+      throw new ZygoteError(
+        `${error.message}. ${remedy}${trust.fingerprint ? '' : ', or bmc.insecure to true'}`,
+        'upstream',
+      )
+    }
+  }
+}

@@ -1,7 +1,10 @@
+import { setMaxListeners } from 'node:events'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from './base/errors.js'
-import { createLogger } from './base/log.js'
+import { Secrets } from './base/hidden.js'
+import { createLogger, withoutSecrets } from './base/log.js'
+import { credentialsIn, credentialsOf, spellingsOf } from './config/credentials.js'
 import { LiveSite } from './config/live-site.js'
 import { sitePaths } from './config/paths.js'
 import type { Site } from './config/site.js'
@@ -12,15 +15,23 @@ import { adminToken, type AdminToken } from './http/admin-token.js'
 import { httpApplication } from './http/application.js'
 import { HttpListeners } from './http/listeners.js'
 import { readTls } from './http/tls.js'
+import { identityView, jobView } from './http/views.js'
+import { controlsOf } from './inspect/controls.js'
+import { StallWatch } from './monitor/stall-watch.js'
+import { Webhooks } from './monitor/webhooks.js'
 import { loadLibc, type Libc } from './net/libc.js'
 import { ServedLink } from './served-link.js'
 import { planServer, type Plan, type ServerOptions } from './server-options.js'
 import { createCore, type Core } from './site/core.js'
 import { loadSources } from './site/sources.js'
 import { openStore } from './store/open.js'
+import { SyslogReceiver } from './syslog/receiver.js'
 
 /** Time for the first probes of the pools to be answered. */
 const PROBE_SETTLE_MS = 50
+
+/** Time for the last events to be delivered when the server stops. */
+const WEBHOOK_GRACE_MS = 2000
 
 /** The parts of a running server, wired together. */
 export class Appliance {
@@ -30,7 +41,11 @@ export class Appliance {
   readonly decider: Decider
   readonly http: HttpListeners
   readonly links: readonly ServedLink[]
+  readonly syslog: SyslogReceiver
+  readonly webhooks: Webhooks
+  private readonly stalls: StallWatch
   private readonly cache: UpstreamCache
+  private readonly stopping = new AbortController()
   private ready = false
 
   private constructor(
@@ -38,6 +53,7 @@ export class Appliance {
     readonly live: LiveSite,
     private readonly plan: Plan,
     token: string | undefined,
+    secrets: Secrets,
   ) {
     const { state } = core.site().paths
     const libc = (this.libc = plan.links.length > 0 ? loadLibc() : undefined)
@@ -47,28 +63,50 @@ export class Appliance {
       )
     }
     this.token = adminToken(state, token)
+    secrets.learn(spellingsOf([this.token.value]))
+    // Each open dashboard and each call to a BMC listens to it.
+    setMaxListeners(0, this.stopping.signal)
     this.cache = new UpstreamCache(join(state, 'cache'), core.log, core.clock)
     const application = httpApplication({
       core,
       token: this.token.value,
       cache: this.cache,
       troubles: () => this.troubles(),
+      controls: controlsOf(this, this.stopping.signal),
     })
     const http = (this.http = new HttpListeners(plan.port, application, core.log, readTls(core.site())))
     const networks = (this.networks = new Networks(core))
     const decider = (this.decider = new Decider(core))
+    this.syslog = new SyslogReceiver({ ...core, secrets })
+    const syslog = core.site().settings.syslog ? this.syslog : undefined
     this.links = plan.links.map(
       (settings) =>
-        new ServedLink({ name: settings.interface, settings, core, libc, networks, decider, http }),
+        new ServedLink({ name: settings.interface, settings, core, libc, networks, decider, http, syslog }),
     )
+    this.stalls = new StallWatch(core)
+    this.webhooks = new Webhooks({
+      ...core,
+      describe: (machine, job) => ({
+        machine: machine ? identityView(core, machine) : null,
+        job: job ? jobView(job) : null,
+      }),
+    })
   }
 
   /** Resolves once everything is being served. If it rejects, nothing is left open. `adapt` alters each version of the site. */
   static async start(options: ServerOptions, adapt?: (site: Site) => Site): Promise<Appliance> {
-    const log = options.log || createLogger(options.log === false ? { level: 'silent' } : {})
+    const secrets = new Secrets()
+    const log = withoutSecrets(
+      options.log || createLogger(options.log === false ? { level: 'silent' } : {}),
+      secrets,
+    )
     const paths = sitePaths(options)
-    const live = new LiveSite(paths, log, adapt)
+    const live = new LiveSite(paths, log, (site) => {
+      secrets.learn(spellingsOf(credentialsOf(site)))
+      return adapt?.(site) ?? site
+    })
     const plan = planServer(options, live.current())
+    secrets.learn(spellingsOf(credentialsIn(plan.store)))
     const store = await openStore({ folder: paths.state, url: plan.store, log })
     let appliance: Appliance | undefined
     try {
@@ -80,7 +118,7 @@ export class Appliance {
         clock: options.clock ?? Date.now,
         identifier: options.identifier,
       })
-      appliance = new Appliance(core, live, plan, options.token)
+      appliance = new Appliance(core, live, plan, options.token, secrets)
       await appliance.open()
       return appliance
     } catch (error) {
@@ -101,7 +139,14 @@ export class Appliance {
   async close(graceMs: number): Promise<void> {
     this.ready = false
     this.live.close()
-    await Promise.all([this.http.close(graceMs), ...this.links.map((link) => link.close(graceMs))])
+    this.stopping.abort()
+    const began = performance.now()
+    await Promise.all([
+      this.http.close(graceMs),
+      this.stalls.close(),
+      ...this.links.map((link) => link.close(graceMs)),
+    ])
+    await this.webhooks.close(Math.min(WEBHOOK_GRACE_MS, Math.max(0, began + graceMs - performance.now())))
     this.networks.close()
     this.cache.close()
     await this.core.store.close()

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:dgram'
 import { messageOf } from './base/errors.js'
 import { serverUrl } from './boot/server-url.js'
 import type { NetworkSettings } from './config/networks.js'
@@ -10,6 +11,7 @@ import { formatCidr, formatIpv4, parseIpv4, type Ipv4 } from './net/ipv4.js'
 import type { Libc } from './net/libc.js'
 import { linkSignature, prepareLink, refreshLink, type Link } from './net/link.js'
 import type { Core } from './site/core.js'
+import type { SyslogReceiver } from './syslog/receiver.js'
 import { TftpFiles } from './tftp/files.js'
 import { TftpService } from './tftp/service.js'
 
@@ -21,6 +23,8 @@ export interface ServedLinkOptions {
   readonly networks: Networks
   readonly decider: Decider
   readonly http: HttpListeners
+  /** Undefined if the site turns syslog off. */
+  readonly syslog: SyslogReceiver | undefined
 }
 
 export interface Serving {
@@ -29,6 +33,8 @@ export interface Serving {
   readonly tftp: TftpService
   /** Undefined in mode `off`. */
   readonly dhcp: DhcpService | undefined
+  /** The socket, or why there is none. */
+  readonly syslog: Socket | string | undefined
 }
 
 const POLL_MS = 200
@@ -71,7 +77,10 @@ export class ServedLink {
       settings.mode === 'off'
         ? undefined
         : new DhcpService({ ...core, network, networks, decider, mode: settings.mode, urls: this.urls })
-    this.serving = { link, network, tftp, dhcp }
+    // Before DHCP, which advertises it. Machines boot without it, so a host's own syslog daemon may keep the port.
+    const syslog = await this.deps.syslog?.listen(link)
+    if (typeof syslog === 'string') core.log.warn({}, syslog)
+    this.serving = { link, network, tftp, dhcp, syslog }
     try {
       await dhcp?.listen(link)
       await tftp.listen(link)
@@ -100,11 +109,15 @@ export class ServedLink {
     await this.shut(graceMs)
   }
 
-  private readonly urls = (address: Ipv4): Endpoints => {
+  readonly urls = (address: Ipv4): Endpoints => {
     const { core, http } = this.deps
     const url = serverUrl(core.site().settings.http, formatIpv4(address), http.port)
     const isLiteral = URL.canParse(url) && parseIpv4(new URL(url).hostname) !== undefined
-    return { url, literalUrl: isLiteral ? url : `http://${formatIpv4(address)}:${http.port}` }
+    return {
+      url,
+      literalUrl: isLiteral ? url : `http://${formatIpv4(address)}:${http.port}`,
+      logServer: typeof this.serving?.syslog === 'object' ? address : undefined,
+    }
   }
 
   private async shut(graceMs: number): Promise<void> {
@@ -112,6 +125,7 @@ export class ServedLink {
     this.serving = undefined
     if (!serving) return
     serving.dhcp?.close()
+    if (typeof serving.syslog === 'object') serving.syslog.close()
     this.deps.networks.remove(serving.network)
     await serving.tftp.close(graceMs)
   }

@@ -17,6 +17,7 @@ export async function summarise(appliance: Appliance, logs: string): Promise<str
     ...(http.tlsPort === undefined
       ? []
       : [['HTTPS', `port ${http.tlsPort}, the only one for remote administration`] as const]),
+    ['Dashboard', `http://127.0.0.1:${http.port}/ui`],
     ...links.flatMap(({ serving }) => (serving ? linkRows(serving) : [])),
     ...networks.all.flatMap((network): Row[] =>
       network.relayed

@@ -1,33 +1,54 @@
 import type { RequestListener } from 'node:http'
-import express, { type NextFunction, type Request, type Response } from 'express'
+import express, { type NextFunction, type Request, type Response, type Router } from 'express'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Core } from '../site/core.js'
 import { refusalOf } from './access.js'
 import { apiBackupRoutes } from './api-backup-routes.js'
 import { apiJobRoutes } from './api-job-routes.js'
 import { apiMachineRoutes } from './api-machine-routes.js'
+import { apiSiteRoutes } from './api-site-routes.js'
+import type { Controls } from './controls.js'
+import { Dashboard } from './dashboard.js'
 import { gemQueueRoutes } from './gem-queue-routes.js'
 import { parseFields } from './request.js'
-import { sendJson, statusOf } from './respond.js'
-
-/** The first segments of the paths that reach this application. Every one of them is behind the access rule. */
-export const ADMIN_SEGMENTS: readonly string[] = ['queue', 'api', 'ui', 'metrics']
+import { send, sendJson, statusOf } from './respond.js'
 
 export interface AdminOptions {
   readonly core: Core
   readonly token: string
+  readonly controls: Controls
 }
 
-export function adminApplication({ core, token }: AdminOptions): RequestListener {
+/** Everything under /api. openapi.ts describes each route, and a test holds the two together. */
+export function apiRouters(core: Core, controls: Controls): Router[] {
+  return [
+    apiJobRoutes(core),
+    apiMachineRoutes(core, controls),
+    apiSiteRoutes(core, controls),
+    apiBackupRoutes(core),
+  ]
+}
+
+export function adminApplication({ core, token, controls }: AdminOptions): RequestListener {
   const application = express()
+  const dashboard = new Dashboard()
   application.disable('x-powered-by').set('query parser', (query: string | null) => parseFields(query ?? ''))
-  application.use((request, response, next) => {
+  application.use(async (request, response, next) => {
     const error = refusalOf(request, token)
+    const challenge = { 'www-authenticate': 'Bearer' }
     if (error === undefined) next()
-    else sendJson(response, 401, { error }, { 'www-authenticate': 'Bearer' })
+    // The page holds no data, and asks for the token when the API refuses it.
+    else if (request.method === 'GET' && /^\/ui\/?$/.test(request.path))
+      await dashboard.send(response, 401, challenge)
+    else sendJson(response, 401, { error }, challenge)
   })
   application.use('/queue', gemQueueRoutes(core.queues))
-  application.use('/api', apiJobRoutes(core), apiMachineRoutes(core), apiBackupRoutes(core))
+  application.use('/api', apiRouters(core, controls))
+  application.get('/ui', (_, response) => dashboard.send(response, 200))
+  application.get('/metrics', async (_, response) => {
+    const { type, text } = await controls.metrics()
+    send(response, 200, text, { 'content-type': type })
+  })
   application.use(({ method, path }) => {
     throw new ZygoteError(`There is no route ${method} ${path}.`, 'missing')
   })

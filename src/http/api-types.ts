@@ -1,53 +1,22 @@
-import type { Params } from '../base/params.js'
-import type { JobState } from '../store/records.js'
+import type * as z from 'zod'
+import type { SCHEMAS } from './api-schemas.js'
 
-// What the JSON API returns. Times are ISO 8601.
+// What the JSON API returns. Only types, so that clients load nothing for them.
 
-export interface JobView {
-  readonly id: number
-  /** The name that it was queued under. */
-  readonly machine: string
-  readonly cell: string
-  readonly params: Params
-  readonly state: JobState
-  readonly until: 'started' | 'done'
-  readonly attempts: number
-  readonly tries: number
-  readonly queued_at: string
-  readonly started_at: string | null
-  readonly ended_at: string | null
-  readonly message: string | null
-  readonly result: unknown
-}
+type View<Name extends keyof typeof SCHEMAS> = Readonly<z.output<(typeof SCHEMAS)[Name]>>
 
-export interface QueuedView {
-  readonly jobs: readonly JobView[]
-  readonly warnings: readonly string[]
-}
-
-export interface LeaseView {
-  readonly ip: string
-  readonly mac: string
-  readonly state: 'offered' | 'bound' | 'released' | 'declined' | 'expired'
-  readonly expires: string
-  /** The host's name, else the SKU, else the name that the client sent. */
-  readonly name: string | null
-}
-
-export interface MachineView {
-  readonly id: string
-  readonly name: string
-  readonly sku: string | null
-  readonly macs: readonly string[]
-  readonly ip: string | null
-  readonly serial: string | null
-  readonly uuid: string | null
-  readonly manufacturer: string | null
-  readonly product: string | null
-  readonly platform: string | null
-  readonly arch: string | null
-  readonly first_seen: string
-  readonly last_seen: string
-  /** The MACs of other machines that claim the same serial. */
-  readonly shares_serial_with: readonly string[]
-}
+export type JobView = View<'Job'>
+export type QueuedView = View<'Queued'>
+export type LeaseView = View<'Lease'>
+export type IdentityView = View<'Identity'>
+export type MachineView = View<'Machine'>
+export type EventView = View<'Event'>
+export type HistoryView = View<'History'>
+export type ExplanationView = View<'Explanation'>
+export type PoolView = View<'Pool'>
+export type LinkView = View<'Link'>
+export type LoaderView = View<'Loader'>
+export type StatusView = View<'Status'>
+export type CellView = View<'Cell'>
+export type PreviewView = View<'Preview'>
+export type PowerView = View<'Power'>

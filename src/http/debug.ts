@@ -1,17 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { hideNamed } from '../base/hidden.js'
 import type { Logger } from '../base/log.js'
 
 const LONGEST_SHOWN = 64 * 1024
 const SECRET_HEADERS = /authorization|cookie|token|secret|key/i
 
-/** Values whose names say that they are secret, in JSON, forms, YAML and preseeds, and the secret half of our tokens. */
-function masked(text: string): string {
-  return text
-    .replace(/\b([jm][0-9a-f]+)-[0-9a-f]{32}\b/g, '$1-[hidden]')
-    .replace(
-      /((?:pass(?:word|wd|phrase)|rootpw|secret|token)[\w-]*"?\s*(?:[=:]\s*| ))("(?:[^"\\]|\\.)*"|[^&\n]+)/gi,
-      '$1[hidden]',
-    )
+function shownHeaders(headers: object): object {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]: [string, unknown]) => [
+      name,
+      SECRET_HEADERS.test(name) ? '[hidden]' : value,
+    ]),
+  )
 }
 
 /** Collects the start of a body. */
@@ -27,15 +27,16 @@ class Sample {
 
   toString(): string {
     const bytes = Buffer.concat(this.chunks).subarray(0, LONGEST_SHOWN)
-    return bytes.includes(0)
-      ? `[${this.size} bytes]`
-      : masked(bytes.toString()) + (this.size > bytes.length ? '…' : '')
+    if (bytes.includes(0)) return `[${this.size} bytes]`
+    if (this.size === bytes.length) return hideNamed(bytes.toString())
+    // Half of a secret would not be recognised as one.
+    return `${hideNamed(bytes.toString()).replace(/\S{1,512}$/, '')}…`
   }
 }
 
-/** Under DEBUG: logs a whole request and its response once it is over. */
+/** Under DEBUG: logs a whole request and its response once it is over. The logger hides the secrets that it knows. */
 export function logExchange(request: IncomingMessage, response: ServerResponse, log: Logger): void {
-  const url = masked(request.url ?? '')
+  const url = hideNamed(request.url ?? '')
   const [asked, answered] = [new Sample(), new Sample()]
   // Listening for data would start the stream before the route is ready for it.
   const push = request.push.bind(request)
@@ -47,14 +48,11 @@ export function logExchange(request: IncomingMessage, response: ServerResponse, 
   // With a header already set, writeHead keeps those that it is given where getHeaders finds them.
   response.setHeader('date', new Date().toUTCString())
   response.once('close', () => {
-    const headers = Object.entries(request.headers).map(
-      ([name, value]) => [name, SECRET_HEADERS.test(name) ? '[hidden]' : value] as const,
-    )
     log.debug(
       {
         from: request.socket.remoteAddress,
-        request: { headers: Object.fromEntries(headers), body: asked.toString() },
-        response: { headers: { ...response.getHeaders() }, body: answered.toString() },
+        request: { headers: shownHeaders(request.headers), body: asked.toString() },
+        response: { headers: shownHeaders(response.getHeaders()), body: answered.toString() },
       },
       `${request.method ?? ''} ${url} ${response.statusCode}`,
     )

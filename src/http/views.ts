@@ -1,8 +1,8 @@
 import { findHost } from '../boot/assignment.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import type { Core } from '../site/core.js'
-import type { Job, Lease, Machine } from '../store/records.js'
-import type { JobView, LeaseView, MachineView } from './api-types.js'
+import type { Job, Lease, Machine, MachineEvent } from '../store/records.js'
+import type { EventView, IdentityView, JobView, LeaseView } from './api-types.js'
 
 export function isoTime(ms: number): string {
   return new Date(ms).toISOString()
@@ -41,7 +41,11 @@ export function leaseView(
   }
 }
 
-export async function machineView({ story, machines }: Core, machine: Machine): Promise<MachineView> {
+export function eventView({ seq, at, machine, kind, level, message }: MachineEvent): EventView {
+  return { seq, at: isoTime(at), machine, kind, level: level ?? 'info', message }
+}
+
+export function identityView({ story }: Core, machine: Machine): IdentityView {
   const { id, facts, macs, ip } = machine
   return {
     id,
@@ -51,12 +55,13 @@ export async function machineView({ story, machines }: Core, machine: Machine): 
     ip: ip === undefined ? null : formatIpv4(ip),
     serial: facts.serial ?? facts.board_serial ?? null,
     uuid: facts.uuid ?? null,
+    asset: facts.asset ?? null,
     manufacturer: facts.manufacturer ?? null,
     product: facts.product ?? null,
     platform: facts.platform ?? null,
     arch: facts.arch ?? null,
+    vendor_class: facts.vendor_class ?? null,
     first_seen: isoTime(machine.firstSeen),
     last_seen: isoTime(machine.lastSeen),
-    shares_serial_with: (await machines.twinsOf(machine)).map((twin) => twin.macs[0] ?? twin.id),
   }
 }

@@ -4,15 +4,19 @@ import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { isParams } from '../base/params.js'
+import { formatDuration } from '../base/time.js'
 import type { ClientOptions } from './options.js'
 
 const ANSWER_WITHIN_MS = 60_000
 
 /** The JSON API of a running server. Uses node:http, which loads far faster than fetch. */
 export class Client {
-  private readonly base: string
+  readonly base: string
 
-  constructor(private readonly options: ClientOptions) {
+  constructor(
+    private readonly options: ClientOptions,
+    private readonly patience: number = ANSWER_WITHIN_MS,
+  ) {
     const { server } = options
     this.base = (
       /^https?:\/\//i.test(server) ? server : `http://${server}${/:\d+$/.test(server) ? '' : ':7000'}`
@@ -45,8 +49,10 @@ export class Client {
       }),
     }
     const send = this.base.startsWith('https') ? (await import('node:https')).request : request
-    const outgoing = send(`${this.base}/api${path}`, { method, headers, timeout: ANSWER_WITHIN_MS })
-    outgoing.on('timeout', () => outgoing.destroy(new Error('no answer for a minute')))
+    const outgoing = send(`${this.base}/api${path}`, { method, headers, timeout: this.patience })
+    outgoing.on('timeout', () =>
+      outgoing.destroy(new Error(`no answer for ${formatDuration(this.patience)}`)),
+    )
     if (body instanceof Readable) body.on('error', (error) => outgoing.destroy(error)).pipe(outgoing)
     else outgoing.end(body === undefined ? undefined : JSON.stringify(body))
     const [response] = (await once(outgoing, 'response').catch((error: unknown) =>

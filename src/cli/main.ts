@@ -5,12 +5,16 @@ import { addAssets } from './assets.js'
 import { addBackup } from './backup.js'
 import { addCheck } from './check.js'
 import { addCompletion } from './completion.js'
+import { addDoctor } from './doctor.js'
 import { Exit } from './exit.js'
+import { addExplain } from './explain.js'
+import { addHistory } from './history.js'
 import { addInit } from './init.js'
 import { addLeases } from './leases.js'
 import { addLoaders } from './loaders.js'
 import { addMachines } from './machines.js'
 import { printError } from './output.js'
+import { addPower } from './power.js'
 import { addQueue } from './queue.js'
 import { addRender } from './render.js'
 import { addSchema } from './schema.js'
@@ -26,6 +30,10 @@ const COMMANDS = [
   addRender,
   addQueue,
   addMachines,
+  addHistory,
+  addExplain,
+  addDoctor,
+  addPower,
   addLeases,
   addLoaders,
   addAssets,

@@ -1,7 +1,8 @@
 import stringWidth from 'string-width'
 import table from 'text-table'
 import { oneLine } from '../base/text.js'
-import { formatDuration } from '../base/time.js'
+
+export { relativeTime } from '../http/api-words.js'
 
 // Much of what is printed came from devices, so all of it passes through oneLine.
 
@@ -13,9 +14,20 @@ export function print(text: string): void {
   process.stdout.write(`${safe(text)}\n`)
 }
 
-export function printJson(value: unknown): void {
+/** With an `indent` of 0, on one line. */
+export function printJson(value: unknown, indent: number = 2): void {
   const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-  process.stdout.write(`${JSON.stringify(value, null, 2).replace(/[\x7f-\x9f]/g, escape)}\n`)
+  process.stdout.write(`${JSON.stringify(value, null, indent).replace(/[\x7f-\x9f]/g, escape)}\n`)
+}
+
+const COLOURS = { dim: 2, error: 31, good: 32, warn: 33 }
+
+export type Tone = keyof typeof COLOURS
+
+/** One line, in colour on a terminal. Colour only repeats what the words say. */
+export function printLine(text: string, tone?: Tone): void {
+  const coloured = tone && process.stdout.isTTY && !process.env.NO_COLOR
+  process.stdout.write(coloured ? `\x1b[${COLOURS[tone]}m${oneLine(text)}\x1b[0m\n` : `${oneLine(text)}\n`)
 }
 
 /** For progress and advice, which scripts do not read. */
@@ -46,12 +58,4 @@ export function printRows<Row>(
     Object.values(columns).map((cell) => oneLine(String(cell(row) ?? '')) || '-'),
   )
   print(table([Object.keys(columns), ...cells], { stringLength: stringWidth, hsep: '  ' }))
-}
-
-/** `3 min ago` or `in 58 min`. */
-export function relativeTime(iso: string): string {
-  const ms = Date.parse(iso) - Date.now()
-  if (Math.abs(ms) < 1000) return 'now'
-  const span = formatDuration(Math.round(Math.abs(ms) / 1000) * 1000)
-  return ms > 0 ? `in ${span}` : `${span} ago`
 }

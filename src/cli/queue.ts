@@ -1,26 +1,24 @@
 import { readFileSync } from 'node:fs'
 import { Option, type Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
-import { textOf } from '../base/params.js'
 import { plural } from '../base/text.js'
 import type { JobRequest } from '../config/queue-file.js'
 import type { JobView, QueuedView } from '../http/api-types.js'
+import { describeJobState, describeParams } from '../http/api-words.js'
 import { Client, encoded } from './client.js'
+import { splitNames } from './each-machine.js'
 import { clientCommand, duration, parsePairs, wholeNumber, type ClientOptions } from './options.js'
 import { print, printJson, printRows, printWarning, relativeTime, type Columns } from './output.js'
+import { reboot } from './power.js'
 import { waitForQueues } from './queue-wait.js'
 
 const COLUMNS: Columns<JobView> = {
   JOB: (job) => job.id,
   MACHINE: (job) => job.machine,
   CELL: (job) => job.cell,
-  STATE: ({ state, tries, attempts }) =>
-    state === 'running' ? `running ${tries}/${attempts}` : state === 'failed' ? 'failed, held' : state,
+  STATE: describeJobState,
   QUEUED: (job) => relativeTime(job.queued_at),
-  PARAMETERS: ({ params }) =>
-    Object.entries(params)
-      .map(([key, value]) => `${key}=${textOf(value) ?? JSON.stringify(value)}`)
-      .join(' '),
+  PARAMETERS: describeParams,
   MESSAGE: (job) => job.message,
 }
 
@@ -35,6 +33,7 @@ Examples:
 interface AddOptions extends ClientOptions {
   readonly until?: 'started' | 'done'
   readonly attempts?: number
+  readonly reboot?: boolean
 }
 
 export function addQueue(program: Command): void {
@@ -51,6 +50,7 @@ export function addQueue(program: Command): void {
       'with --until done, the most boots that it may take (default: 3)',
       wholeNumber(1, 1000),
     )
+    .option('--reboot', 'then restart each machine from the network by its BMC, or else wake it')
     .addHelpText('after', ADD_HELP)
     .action((machine: string, cell: string, rest: string[], options: AddOptions, command: Command) =>
       add([machine, cell, ...rest], options, command),
@@ -98,10 +98,6 @@ export function addQueue(program: Command): void {
   ).action(importFile)
 }
 
-function splitNames(words: readonly string[]): string[] {
-  return [...new Set(words.flatMap((word) => word.split(',').flatMap((name) => name.trim() || [])))]
-}
-
 function report(verb: string, jobs: readonly JobView[], { json }: ClientOptions): void {
   if (json) printJson(jobs)
   else if (jobs.length > 20) print(`${verb} ${plural(jobs.length, 'job')}.`)
@@ -125,6 +121,7 @@ async function add(words: readonly string[], options: AddOptions, command: Comma
     machines.map((machine) => ({ machine, cell, params, until: options.until, attempts: options.attempts })),
     options,
   )
+  if (options.reboot) await reboot(machines, options)
 }
 
 async function list(machine: string | undefined, options: ClientOptions & { all?: boolean }): Promise<void> {

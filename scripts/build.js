@@ -38,9 +38,12 @@ if (!modified('node_modules/typescript') || (stale && !installing)) {
 const sources = readdirSync(join(root, 'src'), { recursive: true, encoding: 'utf8' }).map(
   (name) => `src/${name}`,
 )
-if (Math.max(...['tsconfig.json', 'src', ...sources].map(modified)) >= modified(stamp)) {
+if (
+  Math.max(...['tsconfig.json', 'scripts/build-web.js', 'src', ...sources].map(modified)) >= modified(stamp)
+) {
   console.error('Building…')
   rmSync(join(root, 'dist'), { recursive: true, force: true })
   run(process.execPath, ['node_modules/typescript/bin/tsc'])
+  run(process.execPath, ['scripts/build-web.js'])
   writeFileSync(join(root, stamp), '')
 }

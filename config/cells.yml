@@ -1,6 +1,100 @@
+# docs/starter-cells.md describes these cells. `zygote assets fetch <cell>` gets a cell's files.
+
+# For every unattended install. There is no default password: none starts until one of these two is set,
+# here, on a host or on the job.
+login: &login
+  ssh_key: # the text of a .pub file, or a list of them
+  password_hash: # from `openssl passwd -6`, in single quotes
+
+# Each file is copied from its path if that exists, and downloaded if not.
+debian_installer: &debian_installer
+  debian/linux:
+    path: /usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64/linux
+    url: https://deb.debian.org/debian/dists/bookworm/main/installer-amd64/current/images/netboot/debian-installer/amd64/linux
+    checksums: &debian_sums https://deb.debian.org/debian/dists/bookworm/main/installer-amd64/current/images/SHA256SUMS
+  debian/initrd.gz:
+    path: /usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64/initrd.gz
+    url: https://deb.debian.org/debian/dists/bookworm/main/installer-amd64/current/images/netboot/debian-installer/amd64/initrd.gz
+    checksums: *debian_sums
+
 index:
   timeout: 30
   cells:
     hello:
       menu: { class: util, label: Say hello and reboot }
       args: { message: Edit this file and boot again; there is nothing to restart. }
+
+    debian:
+      menu:
+        class: os
+        label: Debian 12
+        submenu:
+          interactive: { label: Interactive installer }
+          unattended:
+            label: Unattended install (erases a disk)
+            action: unattended
+            until: done
+      args: { <<: *login }
+      files: *debian_installer
+
+    ubuntu:
+      menu: { class: os, label: 'Ubuntu Server 24.04, unattended (erases a disk)' }
+      until: done
+      args: { <<: *login }
+      files:
+        ubuntu/server.iso:
+          url: https://releases.ubuntu.com/24.04/ubuntu-24.04.4-live-server-amd64.iso
+          checksums: https://releases.ubuntu.com/24.04/SHA256SUMS
+        # These two must come from that very image.
+        ubuntu/casper/vmlinuz:
+          path: assets/ubuntu/casper/vmlinuz
+          hint: &from_image Take it from the image with `bsdtar -xf assets/ubuntu/server.iso -C assets/ubuntu casper/vmlinuz casper/initrd`.
+        ubuntu/casper/initrd:
+          path: assets/ubuntu/casper/initrd
+          hint: *from_image
+
+    kickstart:
+      menu: { class: os, label: 'AlmaLinux 9, unattended (erases a disk)' }
+      until: done
+      args:
+        <<: *login
+        system: AlmaLinux
+        images: almalinux
+        repo: https://repo.almalinux.org/almalinux/9/BaseOS/x86_64/os/
+      files:
+        almalinux/vmlinuz:
+          url: https://repo.almalinux.org/almalinux/9/BaseOS/x86_64/os/images/pxeboot/vmlinuz
+          checksums: &almalinux_sums https://repo.almalinux.org/almalinux/9/BaseOS/x86_64/os/.treeinfo
+        almalinux/initrd.img:
+          url: https://repo.almalinux.org/almalinux/9/BaseOS/x86_64/os/images/pxeboot/initrd.img
+          checksums: *almalinux_sums
+
+    memtest:
+      menu: { class: util, label: Test the memory with memtest86+ }
+      files:
+        memtest/memtest.bin:
+          path: [/boot/memtest86+x64.bin, /boot/memtest86+/memtest.bin]
+          hint: &memtest Install the package memtest86+, or copy its 64-bit binaries from memtest.org into assets/memtest/.
+        memtest/memtest.efi:
+          path: [/boot/memtest86+x64.efi, /boot/memtest86+/memtest.efi]
+          hint: *memtest
+
+    run:
+      menu: { class: util, label: Report a hardware inventory }
+      until: done
+      args: { script: run/inventory }
+      files: *debian_installer
+
+    # `run` uses the disk drivers if they are there. This one does not start without them.
+    run-with-disks:
+      delegate: run
+      until: done
+      args: { script: run/inventory }
+      files:
+        <<: *debian_installer
+        debian/drivers.gz:
+          url: https://deb.debian.org/debian/dists/bookworm/main/installer-amd64/current/images/hd-media/initrd.gz
+          checksums: *debian_sums
+
+    # For queues, hosts and rules. The menu has an entry of its own for this.
+    local: {}

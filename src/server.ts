@@ -1,5 +1,6 @@
 import { Appliance } from './appliance.js'
 import { ZygoteError } from './base/errors.js'
+import type { Logger } from './base/log.js'
 import type { ServerOptions } from './server-options.js'
 import { summarise } from './summary.js'
 
@@ -25,6 +26,11 @@ export class Server {
   /** The base URL on loopback, once started. */
   get url(): string {
     return `http://127.0.0.1:${this.port}`
+  }
+
+  /** The server's own logger, which hides secrets. Undefined until it has started. */
+  get log(): Logger | undefined {
+    return this.appliance?.core.log
   }
 
   /** Resolves once every listener is up. If it rejects, nothing is left open. */

@@ -218,6 +218,12 @@ t.test('hosts.csv as people save it', async (t) => {
     'serial,rack\nA,one, two': /:2: "two" is under no header/,
     'serial\n"open': /not valid CSV/,
     'PK\x03\x04': /Office document/,
+    'serial\n"A\nB"': /serial must be one line of text/,
   }
+  for (const other of ['\xcc\xf3\xe1\xe5', 'zo\xc3\xab \xeb'])
+    t.throws(
+      () => read(Buffer.from(`serial,name\nA,${other}`, 'latin1')),
+      /hosts.csv:2: The encoding .* Save the file as UTF-8/,
+    )
   for (const [content, message] of Object.entries(ambiguous)) t.throws(() => read(content), message)
 })

@@ -163,6 +163,7 @@ t.test('handlers', async (t) => {
     'cells/c/hangs.js': 'export default () => new Promise(() => {})',
     'cells/c/spins.js': 'export default () => { for (;;); }',
     'cells/c/syntax.js': 'export default () => {\n\n  return 1 +* 2\n}',
+    'cells/c/wide.js': Buffer.from('\ufeffexport default () => "zoë"', 'utf16le'),
     'cells/c/none.js': 'export const x = 1',
   })
   t.equal((await site.post('/cell/c/values?q=1')).text, 'shared 1 POST')
@@ -172,6 +173,7 @@ t.test('handlers', async (t) => {
     headers: { 'x-own': '1', 'x-empty': undefined, 'content-length': '3' },
   })
   t.match(await site.get('/cell/c/plain'), { status: 201, text: /^made$/ })
+  t.equal((await site.get('/cell/c/wide')).text, 'zoë')
   t.same((await site.get('/cell/c/json')).json, { preview: false })
   t.equal((await site.get('/cell/c/_shared')).status, 404, 'a helper is no handler')
   const failures = {

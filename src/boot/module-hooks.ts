@@ -1,4 +1,5 @@
-import type { ResolveHook } from 'node:module'
+import { isUtf8 } from 'node:buffer'
+import type { LoadHook, ResolveHook } from 'node:module'
 
 // Runs in Node.js's loader thread. Touches only the modules of a site, whose URLs carry a version.
 
@@ -18,4 +19,13 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
     url.searchParams.set(VERSION, version)
   if (!url.searchParams.has(VERSION)) return found
   return { ...found, url: url.href, format: url.pathname.endsWith('.js') ? 'module' : found.format }
+}
+
+/** A handler is read as every other file of a site is, in whatever encoding it was saved. */
+export const load: LoadHook = async (url, context, next) => {
+  const loaded = await next(url, context)
+  const { source } = loaded
+  if (!url.includes(VERSION) || !Buffer.isBuffer(source) || (isUtf8(source) && !source.includes(0)))
+    return loaded
+  return { ...loaded, source: (await import('../config/text-file.js')).decodeText(source) }
 }

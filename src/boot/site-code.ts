@@ -6,23 +6,13 @@ import { dirname, relative, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { createContext, Script } from 'node:vm'
 import { versionOf } from '../base/confine.js'
-import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
+import { codeOf, messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { formatDuration } from '../base/time.js'
-import { formatPlace, type Place } from '../config/problems.js'
+import { SourceError, type Place } from '../config/problems.js'
 import type { CurrentSite } from '../config/site.js'
 
 export type Hook = (...args: unknown[]) => unknown
-
-/** A mistake in a template or in a site's JavaScript. */
-export class SourceError extends ZygoteError {
-  constructor(
-    readonly place: Place,
-    readonly detail: string,
-  ) {
-    super(`${formatPlace(place)}: ${detail}`)
-  }
-}
 
 interface Loaded {
   readonly files: readonly string[]

@@ -55,7 +55,7 @@ export class Visits {
   async isAuthentic({ by, ip, machine, boot }: Visit): Promise<boolean> {
     if (by === 'claim' || !machine) return false
     const leases = (await Promise.all(machine.macs.map((mac) => this.store.leasesOf(mac)))).flat()
-    const from = boot ? parseIpv4(textOf(boot.request.ip) ?? '') : ip
+    const from = by === 'token' && boot ? parseIpv4(textOf(boot.request.ip) ?? '') : ip
     return leases.every(({ state }) => state !== 'bound') || leases.some((lease) => lease.ip === from)
   }
 

@@ -152,14 +152,12 @@ async function remove(first: string, entry: string | undefined, options: ClientO
 }
 
 async function importFile(file: string, options: ClientOptions): Promise<void> {
-  const [{ parseQueueFile }, { decodeText }] = await Promise.all([
+  const [{ parseQueueFile }, { decodeFile }] = await Promise.all([
     import('../config/queue-file.js'),
     import('../config/text-file.js'),
   ])
-  const requests = parseQueueFile(
-    decodeText(readFileSync(file === '-' ? 0 : file)),
-    file === '-' ? 'stdin' : file,
-  )
+  const name = file === '-' ? 'stdin' : file
+  const requests = parseQueueFile(decodeFile(readFileSync(file === '-' ? 0 : file), name), name)
   if (requests.length === 0) throw new ZygoteError(`${file} holds no entries.`)
   await send(requests, options)
 }

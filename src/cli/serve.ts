@@ -34,15 +34,15 @@ export function addServe(program: Command): void {
 
 async function serve(options: ServerOptions): Promise<void> {
   const [{ Server }, { createLogger }] = await Promise.all([import('../server.js'), import('../base/log.js')])
-  const log = createLogger()
+  const server = new Server(options)
   // A site's handler can throw from a timer, outside any request. That must not end other machines' boots.
   const survive = (error: unknown): void =>
-    log.error(
+    (server.log ?? createLogger()).error(
       { stack: error instanceof Error ? error.stack : undefined },
       `Uncaught error: ${messageOf(error)}`,
     )
   process.on('uncaughtException', survive).on('unhandledRejection', survive)
-  await new Server(options).run()
+  await server.run()
   // Nor may a timer that it left behind keep the process alive.
   setTimeout(() => process.exit(), 200).unref()
 }

@@ -148,7 +148,7 @@ function readRows(text: string, delimiter: string, linesBefore: number): Row[] {
 /** Spreadsheet users write ="0012" or '0012 to keep leading zeros. */
 function cellText(cell: string): string {
   return cell
-    .replace(/[\u200b\ufeff]/g, '')
+    .replace(/[\0\u200b\ufeff]/g, '')
     .replaceAll('\u00a0', ' ')
     .trim()
     .replace(/^="(.*)"$|^'(\d\w*)$/, '$1$2')

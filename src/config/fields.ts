@@ -2,6 +2,7 @@ import * as z from 'zod'
 import { isParams, type Params } from '../base/params.js'
 import type { Secret } from '../base/secret.js'
 import { parseSize } from '../base/size.js'
+import { oneLine } from '../base/text.js'
 import { parseDuration } from '../base/time.js'
 import { parseCidr, parseIpv4, parseRange } from '../net/ipv4.js'
 import { parseMac } from '../net/mac.js'
@@ -48,6 +49,9 @@ export function parseFlag(text: string): boolean | undefined {
 }
 
 export const text = parsed('some text', (value) => value || undefined)
+export const name = parsed('one line of text', (value) =>
+  value !== '' && oneLine(value) === value ? value : undefined,
+)
 export const flag = parsed('true or false', parseFlag)
 export const ip = parsed('an IPv4 address such as 192.0.2.1', parseIpv4)
 export const cidr = parsed('an address with its prefix length, such as 192.0.2.1/24', parseCidr)

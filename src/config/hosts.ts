@@ -20,10 +20,10 @@ export const grants = {
 }
 
 export const hostSchema = field.section({
-  name: field.text.optional(),
+  name: field.name.optional(),
   mac: field.oneOrMore(field.mac).default([]),
-  serial: field.text.optional(),
-  uuid: field.text.optional(),
+  serial: field.name.optional(),
+  uuid: field.name.optional(),
   ip: field.ip.optional(),
   bmc: bmcSchema.optional(),
   ...grants,

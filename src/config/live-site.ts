@@ -10,7 +10,7 @@ import { CONFIG_FILES, readSite, type Site } from './site.js'
 const POLL_MS = 150
 
 /** The parts that sockets were opened by. */
-function startupSettings({ networks, settings: { http, store } }: Site): string {
+function startupSettings({ networks, settings: { http, store, syslog } }: Site): string {
   const links = networks.map((network) => [
     network.interface,
     network.address,
@@ -19,7 +19,7 @@ function startupSettings({ networks, settings: { http, store } }: Site): string 
     network.range,
     network.probe,
   ])
-  return JSON.stringify([links, http.port, http.listen, http.tls, store])
+  return JSON.stringify([links, http.port, http.listen, http.tls, store, syslog])
 }
 
 /**

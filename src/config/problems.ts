@@ -21,6 +21,16 @@ export function formatProblem(problem: Problem): string {
   return `${formatPlace(problem)}: ${problem.message}`
 }
 
+/** One mistake, thrown: in a template, in a site's JavaScript, or in a file's encoding. */
+export class SourceError extends ZygoteError {
+  constructor(
+    readonly place: Place,
+    readonly detail: string,
+  ) {
+    super(`${formatPlace(place)}: ${detail}`)
+  }
+}
+
 /** Gathers every mistake, so that one run reports them all. */
 export class Problems {
   readonly all: Problem[] = []

@@ -42,7 +42,7 @@ export function parseQueueFile(text: string, file: string): JobRequest[] {
   const structured =
     /\.(json|ya?ml)$/i.test(file) || (!/\.(csv|tsv)$/i.test(file) && /^\s*([[{-]|\S+:(\s|$))/m.test(text))
   const source = structured
-    ? flatten(parseYaml(text, file, problems))
+    ? flatten(parseStructured(text, file, problems))
     : parseCsv(text, file, COLUMNS, problems)
   const requests =
     source && validate(z.array(jobRequestSchema, { error: 'must hold a list of entries.' }), source, problems)
@@ -53,6 +53,16 @@ export function parseQueueFile(text: string, file: string): JobRequest[] {
     )
   }
   return requests.map((request, index) => ({ ...request, origin: formatPlace(source.at([index])) }))
+}
+
+/** JSON is YAML, which knows the lines. But in JSON, 4.0 is a number and not a version. */
+function parseStructured(text: string, file: string, problems: Problems): Source | undefined {
+  const source = parseYaml(text, file, problems)
+  try {
+    return source && { ...source, value: JSON.parse(text) }
+  } catch {
+    return source
+  }
 }
 
 /** Brings each accepted shape to a list of job requests. */

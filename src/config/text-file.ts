@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs'
 import iconv from 'iconv-lite'
 import { codeOf, messageOf } from '../base/errors.js'
 import { formatSize } from '../base/size.js'
-import type { Problems } from './problems.js'
+import { SourceError, type Problems } from './problems.js'
 
 const LARGEST_FILE = 16_000_000
 
@@ -26,6 +26,20 @@ export function decodeText(bytes: Buffer): string {
     .replace(/\x1a\n?$/, '') // eslint-disable-line no-control-regex
 }
 
+/** Non-ASCII letters in a row, as in Cyrillic or Chinese, or a piece of UTF-8: neither occurs in Western text. */
+const NOT_WINDOWS_1252 = /[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]/
+
+/** As `decodeText`, for a file that someone can save again: it is refused if its encoding is anyone's guess. */
+export function decodeFile(bytes: Buffer, file: string): string {
+  const raw = encodingOf(bytes) === 'windows-1252' ? bytes.toString('latin1') : ''
+  const at = raw.search(NOT_WINDOWS_1252)
+  if (at < 0) return decodeText(bytes)
+  throw new SourceError(
+    { file, line: raw.slice(0, at).split('\n').length },
+    'The encoding of this line is neither UTF-8 nor Windows-1252. Save the file as UTF-8.',
+  )
+}
+
 /** Undefined if the file is absent, or if it is unreadable, which is reported. */
 export function readTextFile(path: string, file: string, problems: Problems): string | undefined {
   const place = { file, line: 1 }
@@ -36,9 +50,10 @@ export function readTextFile(path: string, file: string, problems: Problems): st
     if (/^(504b0304|d0cf11e0)/.test(bytes.toString('hex', 0, 4))) {
       throw new Error('it is an Office document, not text; save it as CSV or plain text')
     }
-    return decodeText(bytes)
+    return decodeFile(bytes, file)
   } catch (error) {
-    if (codeOf(error) !== 'ENOENT') problems.error(place, `Cannot read this file: ${messageOf(error)}.`)
+    if (error instanceof SourceError) problems.error(error.place, error.detail)
+    else if (codeOf(error) !== 'ENOENT') problems.error(place, `Cannot read this file: ${messageOf(error)}.`)
     return undefined
   }
 }

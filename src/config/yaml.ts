@@ -63,10 +63,17 @@ export function parseYaml(source: string, file: string, problems: Problems): Sou
     const line = syntax ? (error.mark?.line ?? 0) + 1 : 1
     problems.error(
       { file, line },
-      syntax ? `This is not valid YAML: ${error.reason}.` : `${messageOf(error)}.`,
+      syntax ? `This is not valid YAML: ${error.reason}.${pasteHint(source)}` : `${messageOf(error)}.`,
     )
     return undefined
   }
+}
+
+/** What copying from a web page leaves behind, and no editor shows. */
+function pasteHint(source: string): string {
+  const at = source.search(/\u00a0|^```/m)
+  const what = source[at] === '`' ? 'a Markdown fence' : 'a no-break space'
+  return at < 0 ? '' : ` Line ${lineFinder(source)(at)} has ${what}.`
 }
 
 /** Copies the data so that aliases share nothing, and stops one that multiplies or contains itself. */

@@ -5,10 +5,9 @@ import { fileWithin, versionOf } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { isParams, type Params } from '../base/params.js'
-import { SourceError } from '../boot/site-code.js'
 import type { SitePaths } from '../config/paths.js'
-import type { Place } from '../config/problems.js'
-import { decodeText } from '../config/text-file.js'
+import { SourceError, type Place } from '../config/problems.js'
+import { decodeFile } from '../config/text-file.js'
 import { ClientText, unmarked } from './client-text.js'
 import { compileTemplate, PRINTED, REQUIRED } from './compile.js'
 import { FILTERS, type Filter } from './filters.js'
@@ -188,7 +187,7 @@ export class Templates {
     try {
       compiled = {
         version,
-        code: compileTemplate(decodeText(readFileSync(path)), file, this.filterNames),
+        code: compileTemplate(decodeFile(readFileSync(path), file), file, this.filterNames),
         error: undefined,
       }
     } catch (thrown) {

@@ -1,15 +1,13 @@
-// Test networks in namespaces of their own, with real firmware and real clients on them.
-import { execFileSync, spawnSync } from 'node:child_process'
-import { randomBytes } from 'node:crypto'
-import { copyFileSync, existsSync } from 'node:fs'
-import { join } from 'node:path'
+// What lab tests import: the machines, and the check that this host can run them.
+import { spawnSync } from 'node:child_process'
+import { existsSync } from 'node:fs'
 import tap from 'tap'
-import { BIN, makeSite, start } from './site.js'
+import { OVMF } from './node.js'
+
+export * from './node.js'
 
 tap.setTimeout(600_000)
-process.env.PATH += ':/usr/sbin:/sbin'
 
-export const OVMF = { code: '/usr/share/OVMF/OVMF_CODE_4M.fd', variables: '/usr/share/OVMF/OVMF_VARS_4M.fd' }
 export const FIRMWARE = ['qemu-system-x86_64', OVMF.code, '/usr/lib/ipxe/undionly.kpxe']
 
 /** Test options that skip unless we are root and have these commands and files. In CI, a lack is a failure. */
@@ -22,137 +20,4 @@ export function needs(...things) {
   const skip = `lab test: needs ${lacking.join(', ')}; run "sudo .ci/install-tools", then "sudo npm test"`
   if (process.env.CI) tap.fail(skip)
   return { skip }
-}
-
-/** SeaBIOS moves the cursor in the middle of words, so a console is read without its escape sequences. */
-// eslint-disable-next-line no-control-regex
-export const withoutEscapes = (text) => text.replace(/\x1b(\[[\d;?=]*[A-Za-z]|c)|\r/g, '')
-
-/** A machine of the test's own: a network namespace. */
-export class Node {
-  constructor(t) {
-    this.t = t
-    this.name = `zygote-${randomBytes(4).toString('hex')}`
-    execFileSync('ip', ['netns', 'add', this.name])
-    t.teardown(() => execFileSync('ip', ['netns', 'delete', this.name]))
-    this.ip('link set lo up')
-  }
-
-  ip(...commands) {
-    return commands
-      .map((command) => execFileSync('ip', ['-n', this.name, ...command.split(' ')], { encoding: 'utf8' }))
-      .join('')
-  }
-
-  start(command, args = [], options = undefined) {
-    return start(this.t, 'ip', ['netns', 'exec', this.name, command, ...args], options)
-  }
-
-  run(command, args, options) {
-    return this.start(command, args, options).done
-  }
-
-  zygote(...args) {
-    return this.run(process.execPath, [BIN, ...args])
-  }
-
-  async json(...args) {
-    return JSON.parse((await this.zygote(...args, '--json')).stdout)
-  }
-
-  /** Runs `zygote serve`, and resolves once it has printed its summary. */
-  async serve(dir, args = [], options = undefined) {
-    const server = this.start(process.execPath, [BIN, 'serve', '--dir', dir, ...args], options)
-    await server.waitFor(/^ {2}Logs /m)
-    return server
-  }
-
-  bridge(name = 'br0', address = undefined) {
-    this.ip(
-      `link add ${name} type bridge forward_delay 0`,
-      ...(address ? [`address add ${address} dev ${name}`] : []),
-      `link set ${name} up`,
-    )
-    return this
-  }
-
-  /** Joins another node to one of this node's bridges, as its `name`. */
-  plug(other, { bridge = 'br0', name = 'eth0', mac, address } = {}) {
-    const port = `p${randomBytes(4).toString('hex')}`
-    this.ip(
-      `link add ${port} type veth peer name ${name} netns ${other.name}`,
-      `link set ${port} master ${bridge} up`,
-    )
-    if (mac) other.ip(`link set ${name} address ${mac}`)
-    if (address) other.ip(`address add ${address} dev ${name}`)
-    other.ip(`link set ${name} up`)
-    // The kernel notices the carrier in its own time, and until then the bridge drops frames.
-    for (
-      let tries = 0;
-      tries < 2000 && !/state forwarding/.test(this.ip(`-d link show dev ${port}`));
-      tries++
-    );
-    return other
-  }
-
-  /** Powers on a machine on one of this node's bridges. `firmware` is bios, uefi or uefi-http. */
-  qemu(
-    firmware,
-    {
-      bridge = 'br0',
-      mac = '52:54:00:12:34:56',
-      serial = 'AB12',
-      memory = 512,
-      reboot = false,
-      extra = [],
-    } = {},
-  ) {
-    const tap = `t${randomBytes(4).toString('hex')}`
-    this.ip(`tuntap add dev ${tap} mode tap`, `link set ${tap} master ${bridge} up`)
-    const args = [
-      '-accel',
-      'tcg',
-      '-m',
-      String(memory),
-      '-nographic',
-      ...(reboot ? [] : ['-no-reboot']),
-      ...extra,
-    ]
-    args.push(
-      '-netdev',
-      `tap,id=n,ifname=${tap},script=no,downscript=no`,
-      '-smbios',
-      `type=1,manufacturer=Dell Inc.,serial=${serial}`,
-    )
-    if (firmware === 'bios') {
-      args.push('-boot', 'n', '-device', `e1000,netdev=n,mac=${mac}`)
-    } else {
-      const variables = join(makeSite(this.t), 'variables.fd')
-      copyFileSync(OVMF.variables, variables)
-      args.push('-M', 'q35', '-device', `virtio-net-pci,netdev=n,mac=${mac},romfile=,bootindex=1`)
-      args.push(
-        '-drive',
-        `if=pflash,format=raw,readonly=on,file=${OVMF.code}`,
-        '-drive',
-        `if=pflash,format=raw,file=${variables}`,
-      )
-    }
-    if (firmware === 'uefi-http') {
-      for (const version of ['IPv4', 'IPv6'])
-        args.push('-fw_cfg', `name=opt/org.tianocore/${version}PXESupport,string=n`)
-    }
-    const machine = this.start('qemu-system-x86_64', args, { clean: withoutEscapes })
-    return Object.assign(machine, {
-      type: (keys) => machine.child.stdin.write(keys),
-      sees: (pattern, ms = 180_000) => machine.waitFor(pattern, ms),
-    })
-  }
-}
-
-/** The usual bench: Zygote as the only server, at 192.0.2.1 on a bridge. */
-export async function bench(t, files = {}, { args = ['--mode', 'full'], env } = {}) {
-  const dir = typeof files === 'string' ? files : makeSite(t, files)
-  const node = new Node(t).bridge()
-  const server = await node.serve(dir, ['--interface', 'br0', '--address', '192.0.2.1/24', ...args], { env })
-  return { dir, node, server }
 }

@@ -1,7 +1,7 @@
 // A simulated client on a real link: DHCP packets and HTTP requests from inside a namespace.
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
-import { Node } from './lab.js'
+import { Node } from './node.js'
 import { buildDhcp, ip, parseDhcp } from './packets.js'
 import { ROOT, until } from './site.js'
 

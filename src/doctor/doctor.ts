@@ -180,8 +180,15 @@ async function examineRunning(url: string, status: StatusView, around: Surroundi
     around.plan.links.flatMap(({ interface: name, address }) => {
       const link = linkOf(name, address, around)
       const { mode = 'auto' } = (isHere ? links.find((one) => one.name === name) : links[0]) ?? {}
-      if (!link && !links.some((one) => one.name === name))
-        found.push(checkInterface(name, address, around.interfaces))
+      const isServed = isHere && links.some((one) => one.name === name)
+      if (!link && !isServed) found.push(checkInterface(name, address, around.interfaces))
+      else if (isHere && !isServed)
+        found.push(
+          findings('interface').warn(
+            `The server does not serve ${name}.`,
+            `Restart it with --interface ${name}.`,
+          ),
+        )
       return link ? [[name, probeRivals(link, mode, served)] as const] : []
     }),
   )

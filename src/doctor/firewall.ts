@@ -1,16 +1,32 @@
-import { readFile } from 'node:fs/promises'
 import { outputOf } from './command.js'
 import { describePort, findings, type Finding, type Port } from './finding.js'
+import { FILTER_TABLE, fromIptables } from './iptables.js'
 import { obstacleTo, type Chain, type Ruleset } from './nftables.js'
 
 const { ok, warn, fail, skip } = findings('firewall')
 
-async function readRuleset(): Promise<Ruleset | undefined> {
+function parseRuleset(json: string | undefined): Ruleset['nftables'] | undefined {
   try {
-    return JSON.parse((await outputOf('nft', '--json', 'list', 'ruleset')) ?? '') as Ruleset
+    return (JSON.parse(json ?? '') as Ruleset).nftables
   } catch {
     return undefined
   }
+}
+
+async function readRuleset(): Promise<Ruleset | undefined> {
+  // Without -t, which would have iptables-legacy load the table.
+  const [nft, saved] = await Promise.all([
+    outputOf('nft', '--json', 'list', 'ruleset'),
+    outputOf('iptables-save'),
+  ])
+  const native = parseRuleset(nft)
+  const filter = /^\*filter$.*?^COMMIT$/ms.exec(saved ?? '')?.[0]
+  if (filter === undefined) return native || saved !== undefined ? { nftables: native ?? [] } : undefined
+  const others = (native ?? []).filter(({ chain, rule }) => {
+    const { family, table } = chain ?? rule ?? {}
+    return family !== FILTER_TABLE.family || table !== FILTER_TABLE.table
+  })
+  return { nftables: [...others, ...fromIptables(filter)] }
 }
 
 /** In the terms of whichever program manages the chain, since it would undo anything else. */
@@ -38,12 +54,9 @@ function opening(
 export async function checkFirewall(device: string, ports: readonly Port[]): Promise<Finding[]> {
   const byHand = `Make sure that ${device} lets in ${ports.map(describePort).join(', ')}.`
   const ruleset = await readRuleset()
-  if (!ruleset) return [skip('The rules cannot be read without root and the nft command.', byHand)]
-  const legacy = await readFile('/proc/net/ip_tables_names', 'utf8').catch(() => '')
-  return [
-    ...judgeFirewall(ruleset, device, ports),
-    ...(legacy.includes('filter') ? [skip('Rules of iptables-legacy are not read.', byHand)] : []),
-  ]
+  return ruleset
+    ? judgeFirewall(ruleset, device, ports)
+    : [skip('The rules cannot be read without root, and nft or iptables.', byHand)]
 }
 
 export function judgeFirewall(ruleset: Ruleset, device: string, ports: readonly Port[]): Finding[] {
@@ -51,7 +64,7 @@ export function judgeFirewall(ruleset: Ruleset, device: string, ports: readonly 
     const obstacle = obstacleTo({ ...port, device }, ruleset)
     return obstacle ? [{ port, ...obstacle }] : []
   })
-  if (blocked.length === 0) return [ok(`nftables lets every port in on ${device}.`)]
+  if (blocked.length === 0) return [ok(`The rules let every port in on ${device}.`)]
   return [...new Set(blocked.map(({ chain }) => chain))].map((chain) => {
     const here = blocked.filter((one) => one.chain === chain)
     const shut = here.map(({ port }) => port)

@@ -44,7 +44,7 @@ export function checkInterface(name: string, address: Cidr | undefined, all: rea
 
 /** What it means, in this mode, that these other servers answer. */
 export function judgeRivals(name: string, mode: Mode, others: readonly string[], how: string): Finding {
-  const them = `Another DHCP server, ${others.join(', ')}, answers on ${name}`
+  const them = `Another DHCP server, ${others.join(', ')}, has answered on ${name}`
   if (others.length === 0 && mode !== 'proxy' && mode !== 'off')
     return rivals.ok(`No other DHCP server answered on ${name} ${how}.`)
   if (others.length === 0)
@@ -53,7 +53,10 @@ export function judgeRivals(name: string, mode: Mode, others: readonly string[],
       'Start that server, or use --mode full.',
     )
   if (mode === 'full')
-    return rivals.fail(`${them}, so machines may take its offers.`, 'Stop it, or use --mode proxy.')
+    return rivals.fail(
+      `${them}, so machines may take its offers.`,
+      `Stop it, or use --mode proxy. \`zygote doctor --interface ${name}\` looks again.`,
+    )
   return rivals.ok(
     mode === 'off' ? `${them}.` : `${them}; it gives the addresses, and Zygote the boot files.`,
   )

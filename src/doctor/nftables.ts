@@ -79,7 +79,7 @@ class Walk {
       if (kind === undefined || matches.includes('no')) continue
       const outcome =
         kind === 'jump' || kind === 'goto' ? this.through(String((detail as Params).target), depth + 1) : kind
-      if (matches.includes('perhaps')) this.doubted ||= outcome === 'accept'
+      if (matches.includes('perhaps')) this.doubted ||= outcome === 'accept' || outcome === 'return'
       else if (outcome === 'accept') return 'accept'
       else if (outcome === 'drop' || outcome === 'reject') return 'drop'
       else if (kind === 'return' || kind === 'goto') return undefined
@@ -117,10 +117,14 @@ class Walk {
   /** The packet's value for an expression, in each spelling. Empty if it has none, and undefined if it is not known. */
   private valuesOf(expression: unknown): (string | number)[] | undefined {
     const { device, protocol, port, service } = this.packet
-    const { meta, payload, ct } = (isParams(expression) ? expression : {}) as Partial<Record<string, Params>>
+    const { meta, payload, ct, fib } = (isParams(expression) ? expression : {}) as Partial<
+      Record<string, Params>
+    >
     if (meta?.key === 'iif' || meta?.key === 'iifname') return [device]
     if (meta?.key === 'nfproto') return ['ipv4']
     if (meta?.key === 'l4proto') return [protocol, PROTOCOL_NUMBERS[protocol]]
+    if (fib?.result === 'type' && String(fib.flags) === 'daddr')
+      return [service === 'DHCP' ? 'broadcast' : 'local']
     if (ct?.key === 'state') return ['new']
     if (ct?.key === 'status') return ['none']
     if (payload?.protocol === 'ip')

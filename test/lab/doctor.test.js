@@ -83,7 +83,7 @@ t.test('with no server it finds taken ports, a rival and missing loaders', lab, 
     env: { ZYGOTE_LOADER_PATH: dir },
   })
   t.match(text, /fail ports TFTP \(UDP 69\) on br0 is in use by dnsmasq \(process \d+\)/)
-  t.match(text, 'fail dhcp Another DHCP server, 192.0.2.2, answers on br0')
+  t.match(text, 'fail dhcp Another DHCP server, 192.0.2.2, has answered on br0')
   t.match(text, 'fail interface There is no interface "br9". Did you mean "br0"?')
   t.match(text, 'fail loaders undionly.kpxe is missing')
   t.match((await doctor(t, node, ['--dir', dir, '-i', 'br0'])).text, /ok dhcp .*it gives the addresses/)

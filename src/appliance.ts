@@ -86,6 +86,7 @@ export class Appliance {
     this.stalls = new StallWatch(core)
     this.webhooks = new Webhooks({
       ...core,
+      secrets,
       describe: (machine, job) => ({
         machine: machine ? identityView(core, machine) : null,
         job: job ? jobView(job) : null,

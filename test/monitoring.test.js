@@ -156,14 +156,14 @@ webhooks:
   - { url: "${chosen.url}", events: [machine.identified, job.started] }`,
   })
   await site.burn(dell(1), 'done', { result: { passes: 3 } })
-  await site.burn(dell(1), 'fail', { message: '<!channel> too hot' })
+  await site.burn(dell(1), 'fail', { message: '<!channel> too hot for signing-key' })
   await site.server.stop()
   t.match(
     all.got.map(({ json }) => json),
     [
       { event: 'machine.new', machine: { sku: 'DEL-CN1', macs: [dell(1).mac] }, job: null },
       { event: 'job.done', text: 'DEL-CN1: Finished job 1 (burnin)', job: { id: 1, result: { passes: 3 } } },
-      { event: 'job.failed', text: /^[^<]*too hot/, job: { message: '<!channel> too hot' } },
+      { event: 'job.failed', text: /^[^<]*too hot for \[hidden\]/, job: { message: '<!channel> too hot' } },
     ],
   )
   t.equal(all.got.length, 3)

@@ -33,7 +33,9 @@ t.test('on, cycle and off by Redfish, with one boot from the network', async (t)
   t.match(JSON.parse((await site.cli('power', 'cycle', 'DEL-CN1', '--no-netboot', '--json')).stdout), [
     { method: 'redfish', changed: true },
   ])
-  for (const action of ['cycle', 'off', 'off', 'cycle']) await site.power(1, action)
+  for (const action of ['cycle', 'off', 'off']) await site.power(1, action)
+  t.match(await site.api('/machines/cn1/history'), { machine: { stage: 'off' }, waiting: null })
+  await site.power(1, 'cycle')
   t.same(system.resets, ['On', 'ForceRestart', 'ForceRestart', 'ForceOff', 'On'])
   t.same(system.boots, ['Pxe', 'Hdd', 'Pxe', 'Pxe'])
   t.equal(system.override.BootSourceOverrideEnabled, 'Disabled')

@@ -27,6 +27,7 @@ export const EVENT_KINDS = [
   'queue',
   'stall',
   'power',
+  'off',
   'syslog',
 ] as const
 

@@ -56,8 +56,8 @@ async function viewsOf(
     const sharing = serialKeys(facts).flatMap((key) => bySerial.get(key)?.slice(0, MOST_TWINS + 1) ?? [])
     const twins = [...new Set(sharing)].filter((other) => other.id !== id).slice(0, MOST_TWINS)
     const last = stages.get(id)
-    // These two are things that we did, and no sign of the machine.
-    const heard = last && last.kind !== 'stall' && last.kind !== 'power' ? last.at : 0
+    // These are things that we did, and no sign of the machine.
+    const heard = last && !['stall', 'power', 'off'].includes(last.kind) ? last.at : 0
     const count = views.push({
       ...identityView(core, machine),
       last_seen: isoTime(Math.max(lastSeen, heard)),

@@ -3,6 +3,7 @@ import type { MachineEvent } from '../store/records.js'
 /** How far a machine has come, by the kind of its last event. Other kinds leave the stage as it was. */
 const STAGES_BY_KIND = {
   power: 'powered',
+  off: 'off',
   offer: 'offered',
   lease: 'leased',
   loader: 'loader',

@@ -58,7 +58,7 @@ const STEPS = {
     patience: 45 * SECOND,
     symptom: 'it fetched the loader but iPXE never came back',
     cause:
-      'Secure Boot refused the loader (set boot.secure_boot), iPXE cannot drive this adapter (set boot.snponly), or the switch port is slow to forward (turn on PortFast)',
+      'Secure Boot refused the loader (set boot.secure_boot), this build of iPXE cannot drive the adapter (boot.snponly chooses between two), or the switch port is slow to forward (turn on PortFast)',
   },
   chain: {
     awaited: 'iPXE to say which machine it is',

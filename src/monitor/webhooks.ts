@@ -2,6 +2,7 @@ import { createHmac, randomUUID } from 'node:crypto'
 import { setTimeout as delay } from 'node:timers/promises'
 import { LRUCache } from 'lru-cache'
 import { messageOf, ZygoteError } from '../base/errors.js'
+import type { Secrets } from '../base/hidden.js'
 import type { Logger } from '../base/log.js'
 import { reveal } from '../base/secret.js'
 import { plural } from '../base/text.js'
@@ -15,6 +16,7 @@ import type { Job, Machine } from '../store/records.js'
 export interface WebhooksOptions {
   readonly site: CurrentSite
   readonly story: Story
+  readonly secrets: Secrets
   readonly log: Logger
   readonly clock: Clock
   /** The machine and the job, as the API shows them. */
@@ -85,12 +87,13 @@ export class Webhooks {
     machine: Machine | undefined,
     job: Job | undefined,
   ): void {
-    const { site, story, clock, describe } = this.deps
+    const { site, story, secrets, clock, describe } = this.deps
     const hooks = site().settings.webhooks.flatMap((hook) => (hook?.events.includes(event) ? [hook] : []))
     if (hooks.length === 0) return
     const id = randomUUID()
     // Chat services show `text`, and read <…> in it as a link or a mention.
-    const text = `${machine ? story.nameOf(machine) : (job?.target ?? '')}: ${message}`.replaceAll('<', '‹')
+    const name = machine ? story.nameOf(machine) : (job?.target ?? '')
+    const text = `${name}: ${secrets.hide(message)}`.replaceAll('<', '‹')
     const at = new Date(clock()).toISOString()
     const body = JSON.stringify({ id, event, at, text, ...describe(machine, job) })
     for (const hook of hooks) this.enqueue({ hook, event, id, body }, MOST_WAITING[job ? 'job' : 'machine'])

@@ -55,7 +55,8 @@ export class Power {
       if (own) story.tell(who, { kind: 'note', level: 'warn', message: messageOf(error) })
       throw error
     })
-    if (outcome.changed) story.tell(who, { kind: 'power', message: outcome.message })
+    if (outcome.changed)
+      story.tell(who, { kind: asked.action === 'off' ? 'off' : 'power', message: outcome.message })
     return { machine: name, method: own ? 'redfish' : 'wake-on-lan', ...outcome }
   }
 

@@ -5,6 +5,7 @@ type Stage = NonNullable<MachineView['stage']>
 
 const STAGES: Readonly<Record<Stage, readonly [label: string, tone: string]>> = {
   powered: ['Powered on', 'busy'],
+  off: ['Powered off', 'dim'],
   offered: ['Offered', 'busy'],
   leased: ['Leased', 'dim'],
   loader: ['Loader', 'busy'],

@@ -3,6 +3,7 @@ import type { MachineView } from '../http/api-types.js'
 import type { Api } from './api.js'
 
 const MOST_IDS = 100
+const REST_PER_MACHINE_MS = 20
 const PAUSE_MS = 200
 const RECONNECT_MS = SECOND
 
@@ -72,7 +73,7 @@ export class Fleet {
 
   private async loadAll(): Promise<void> {
     this.stale.clear()
-    this.loadDue = Date.now() + MINUTE
+    this.loadDue = Date.now() + Math.min(MINUTE, 2 * SECOND + this.machines.size * REST_PER_MACHINE_MS)
     const all = await this.api.call<MachineView[]>('GET', '/machines')
     this.machines.clear()
     for (const machine of all) this.machines.set(machine.id, machine)

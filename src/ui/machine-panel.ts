@@ -114,6 +114,9 @@ export class MachinePanel {
 
   private show(history: HistoryView): void {
     const before = this.id
+    // It was worked out from the queue as it was.
+    if (JSON.stringify(history.machine?.queue) !== JSON.stringify(this.machine?.queue))
+      this.explanation.hidden = true
     const machine = (this.machine = history.machine ?? undefined)
     fill(this.title, history.name)
     fill(this.stage, machine && stageBadge(machine))

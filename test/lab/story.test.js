@@ -33,6 +33,7 @@ t.test(
   async (t) => {
     const { node } = await bench(t, {
       ...CELLS,
+      'config/zygote.yml': 'boot: { snponly: false }',
       'assets/burnin.img': Buffer.alloc(3_000_000),
       'cells/burnin/boot.njk':
         '#!ipxe\nimgfetch {{ asset_url("burnin.img") }}\nimgfetch {{ job.done_url }}?from=ipxe\necho FINISHED\nprompt\n',
@@ -126,7 +127,7 @@ t.test('behind a proxy, explain and a stall say who gives the address', needs(LO
 t.test('explain foretells the real replies, and holds no address', needs(LOADER), async (t) => {
   const { node, wire, admin } = await skippingBench(t, {
     'config/zygote.yml': `
-boot: { chainload: always, unknown: ignore }
+boot: { chainload: always, snponly: false, unknown: ignore }
 networks: [{ subnet: 198.51.100.0/24, probe: false }]
 hosts:
   - { name: near, mac: "${dell(1).mac}", ip: 192.0.2.10 }

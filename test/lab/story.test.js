@@ -53,11 +53,12 @@ t.test(
     // Firmware repeats a request when it is slow, and a host that is busy enough makes it look stalled.
     const story = (await node.json('history', 'ab12')).filter(({ kind }) => kind !== 'stall')
     const told = [...new Set(story.map(({ kind, message }) => `${kind}: ${message}`))]
+    const [{ ip }] = await node.json('leases')
     t.match(told, [
-      'offer: Offered 192.0.2.100 on br0 with ipxe.efi, to UEFI x86_64 PXE',
-      'lease: Leased 192.0.2.100',
+      `offer: Offered ${ip} on br0 with ipxe.efi, to UEFI x86_64 PXE`,
+      `lease: Leased ${ip}`,
       /^loader: Fetched ipxe.efi by TFTP \(\d+ kB in /,
-      `offer: Offered 192.0.2.100 on br0 with ${BASE}/, to iPXE on UEFI x86_64`,
+      `offer: Offered ${ip} on br0 with ${BASE}/, to iPXE on UEFI x86_64`,
       'script: ',
       'started: Started job 1 (burnin), attempt 1 of 3',
       'cell: Rendered burnin/boot',
@@ -71,9 +72,9 @@ t.test(
     )
     t.match(await node.json('explain', 'ab12'), {
       steps: [
-        { gets: '192.0.2.100 and ipxe.efi' },
+        { gets: `${ip} and ipxe.efi` },
         { gets: 'ipxe.efi by TFTP' },
-        { gets: `192.0.2.100 and ${BASE}/` },
+        { gets: `${ip} and ${BASE}/` },
         { gets: 'install' },
         { trouble: false },
       ],

@@ -66,7 +66,7 @@ const reports = {
 }
 
 t.test('every entry renders a sound iPXE script', async (t) => {
-  for (const { symbol } of entries.filter(({ place }) => place)) {
+  for (const { symbol } of entries) {
     for (const queued of [true, false]) {
       for (const params of [{}, { ssh_key: KEY, console: 'ttyS1' }])
         t.same(lintIpxe((await boot(symbol, params, { queued })).text), [], symbol)
@@ -222,3 +222,11 @@ t.test(
     }
   },
 )
+
+t.test('run tells its script whether it was queued, and reboots only then', async (t) => {
+  const queued = String(await (await boot('run')).action('init'))
+  t.match(queued, 'export QUEUED=yes')
+  t.notMatch(queued, 'This is a shell')
+  const chosen = String(await (await boot('run', {}, { queued: false })).action('init'))
+  t.match(chosen, /export QUEUED=no[^]*This is a shell/)
+})

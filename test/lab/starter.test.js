@@ -59,13 +59,15 @@ t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86
 })
 
 t.test('on UEFI a script that fails reports its output, and holds the queue', lab, async (t) => {
-  const files = { 'cells/burn/test.njk': '#!/bin/sh\necho "fan {{ params.fan }} is stuck" >&2\nexit 3\n' }
+  const files = {
+    'cells/burn/test.njk': '#!/bin/sh\necho "fan {{ params.fan }} is stuck, $QUEUED" >&2\nexit 3\n',
+  }
   const { node, queue } = await starterBench(t, { files })
   await queue('run', 'script=burn/test', 'fan=7')
   await queue('memtest')
   await node.qemu('uefi').sees(/reboot: Restarting system/, 350_000)
   t.match(await node.json('queue', 'list'), [
-    { state: 'failed', message: 'burn/test ended with status 3.\nfan 7 is stuck' },
+    { state: 'failed', message: 'burn/test ended with status 3.\nfan 7 is stuck, yes' },
     { cell: 'memtest', state: 'queued' },
   ])
 })
@@ -118,7 +120,7 @@ t.test('an install that was not queued waits for a yes at the console', lab, asy
     await machine.sees(/Yes, erase/)
     machine.type(`${DOWN}\r`)
     t.ok(await server.waitFor(/Rendered debian\/preseed/, 350_000))
-    t.ok(await server.waitFor(/assets\/mirror\/+dists\/bookworm\/Release/, 120_000))
+    t.ok(await server.waitFor(/assets\/mirror\/+dists\/\w+\/Release/, 120_000))
   })
 })
 

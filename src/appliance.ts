@@ -56,7 +56,7 @@ export class Appliance {
     secrets: Secrets,
   ) {
     const { state } = core.site().paths
-    const libc = (this.libc = plan.links.length > 0 ? loadLibc() : undefined)
+    const libc = (this.libc = loadLibc())
     if (!libc && plan.links.length > 1) {
       throw new ZygoteError(
         'Serving several interfaces needs the optional package koffi, so install Zygote with it or name only one --interface.',
@@ -71,6 +71,7 @@ export class Appliance {
       core,
       token: this.token.value,
       cache: this.cache,
+      libc,
       troubles: () => this.troubles(),
       controls: controlsOf(this, this.stopping.signal),
     })

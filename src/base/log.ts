@@ -29,11 +29,46 @@ export function createLogger(options: LogOptions = {}): Logger {
     stream = process.stderr,
     colour = !process.env.NO_COLOR,
   } = options
+  const output = options.stream ?? new GatheredLines(process.stderr)
   const write = (json: string): void => {
-    stream.write(stream.isTTY ? readable(JSON.parse(json) as Line, colour) : json)
+    output.write(stream.isTTY ? readable(JSON.parse(json) as Line, colour) : json)
+  }
+  let [stampedAt, stamp] = [0, '']
+  const timestamp = (): string => {
+    const now = Date.now()
+    if (now !== stampedAt) [stampedAt, stamp] = [now, `,"time":"${new Date(now).toISOString()}"`]
+    return stamp
   }
   const formatters = { level: (label: string) => ({ level: label }) }
-  return pino({ level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters }, { write })
+  return pino({ level, base: null, timestamp, formatters }, { write })
+}
+
+const GATHER_MS = 10
+
+/** Writes a burst's lines together. A write for each would take a tenth of the time that the burst does. */
+class GatheredLines {
+  private text = ''
+  private timer: NodeJS.Timeout | undefined
+
+  constructor(private readonly stream: NodeJS.WriteStream) {}
+
+  /** The first line after a quiet moment goes out at once. */
+  write(line: string): void {
+    this.text += line
+    if (this.timer) return
+    process.once('exit', this.flush)
+    this.flush()
+    this.timer = setTimeout(() => {
+      this.timer = undefined
+      process.off('exit', this.flush)
+      if (this.text) this.write('')
+    }, GATHER_MS).unref()
+  }
+
+  private readonly flush = (): void => {
+    if (this.text) this.stream.write(this.text)
+    this.text = ''
+  }
 }
 
 /** The same logger, with no secret in what reaches it. */

@@ -1,5 +1,5 @@
 import { OneAtATime } from '../base/one-at-a-time.js'
-import { textOf, type Params } from '../base/params.js'
+import { defined, textOf, type Params } from '../base/params.js'
 import type { Clock } from '../base/time.js'
 import type { CurrentSite } from '../config/site.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
@@ -145,16 +145,23 @@ export class Boots {
     const turn = nextTurn(open, machine.id)
     const job = turn.kind === 'take' ? turn.job : undefined
 
-    const { sku, mac, ip, ...remembered } = identityParams(machine)
-    const request = { ...remembered, ...asked.request, sku, ...(mac !== undefined && { mac }), ip: ip ?? '' }
+    const known = identityParams(machine)
+    const request = Object.assign(
+      {},
+      known,
+      asked.request,
+      defined({ sku: known.sku, mac: known.mac, ip: known.ip ?? '' }),
+    )
     let [selected, reason] = this.select(turn, textOf(asked.request.selected_cell), assignment)
-    const params = {
-      ...assignment.args,
-      ...request,
-      ...job?.params,
-      ...(selected !== undefined && { selected_cell: selected }),
-    }
-    const { changes, removed } = await identify(params, site, code, identifier)
+    const { changes, removed }: Pick<Boot, 'changes' | 'removed'> =
+      (identifier ?? site.identifier)
+        ? await identify(
+            { ...assignment.args, ...request, ...job?.params, ...defined({ selected_cell: selected }) },
+            site,
+            code,
+            identifier,
+          )
+        : {}
     if ((changes && 'selected_cell' in changes) || removed?.includes('selected_cell')) {
       selected = textOf(changes?.selected_cell) || undefined
       reason = `the identifier chose it${job ? `, in place of ${describeJob(job)}` : ''}`
@@ -200,7 +207,8 @@ export class Boots {
   }
 
   /** Undefined if the queue is no longer what the draft was made from. */
-  private async commit(machine: Machine, { turn, queue, ...plan }: Draft): Promise<BootPlan | undefined> {
+  private async commit(machine: Machine, plan: Draft): Promise<BootPlan | undefined> {
+    const { turn, queue } = plan
     const { store, machines, queues, story } = this.deps
     const { boot } = plan.visit
     if (turn.kind === 'exhausted') await queues.report(turn.job, exhaustion(turn.job))

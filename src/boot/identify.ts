@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { isParams, type Params } from '../base/params.js'
@@ -7,19 +6,14 @@ import type { Boot } from '../store/records.js'
 import type { IdentifierHook } from './identifier.js'
 import type { Hook, SiteCode } from './site-code.js'
 
-export function identifierPath({ paths }: Site): string {
-  return join(paths.config, 'identifier.js')
-}
-
-/** Runs the identifier, if there is one, and returns what it changed. */
+/** Runs the identifier and returns what it changed. */
 export async function identify(
   params: Params,
   site: Site,
   code: SiteCode,
   given: IdentifierHook | undefined,
 ): Promise<Pick<Boot, 'changes' | 'removed'>> {
-  const path = identifierPath(site)
-  if (!given && !existsSync(path)) return {}
+  const path = site.identifier ?? join(site.paths.config, 'identifier.js')
   const hook = (given as Hook | undefined) ?? (await code.load(path))
   const after = await code.run(path, async () => {
     const copy = structuredClone(params)

@@ -24,12 +24,14 @@ export interface Site {
   readonly hosts: Hosts
   readonly rules: readonly Rule[]
   readonly catalogue: Catalogue
+  /** The path of config/identifier.js, if there is one. */
+  readonly identifier: string | undefined
 }
 
 /** Returns the configuration in force. */
 export type CurrentSite = () => Site
 
-export const CONFIG_FILES = ['zygote.yml', 'cells.yml', 'hosts.csv'] as const
+export const CONFIG_FILES = ['zygote.yml', 'cells.yml', 'hosts.csv', 'identifier.js'] as const
 
 /** Reads a site. With errors among its problems, the site holds what could be made of the rest. */
 export function readSite(paths: SitePaths): { site: Site; problems: Problems } {
@@ -68,6 +70,7 @@ export function readSite(paths: SitePaths): { site: Site; problems: Problems } {
     networks: placedNetworks,
     hosts: new Hosts([...placed(hosts, main, ['hosts']), ...placed(sheetHosts, sheet, [])], problems),
     rules: placed(rules, main, ['rules']),
+    identifier: [join(paths.config, 'identifier.js')].find((path) => existsSync(path)),
     catalogue: new Catalogue(cellsFile, cells, cellFolders(paths), problems),
   }
   for (const grant of [...site.hosts.all, ...site.rules]) checkCell(site, grant, problems)

@@ -94,8 +94,8 @@ export class Decider {
       site: this.deps.site(),
       handoffs: this.handoffs,
     })
-    const known: Case = { ...question, network: setting.network, machine, assignment, boot }
-    return { machine, ...(role === 'full' ? await this.asServer(known, type) : this.asProxy(known, type)) }
+    const known = caseOf(question, machine, assignment, boot)
+    return about(machine, role === 'full' ? await this.asServer(known, type) : this.asProxy(known, type))
   }
 
   private async forSwitch(
@@ -131,8 +131,7 @@ export class Decider {
         })
     const boot = guidance && switchAnswer(platform, guidance)
     const assignment = await machines.assignmentOf(machine)
-    const known: Case = { ...question, network: setting.network, machine, assignment, boot }
-    return { machine, ...(await this.asServer(known, type)) }
+    return about(machine, await this.asServer(caseOf(question, machine, assignment, boot), type))
   }
 
   private async isIgnored(machine: Machine, assignment: Assignment): Promise<boolean> {
@@ -240,6 +239,21 @@ export class Decider {
   ): Message {
     return buildReply({ type, client, setting, assignment, boot, gives })
   }
+}
+
+// Spelled out, because a spread with added fields costs a tenth of all that a request does.
+
+function caseOf(
+  { client, setting, role, shared, preview }: Question,
+  machine: Machine,
+  assignment: Assignment,
+  boot: BootAnswer | undefined,
+): Case {
+  return { client, setting, role, shared, preview, network: setting.network, machine, assignment, boot }
+}
+
+function about(known: Machine, { reply, reason, machine = known, happening, rival }: Decision): Decision {
+  return { reply, reason, machine, happening, rival }
 }
 
 const ANSWERABLE: readonly number[] = [TYPE.discover, TYPE.request, TYPE.decline, TYPE.release, TYPE.inform]

@@ -15,6 +15,8 @@ const ANSWER_WITHIN_MS = 700
 export class Occupancy {
   private readonly answers = new Map<Ipv4, Answer>()
   private probe: Probe | undefined
+  /** In a burst, once a millisecond is often enough to look for answers. */
+  private collectedAt: number | undefined
 
   constructor(
     private readonly range: Range,
@@ -45,15 +47,19 @@ export class Occupancy {
 
   /** One more look at an address that is about to be offered. The answer is in by the time it is requested. */
   askAgain(ip: Ipv4): void {
-    if (this.probe?.light) this.probe.ask(ip)
+    if (!this.probe?.light) return
+    this.probe.ask(ip)
+    this.collectedAt = undefined
   }
 
   /** Who, other than `except`, is using an address. */
   userOf(ip: Ipv4, except?: Mac): string | undefined {
-    this.probe?.collect()
+    const now = this.clock()
+    if (now !== this.collectedAt) this.probe?.collect()
+    this.collectedAt = now
     const answer = this.answers.get(ip)
     if (!answer || (except !== undefined && answer.mac === except)) return undefined
-    if (answer.doubtedAt === undefined || this.clock() - answer.doubtedAt < ANSWER_WITHIN_MS)
+    if (answer.doubtedAt === undefined || now - answer.doubtedAt < ANSWER_WITHIN_MS)
       return answer.mac ?? 'another device'
     this.answers.delete(ip)
     return undefined

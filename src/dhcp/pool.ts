@@ -18,6 +18,7 @@ export interface PoolOptions {
 const LINE = 128
 /** How many at the front of the line are probed again at each tick. */
 const FRONT = 2
+const PROBE_FRESH_MS = 100
 const TICK_MS = 3000
 /** A full pool is searched at most this often, however many clients ask. */
 const FULL_FOR_MS = 250
@@ -27,13 +28,15 @@ const RECHECK_IN_USE_MS = 60_000
 export class Pool {
   readonly range: Range
   readonly occupancy: Occupancy
-  private readonly line = new Set<Ipv4>()
+  /** With the time that each was probed. */
+  private readonly line = new Map<Ipv4, number>()
   /** Free by our books, but something answers on them. */
   private readonly inUse = new Set<Ipv4>()
   private refilling: Promise<void> | undefined
   /** When a search last found fewer addresses than it wanted. */
   private exhaustedAt: number | undefined
   private recheckedAt = 0
+  private afresh = false
   private timer: NodeJS.Timeout | undefined
 
   constructor(private readonly deps: PoolOptions) {
@@ -52,7 +55,7 @@ export class Pool {
 
   /** The address that the next new client would get. */
   peek(): Ipv4 | undefined {
-    return [...this.line].find((ip) => this.contains(ip) && this.occupancy.userOf(ip) === undefined)
+    return [...this.line.keys()].find((ip) => this.contains(ip) && this.occupancy.userOf(ip) === undefined)
   }
 
   /** Offers addresses to `claim` until it takes one. Undefined if the pool is full. */
@@ -67,14 +70,15 @@ export class Pool {
         if (this.line.size === 0) await refill
         else refill.catch(() => undefined)
       }
-      const [first] = this.line
+      const first = this.line.keys().next().value
       // In a burst, others may have emptied the line while we waited for it.
       if (first === undefined && this.exhaustedAt === undefined) continue
       if (first === undefined) return undefined
       const ip = wish !== undefined && this.line.has(wish) ? wish : first
+      const age = this.deps.clock() - (this.line.get(ip) ?? 0)
       this.line.delete(ip)
       if (!this.contains(ip)) continue
-      this.occupancy.askAgain(ip)
+      if (age > PROBE_FRESH_MS) this.occupancy.askAgain(ip)
       const user = this.occupancy.userOf(ip, mac)
       if (user !== undefined) this.setAside(ip, user)
       else if (await claim(ip)) return ip
@@ -103,6 +107,7 @@ export class Pool {
     this.occupancy.use(probe)
     if (probe) this.timer = setInterval(() => void this.tick().catch(() => undefined), TICK_MS).unref()
     this.line.clear()
+    this.afresh = true
     this.inUse.clear()
     this.exhaustedAt = undefined
     await this.refill()
@@ -118,7 +123,7 @@ export class Pool {
   private async tick(): Promise<void> {
     if (this.line.size === 0) await this.refill()
     else if (this.deps.clock() - this.recheckedAt > RECHECK_IN_USE_MS) this.recheckInUse()
-    this.occupancy.ask([...this.line].slice(0, FRONT))
+    this.occupancy.ask([...this.line.keys()].slice(0, FRONT))
   }
 
   private refill(): Promise<void> {
@@ -134,10 +139,12 @@ export class Pool {
     if (this.exhaustedAt !== undefined) this.recheckInUse()
     const count = LINE - this.line.size
     const skip = (ip: Ipv4): boolean => this.line.has(ip) || this.inUse.has(ip) || isExcluded(ip)
-    const found = await store.freeAddresses({ range, count, now: clock(), skip })
+    const { afresh } = this
+    this.afresh = false
+    const found = await store.freeAddresses({ range, count, now: clock(), skip, afresh })
     this.exhaustedAt = found.length < count ? clock() : undefined
     this.occupancy.ask(found)
-    for (const ip of found) this.line.add(ip)
+    for (const ip of found) this.line.set(ip, clock())
   }
 
   private recheckInUse(): void {

@@ -1,4 +1,3 @@
-import type { RemoteInfo, Socket } from 'node:dgram'
 import { LRUCache } from 'lru-cache'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
@@ -6,17 +5,18 @@ import { MINUTE, type Clock } from '../base/time.js'
 import type { EventKind, Story } from '../boot/story.js'
 import type { Mode } from '../config/networks.js'
 import type { CurrentSite, Site } from '../config/site.js'
-import { ANY, BROADCAST, formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import { openDatagrams, type Datagrams } from '../net/datagrams.js'
+import { ANY, BROADCAST, formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { listenError } from '../net/listen-error.js'
 import type { Mac } from '../net/mac.js'
 import { arpProbe, udpProbe } from '../net/probes.js'
-import { bindUdp } from '../net/udp.js'
 import type { Store } from '../store/store.js'
+import { Backlog } from './backlog.js'
 import { readClient, type Client } from './client.js'
 import { decode, encode } from './codec.js'
 import type { Decider, Decision, Question } from './decide.js'
-import { destinationOf, sizeLimit } from './delivery.js'
+import { destinationOf, sizeLimit, type Peer } from './delivery.js'
 import { Ipv6Wait } from './ipv6-wait.js'
 import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
 import { ModeKeeper } from './mode-keeper.js'
@@ -40,7 +40,7 @@ export interface DhcpServiceOptions {
 interface Arrival {
   readonly port: typeof PORT.server | typeof PORT.pxe
   readonly unicast: boolean
-  readonly from: RemoteInfo
+  readonly from: Peer
 }
 
 interface Open {
@@ -48,14 +48,16 @@ interface Open {
   /** Made again only when the site is edited. */
   urls?: { readonly site: Site; readonly endpoints: Endpoints }
   /** By port: the socket that replies leave from. */
-  readonly senders: Map<number, Socket>
-  readonly sockets: Socket[]
+  readonly senders: Map<number, Datagrams>
+  readonly sockets: Datagrams[]
 }
 
 /** Beyond this many unanswered requests, new ones are dropped; clients ask again. */
 const MOST_IN_FLIGHT = 8192
 /** A database is slower, and an answer is of use only until the client asks again. */
 const MOST_IN_FLIGHT_SHARED = 2048
+
+const OVERLOADED = 'DHCP requests are arriving faster than they can be answered; some are dropped'
 
 const PAST_AUTOCONFIGURATION: readonly EventKind[] = ['script', 'menu', 'started', 'cell']
 
@@ -66,6 +68,7 @@ export class DhcpService {
   private stopListening: (() => void) | undefined
   private open: Open | undefined
   private inFlight = 0
+  private readonly backlog = new Backlog()
   private readonly mostInFlight: number
   /** The latest request of each client that waits for the mode to be decided. */
   private readonly waiting = new LRUCache<Mac, Client>({ max: 2048 })
@@ -87,21 +90,18 @@ export class DhcpService {
       // Only a socket on the broadcast address hears clients that have none. Only one on our own
       // address is sure to reply from it, and without koffi, to reply on the right interface.
       for (const address of [BROADCAST, link.cidr.address]) {
-        const socket = await bindUdp({ device: link, address, port, busy: port === PORT.server }).catch(
-          (error: unknown) => {
-            for (const opened of open.sockets) opened.close()
-            throw listenError(error, {
-              service: port === PORT.server ? 'DHCP' : 'proxyDHCP',
-              protocol: 'UDP',
-              port,
-              place: link.name,
-            })
-          },
-        )
-        socket.setBroadcast(true)
-        socket.on('message', (packet, from) =>
-          this.receive(packet, { port, unicast: address !== BROADCAST, from }),
-        )
+        const unicast = address !== BROADCAST
+        const hear = (packet: Buffer, ip: Ipv4, from: number): void =>
+          this.receive(packet, { port, unicast, from: { ip, port: from } })
+        const socket = await openDatagrams({ device: link, address, port }, hear).catch((error: unknown) => {
+          for (const opened of open.sockets) opened.close()
+          throw listenError(error, {
+            service: port === PORT.server ? 'DHCP' : 'proxyDHCP',
+            protocol: 'UDP',
+            port,
+            place: link.name,
+          })
+        })
         open.sockets.push(socket)
         open.senders.set(port, socket)
       }
@@ -143,7 +143,8 @@ export class DhcpService {
     if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`)
     const mode = network.relayed ? relayedMode(network) : this.keeper.state.mode
     if (mode === 'off') return `DHCP is off on ${network.name}`
-    const setting = { network, link: this.open.link, ...this.endpoints(this.open) }
+    const { url, literalUrl, logServer } = this.endpoints(this.open)
+    const setting = { network, link: this.open.link, url, literalUrl, logServer }
     // A probe for other servers gets its answer, but is no machine and holds no address.
     const preview = client.userClasses.includes(PROBE_CLASS) && typeOf(client.message) === TYPE.discover
     return {
@@ -165,16 +166,26 @@ export class DhcpService {
     const { log } = this.deps
     const decoded = decode(packet)
     if (decoded.kind === 'junk')
-      return log.debug({ from: arrival.from.address }, `Ignored a DHCP packet, because ${decoded.reason}`)
+      return log.debug(
+        { from: formatIpv4(arrival.from.ip) },
+        `Ignored a DHCP packet, because ${decoded.reason}`,
+      )
     const { message } = decoded
-    // Port 0 cannot be answered.
-    if (arrival.from.port === 0 || message.op !== OP.request || message.chaddr === this.open?.link.mac) return
-    if (this.inFlight >= this.mostInFlight)
-      return void this.warnOnce('DHCP requests are arriving faster than they can be stored; some are dropped')
+    if (message.op !== OP.request || message.chaddr === this.open?.link.mac) return
+    if (typeOf(message) !== TYPE.discover) this.begin(message, arrival)
+    else if (!this.backlog.add(() => this.begin(message, arrival))) this.warnOnce(OVERLOADED)
+  }
+
+  private begin(message: Message, arrival: Arrival): void {
+    if (this.inFlight >= this.mostInFlight) return void this.warnOnce(OVERLOADED)
     this.inFlight++
-    this.answer(message, arrival)
-      .catch((error: unknown) => this.warnOnce(`Could not answer a DHCP request: ${messageOf(error)}`))
-      .finally(() => this.inFlight--)
+    this.answer(message, arrival).then(
+      () => this.inFlight--,
+      (error: unknown) => {
+        this.inFlight--
+        this.warnOnce(`Could not answer a DHCP request: ${messageOf(error)}`)
+      },
+    )
   }
 
   private async answer(message: Message, arrival: Arrival): Promise<void> {
@@ -191,16 +202,14 @@ export class DhcpService {
     const { link, senders } = this.open
     const encoded = reply && encode(reply, sizeLimit(message, link.mtu))
     if (reply && encoded) {
-      const source =
-        arrival.port === PORT.pxe
-          ? { ip: parseIpv4(arrival.from.address) ?? ANY, port: arrival.from.port }
-          : undefined
+      const source = arrival.port === PORT.pxe ? arrival.from : undefined
       const to = destinationOf(message, reply, question.setting.network.relayed, source)
-      senders.get(arrival.port)?.send(encoded.packet, to.port, formatIpv4(to.ip))
+      senders.get(arrival.port)?.send(encoded.packet, to.ip, to.port)
     }
     if (reply && message.giaddr === ANY) this.ipv6.saw(client.mac, client.firmware?.ipxe !== undefined)
     if (rival !== undefined && !question.setting.network.relayed) this.keeper.sawRival(link, rival)
-    if (machine && happening && !question.preview) story.tell(machine, { ...happening, message: reason })
+    if (machine && happening && !question.preview)
+      story.tell(machine, { kind: happening.kind, level: happening.level, message: reason })
     else log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)
     if (encoded?.dropped.length)
       this.warnOnce(
@@ -220,8 +229,9 @@ export class DhcpService {
   }
 
   private warnOnce(message: string): string {
-    if (!this.warned.has(message)) this.deps.log.warn({}, message)
-    this.warned.set(message, true, { noUpdateTTL: true })
+    if (this.warned.has(message)) return message
+    this.deps.log.warn({}, message)
+    this.warned.set(message, true)
     return message
   }
 }

@@ -1,15 +1,18 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { serverUrl } from '../boot/server-url.js'
+import type { Site } from '../config/site.js'
 import type { UpstreamCache } from '../download/cache.js'
+import type { Libc } from '../net/libc.js'
 import type { Core } from '../site/core.js'
-import { adminApplication, type AdminOptions } from './admin.js'
+import type { AdminOptions } from './admin.js'
 import { bootRoutes } from './boot-routes.js'
 import { logExchange } from './debug.js'
 import type { Route } from './exchange.js'
 import { fileRoutes } from './file-routes.js'
 import { jobRoutes } from './job-routes.js'
 import { createLastErrors } from './last-errors.js'
+import { Pump } from './pump.js'
 import { clientOf } from './request.js'
 import { send, statusOf } from './respond.js'
 import { isAdministrative, targetOf } from './target.js'
@@ -18,6 +21,7 @@ import { ztpRoutes } from './ztp-routes.js'
 
 export interface ApplicationOptions extends AdminOptions {
   readonly cache: UpstreamCache
+  readonly libc: Libc | undefined
   /** What keeps the server from doing its whole job; empty if nothing does. */
   readonly troubles: () => readonly string[]
 }
@@ -45,12 +49,17 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       healthz: health,
     }),
   )
-  const admin = adminApplication(options)
+  // Loaded on first use, which takes Express out of the time to start.
+  let admin: Promise<RequestListener> | undefined
+  const loadAdmin = async (): Promise<RequestListener> =>
+    (await import('./admin.js')).adminApplication(options)
+  const pump = new Pump(options.libc)
+  const baseUrl = baseUrlFinder(core)
   const debug = process.env.DEBUG !== undefined
 
   const dispatch = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const target = targetOf(request)
-    if (isAdministrative(target)) return admin(request, response)
+    if (isAdministrative(target)) return (await (admin ??= loadAdmin()))(request, response)
     const { segment, rest, query } = target
     const route = routes.get(segment)
     if (!route) throw new ZygoteError('There is nothing here. A boot starts at /.', 'missing')
@@ -67,7 +76,8 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       query,
       isHead,
       ip: clientOf(request),
-      url: baseUrl(core, request),
+      url: baseUrl(request),
+      pump,
     })
   }
 
@@ -86,7 +96,15 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
 }
 
 /** The name that the client reached us by is one that it can reach us by again. */
-function baseUrl({ site }: Core, { headers: { host = '' }, socket }: IncomingMessage): string {
-  const usable = PLAIN_HOST.test(host) && URL.canParse(`http://${host}`)
-  return serverUrl(site().settings.http, usable ? host : (socket.localAddress ?? ''), socket.localPort ?? 80)
+function baseUrlFinder({ site }: Core): (request: IncomingMessage) => string {
+  let last:
+    { readonly site: Site; readonly host: string; readonly port: number; readonly url: string } | undefined
+  return ({ headers: { host = '' }, socket }) => {
+    const port = socket.localPort ?? 80
+    if (last?.host === host && last.port === port && last.site === site()) return last.url
+    if (!PLAIN_HOST.test(host) || !URL.canParse(`http://${host}`))
+      return serverUrl(site().settings.http, socket.localAddress ?? '', port)
+    last = { site: site(), host, port, url: serverUrl(site().settings.http, host, port) }
+    return last.url
+  }
 }

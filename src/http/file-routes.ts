@@ -10,7 +10,6 @@ import type { Core } from '../site/core.js'
 import type { Exchange, Routes } from './exchange.js'
 import { decodePath } from './request.js'
 import { send } from './respond.js'
-import { SendBuffers } from './send-buffers.js'
 import { sendFile, type Sent } from './send-file.js'
 
 /** UEFI decides by these what it has downloaded. HTML is left out on purpose: it would run with the dashboard's origin. */
@@ -26,19 +25,18 @@ const TYPES: ReadonlyMap<string, string> = new Map([
 /** `/assets/…` and `/loaders/…`. */
 export function fileRoutes(core: Core): Routes {
   const methods = ['GET']
-  const buffers = new SendBuffers()
   return {
     assets: {
       methods,
       handle: (exchange) =>
-        serve(core, buffers, exchange, 'assets', (name) => fileWithin(core.site().paths.assets, name)),
+        serve(core, exchange, 'assets', (name) => fileWithin(core.site().paths.assets, name)),
     },
     loaders: {
       methods,
       handle(exchange) {
         const isAutoexec = /(^|\/)autoexec\.ipxe$/.test(exchange.rest) && !core.loaders.find(exchange.rest)
         if (isAutoexec) return send(exchange.response, 200, autoexecScript(exchange.url))
-        return serve(core, buffers, exchange, 'loaders', (name) => core.loaders.find(name))
+        return serve(core, exchange, 'loaders', (name) => core.loaders.find(name))
       },
     },
   }
@@ -46,12 +44,11 @@ export function fileRoutes(core: Core): Routes {
 
 async function serve(
   core: Core,
-  buffers: SendBuffers,
   exchange: Exchange,
   route: 'assets' | 'loaders',
   find: (name: string) => FoundFile | undefined,
 ): Promise<void> {
-  const { request, response, rest, ip } = exchange
+  const { rest, ip } = exchange
   const name = decodePath(rest).replace(/^\/+/, '')
   const file = find(name)
   if (!file) {
@@ -62,18 +59,12 @@ async function serve(
     throw new ZygoteError(message, 'missing')
   }
   const began = core.clock()
-  const sent = await sendFile(
-    request,
-    response,
-    await openReadable(file.path),
-    {
-      'content-type': TYPES.get(extname(name).toLowerCase()) ?? 'application/octet-stream',
-      'x-content-type-options': 'nosniff',
-      'last-modified': file.stats.mtime.toUTCString(),
-      etag: `"${file.stats.size.toString(36)}-${Math.floor(file.stats.mtimeMs).toString(36)}"`,
-    },
-    buffers,
-  )
+  const sent = await sendFile(exchange, await openReadable(file.path), {
+    'content-type': TYPES.get(extname(name).toLowerCase()) ?? 'application/octet-stream',
+    'x-content-type-options': 'nosniff',
+    'last-modified': file.stats.mtime.toUTCString(),
+    etag: `"${file.stats.size.toString(36)}-${Math.floor(file.stats.mtimeMs).toString(36)}"`,
+  })
   tellSent(core, exchange, route === 'loaders' ? 'loader' : 'download', name, sent, began)
 }
 

@@ -34,7 +34,8 @@ export function send(
     ...headers,
     'content-length': length,
   })
-  response.end(body)
+  // ASCII is copied as it is, where UTF-8 would be encoded character by character.
+  response.end(body, length === body.length ? 'latin1' : 'utf8')
 }
 
 export function sendJson(

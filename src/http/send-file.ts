@@ -1,7 +1,6 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
 import parseRange from 'range-parser'
 import type { ReadableFile } from '../base/readable-file.js'
-import type { SendBuffers } from './send-buffers.js'
+import type { Exchange } from './exchange.js'
 import { send } from './respond.js'
 
 export interface Sent {
@@ -13,11 +12,9 @@ export interface Sent {
 
 /** Sends a file with HEAD, Range and conditional requests, and closes it. Undefined if no body was due. */
 export async function sendFile(
-  request: IncomingMessage,
-  response: ServerResponse,
+  { request, response, pump }: Exchange,
   file: ReadableFile,
   headers: Readonly<Record<string, string>>,
-  buffers: SendBuffers,
 ): Promise<Sent | undefined> {
   try {
     const asked = request.headers
@@ -50,7 +47,7 @@ export async function sendFile(
       'content-length': end - start,
     })
     if (request.method === 'HEAD') return void response.end()
-    const bytes = await buffers.lend(end - start, (pair) => pump(file, start, end, response, pair))
+    const bytes = await pump.send(file, start, end, response)
     return { bytes, complete: bytes === end - start, partial: end - start < file.size }
   } finally {
     await file.close()
@@ -59,36 +56,4 @@ export async function sendFile(
 
 function same(asked: string | string[] | undefined, own: string | undefined): boolean {
   return asked !== undefined && asked === own
-}
-
-/** Reads the next piece while the last is being sent. Returns how much the client took. */
-async function pump(
-  file: ReadableFile,
-  start: number,
-  end: number,
-  response: ServerResponse,
-  [buffer, spare]: readonly [Buffer, Buffer],
-): Promise<number> {
-  let written: Promise<boolean> = Promise.resolve(true)
-  let settle: (taken: boolean) => void = () => undefined
-  response.once('close', () => settle(false))
-  let [position, taken] = [start, start]
-  while (position < end && !response.destroyed) {
-    const count = await file.read(buffer, Math.min(buffer.length, end - position), position)
-    if (!(await written) || count === 0) break
-    taken = position
-    const piece = buffer.subarray(0, count)
-    written = new Promise((resolve) => {
-      settle = resolve
-      if (response.destroyed) resolve(false)
-      else response.write(piece, (error) => resolve(!error))
-    })
-    position += count
-    ;[buffer, spare] = [spare, buffer]
-  }
-  if (await written) taken = position
-  // A file that has shrunk must not pass for whole.
-  if (taken === end) response.end()
-  else response.destroy()
-  return taken - start
 }

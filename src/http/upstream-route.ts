@@ -7,7 +7,6 @@ import type { Core } from '../site/core.js'
 import type { Exchange, Routes } from './exchange.js'
 import { tellSent } from './file-routes.js'
 import { decodePath } from './request.js'
-import { SendBuffers } from './send-buffers.js'
 import { sendFile, type Sent } from './send-file.js'
 
 // Lists of what may pass, so that no cookie, challenge or echoed credential does.
@@ -19,17 +18,11 @@ const INERT = { 'content-security-policy': 'sandbox', 'x-content-type-options': 
 
 /** `/upstream/<name>/…`. */
 export function upstreamRoutes(core: Core, cache: UpstreamCache): Routes {
-  const buffers = new SendBuffers()
-  return { upstream: { methods: ['GET'], handle: (exchange) => proxy(core, cache, buffers, exchange) } }
+  return { upstream: { methods: ['GET'], handle: (exchange) => proxy(core, cache, exchange) } }
 }
 
-async function proxy(
-  core: Core,
-  cache: UpstreamCache,
-  buffers: SendBuffers,
-  exchange: Exchange,
-): Promise<void> {
-  const { request, response, rest, query, isHead } = exchange
+async function proxy(core: Core, cache: UpstreamCache, exchange: Exchange): Promise<void> {
+  const { rest, query, isHead } = exchange
   const [, encoded = '', file = ''] = /^([^/]*)(.*)$/.exec(rest) ?? []
   const name = decodePath(encoded)
   const { upstreams } = core.site().settings
@@ -42,13 +35,7 @@ async function proxy(
   const found = settings.cache > 0 ? await cache.lookUp(upstream, path, isHead) : ({ kind: 'pass' } as const)
   const sent =
     found.kind === 'file'
-      ? await sendFile(
-          request,
-          response,
-          found.file,
-          { ...found.headers, ...INERT, 'x-cache': found.how },
-          buffers,
-        )
+      ? await sendFile(exchange, found.file, { ...found.headers, ...INERT, 'x-cache': found.how })
       : await passOn(
           exchange,
           ('response' in found ? found.response : undefined) ?? (await ask(exchange, upstream, path)),

@@ -9,16 +9,14 @@ import type { Exchange, Routes } from './exchange.js'
 import { tellSent } from './file-routes.js'
 import { decodePath, parseFields } from './request.js'
 import { send } from './respond.js'
-import { SendBuffers } from './send-buffers.js'
 import { sendFile } from './send-file.js'
 
 /** `/ztp/<platform>/<MAC>/<file>`: what switches fetch. */
 export function ztpRoutes(core: Core): Routes {
-  const buffers = new SendBuffers()
-  return { [ZTP_SEGMENT]: { methods: ['GET'], handle: (exchange) => serve(core, buffers, exchange) } }
+  return { [ZTP_SEGMENT]: { methods: ['GET'], handle: (exchange) => serve(core, exchange) } }
 }
 
-async function serve(core: Core, buffers: SendBuffers, exchange: Exchange): Promise<void> {
+async function serve(core: Core, exchange: Exchange): Promise<void> {
   const { request, response, rest, query, ip, url, isHead } = exchange
   const path = decodePath(rest)
   const serial = textOf(parseFields(query).serial)
@@ -35,16 +33,10 @@ async function serve(core: Core, buffers: SendBuffers, exchange: Exchange): Prom
   const found = fileWithin(core.site().paths.assets, file.name)
   if (!found) throw new ZygoteError(`There is no file assets/${file.name}.`, 'missing')
   const began = core.clock()
-  const sent = await sendFile(
-    request,
-    response,
-    await openReadable(found.path),
-    {
-      'content-type': 'application/octet-stream',
-      'cache-control': 'no-store',
-    },
-    buffers,
-  )
+  const sent = await sendFile(exchange, await openReadable(found.path), {
+    'content-type': 'application/octet-stream',
+    'cache-control': 'no-store',
+  })
   if (sent?.complete && !sent.partial) await file.onSent?.()
   tellSent(core, exchange, 'download', file.name, sent, began)
 }

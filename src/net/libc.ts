@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { constants } from 'node:os'
 import { getSystemErrorName } from 'node:util'
 
 // Linux's numbers, the same on x86, arm and riscv.
@@ -8,11 +9,16 @@ export const SOCK = { datagram: 2, raw: 3 } as const
 export const SOL_SOCKET = 1
 export const SO = {
   reuseAddress: 2,
+  broadcast: 6,
+  sendBuffer: 7,
   receiveBuffer: 8,
   bindToDevice: 25,
   attachFilter: 26,
+  forceSendBuffer: 32,
   forceReceiveBuffer: 33,
 } as const
+const F_DUPFD_CLOEXEC = 1030
+const MSG_DONTWAIT = 0x40
 const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000
 
 /** The socket calls that Node.js does not offer. Failures throw errors with the usual `code`. */
@@ -29,11 +35,25 @@ export interface Libc {
   send(fd: number, packet: Buffer, address: Buffer): boolean
   /** The length read into `packet`, or -1 if nothing is waiting. */
   receive(fd: number, packet: Buffer): number
+  /** These two take an array of struct mmsghdr, and return how many packets moved, or -1. */
+  receiveMany(fd: number, headers: Buffer, count: number): number
+  sendMany(fd: number, headers: Buffer, count: number): number
+  /** Whether the last call failed only for want of room. */
+  wouldBlock(): boolean
+  addressOf(memory: Buffer): bigint
+  /** Calls `listener` from the event loop while the socket is ready. Returns the function that stops it. */
+  watch(fd: number, event: 'readable' | 'writable', listener: () => void): () => void
+  duplicate(fd: number): number
+  /** In a worker thread, since the disk may be slow. Resolves to the count sent; undefined if the file or the connection has ended. */
+  sendFile(socket: number, file: number, position: number, count: number): Promise<number | undefined>
   /** 0 if there is no such interface. */
   interfaceIndex(name: string): number
 }
 
-type Call = (...args: unknown[]) => number
+interface Call {
+  (...args: unknown[]): number
+  async(...args: [...unknown[], (error: Error | null, result: number) => void]): void
+}
 
 interface Koffi {
   load(path: null): {
@@ -41,6 +61,8 @@ interface Koffi {
     func(name: string, result: string, args: unknown[]): Call
   }
   errno(): number
+  address(memory: Buffer): bigint
+  readonly node: { poll(fd: number, events: object, listener: () => void): { close(): void } }
   struct(members: Record<string, unknown>): unknown
   pointer(type: unknown): unknown
   sizeof(type: unknown): number
@@ -64,6 +86,12 @@ function wrap(koffi: Koffi): Libc {
   const getsockname = library.func('int getsockname(int, void *, void *)')
   const sendto = library.func('long sendto(int, const void *, size_t, int, const void *, uint32_t)')
   const recv = library.func('long recv(int, void *, size_t, int)')
+  const recvmmsg = library.func('int recvmmsg(int, void *, uint32_t, int, void *)')
+  const sendmmsg = library.func('int sendmmsg(int, void *, uint32_t, int)')
+  const sendfile = library.func('long sendfile(int, int, void *, size_t)')
+  const fcntl = library.func('int fcntl(int, int, int)')
+  const length = new Uint32Array(new ArrayBuffer(4))
+  const wouldBlock = (): boolean => koffi.errno() === constants.errno.EAGAIN
   const nameToIndex = library.func('uint32_t if_nametoindex(const char *)')
 
   const checked = (call: string, result: number): number => {
@@ -98,9 +126,25 @@ function wrap(koffi: Koffi): Libc {
       )
     },
     bind: (fd, address) => void checked('bind', bind(fd, address, address.length)),
-    name: (fd, address) => void getsockname(fd, address, Uint32Array.of(address.length)),
+    name: (fd, address) => void getsockname(fd, address, length.fill(address.length)),
     send: (fd, packet, address) => sendto(fd, packet, packet.length, 0, address, address.length) >= 0,
     receive: (fd, packet) => recv(fd, packet, packet.length, 0),
+    receiveMany: (fd, headers, count) => recvmmsg(fd, headers, count, MSG_DONTWAIT, null),
+    sendMany: (fd, headers, count) => sendmmsg(fd, headers, count, MSG_DONTWAIT),
+    wouldBlock,
+    addressOf: (memory) => koffi.address(memory),
+    watch(fd, event, listener) {
+      const handle = koffi.node.poll(fd, { [event]: true }, listener)
+      return () => handle.close()
+    },
+    duplicate: (fd) => checked('fcntl', fcntl(fd, F_DUPFD_CLOEXEC, 0)),
+    sendFile: (socket, file, position, count) =>
+      new Promise((resolve) => {
+        const offset = new BigInt64Array(new ArrayBuffer(8)).fill(BigInt(position))
+        sendfile.async(socket, file, offset, count, (_, sent) =>
+          resolve(sent > 0 ? Number(offset[0]) - position : sent < 0 && wouldBlock() ? 0 : undefined),
+        )
+      }),
     interfaceIndex: (name) => nameToIndex(name),
   }
 }

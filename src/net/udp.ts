@@ -21,23 +21,23 @@ export interface UdpOptions {
 
 const BURST_BYTES = 2 * 1024 * 1024
 
-export async function bindUdp({
-  device,
-  address,
-  port,
-  shared = false,
-  busy = false,
-}: UdpOptions): Promise<Socket> {
-  const { libc, name } = device
-  const fd = libc?.socket(AF.inet, SOCK.datagram, 0, (fd) => {
-    libc.setOption(fd, SOL_SOCKET, SO.bindToDevice, Buffer.from(`${name}\0`))
+/** A bound descriptor that is tied to the interface. */
+export function openUdp(libc: Libc, { device, address, port, shared, busy }: UdpOptions): number {
+  return libc.socket(AF.inet, SOCK.datagram, 0, (fd) => {
+    libc.setOption(fd, SOL_SOCKET, SO.bindToDevice, Buffer.from(`${device.name}\0`))
     if (shared) libc.setOption(fd, SOL_SOCKET, SO.reuseAddress, 1)
-    if (busy) widenReceiveBuffer(libc, fd)
+    if (busy) widenBuffers(libc, fd)
     const local = socketAddress(AF.inet, 16)
     local.writeUInt16BE(port, 2)
     local.writeUInt32BE(address, 4)
     libc.bind(fd, local)
   })
+}
+
+export async function bindUdp(options: UdpOptions): Promise<Socket> {
+  const { address, port, shared, busy } = options
+  const { libc } = options.device
+  const fd = libc && openUdp(libc, options)
   // Every peer is a literal address. Skipping the lookup saves a turn of the event loop per packet.
   const socket = createSocket({
     type: 'udp4',
@@ -60,11 +60,13 @@ export async function bindUdp({
   return socket
 }
 
-function widenReceiveBuffer(libc: Libc, fd: number): void {
+function widenBuffers(libc: Libc, fd: number): void {
+  const set = (...options: number[]): void =>
+    options.forEach((option) => libc.setOption(fd, SOL_SOCKET, option, BURST_BYTES))
   try {
-    libc.setOption(fd, SOL_SOCKET, SO.forceReceiveBuffer, BURST_BYTES)
+    set(SO.forceReceiveBuffer, SO.forceSendBuffer)
   } catch {
-    // Without CAP_NET_ADMIN the kernel grants up to net.core.rmem_max.
-    libc.setOption(fd, SOL_SOCKET, SO.receiveBuffer, BURST_BYTES)
+    // Without CAP_NET_ADMIN the kernel grants up to net.core.rmem_max and wmem_max.
+    set(SO.receiveBuffer, SO.sendBuffer)
   }
 }

@@ -1,7 +1,6 @@
 import { existsSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileWithin, listFolder } from '../base/confine.js'
-import { identifierPath } from '../boot/identify.js'
 import { SourceError } from '../config/problems.js'
 import { isHandler } from '../render/handler.js'
 import { TEMPLATE_SUFFIX } from '../render/templates.js'
@@ -28,9 +27,9 @@ export async function loadSources({ site, templates, code }: Core): Promise<Sour
   )
   const modules = [
     ...files.filter(isHandler).flatMap((name) => fileWithin(cells, name)?.path ?? []),
-    identifierPath(site()),
+    site().identifier,
   ]
-  for (const path of modules.filter((module) => existsSync(module))) {
+  for (const path of modules.filter((module) => module !== undefined)) {
     await code.load(path).catch((error: unknown) => {
       if (!(error instanceof SourceError)) throw error
       errors.push(error)

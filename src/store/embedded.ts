@@ -96,10 +96,11 @@ export class EmbeddedStore implements Store {
     return Promise.resolve(this.data.leases.all().sort((a, b) => a.ip - b.ip))
   }
 
-  freeAddresses({ range, count, now, skip }: FreeAddressQuery): Promise<Ipv4[]> {
+  freeAddresses({ range, count, now, skip, afresh }: FreeAddressQuery): Promise<Ipv4[]> {
     const { rows } = this.data.leases
     const rangeKey = `${range.first}-${range.last}`
     const size = rangeSize(range)
+    if (afresh) this.cursors.delete(rangeKey)
     const start = (this.cursors.get(rangeKey) ?? range.first) - range.first
     const free: Ipv4[] = []
     const expired: Lease[] = []

@@ -57,6 +57,7 @@ export class PostgresLeases {
   async free(query: FreeAddressQuery): Promise<Ipv4[]> {
     const { range, count } = query
     const rangeKey = `${range.first}-${range.last}`
+    if (query.afresh) this.cursors.delete(rangeKey)
     // Going on from where the last search ended keeps the cost flat as the pool fills.
     const start = this.cursors.get(rangeKey) ?? range.first
     const free = await this.neverLeased({ first: start, last: range.last }, count, query)

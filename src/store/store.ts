@@ -22,6 +22,8 @@ export interface FreeAddressQuery {
   readonly count: number
   readonly now: number
   readonly skip: (ip: Ipv4) => boolean
+  /** Search from the start of the range, and not from where the last search ended. */
+  readonly afresh?: boolean
 }
 
 /**

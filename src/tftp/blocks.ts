@@ -1,4 +1,7 @@
-import { createReadStream } from 'node:fs'
+import { createReadStream, statSync } from 'node:fs'
+import { readFile } from 'node:fs/promises'
+import { LRUCache } from 'lru-cache'
+import { versionOf } from '../base/confine.js'
 
 /** What a name leads to. */
 export type Content = { readonly path: string; readonly size: number } | { readonly bytes: Buffer }
@@ -7,6 +10,27 @@ const CHUNK = 128 * 1024
 
 export function sizeOf(content: Content): number {
   return 'bytes' in content ? content.bytes.length : content.size
+}
+
+/** Any loader is smaller. */
+const LARGEST_SHARED = 2_000_000
+
+/** A rack fetches the same loader at once, so a small file is read once for all. */
+export class SharedFiles {
+  private readonly recent = new LRUCache<string, Promise<Buffer>>({ max: 8 })
+
+  async share(content: Content): Promise<Content> {
+    if ('bytes' in content || content.size > LARGEST_SHARED) return content
+    const key = `${content.path} ${versionOf(statSync(content.path))}`
+    const reading = this.recent.get(key) ?? readFile(content.path)
+    this.recent.set(key, reading)
+    try {
+      return { bytes: await reading }
+    } catch (error) {
+      this.recent.delete(key)
+      throw error
+    }
+  }
 }
 
 async function* chunksOf(content: Content, netascii: boolean): AsyncGenerator<Buffer, void> {

@@ -1,4 +1,3 @@
-import type { RemoteInfo, Socket } from 'node:dgram'
 import { setTimeout as delay } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
@@ -7,14 +6,15 @@ import { plural } from '../base/text.js'
 import { formatDuration, type Clock } from '../base/time.js'
 import type { Machines } from '../boot/machines.js'
 import type { CurrentSite } from '../config/site.js'
-import { ANY, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import { openDatagrams, type Datagrams } from '../net/datagrams.js'
+import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { listenError } from '../net/listen-error.js'
-import { bindUdp } from '../net/udp.js'
-import { Blocks, sizeOf } from './blocks.js'
+import { Blocks, SharedFiles, sizeOf } from './blocks.js'
 import { decode, encodeError, ERROR, type ReadRequest } from './codec.js'
 import type { Served, TftpFiles } from './files.js'
 import { BLOCK_OVERHEAD, negotiate } from './negotiate.js'
+import { peerKey, TransferPorts } from './ports.js'
 import { Transfer, type Ending } from './transfer.js'
 
 export const TFTP_PORT = 69
@@ -30,148 +30,145 @@ export interface TftpServiceOptions {
   readonly url: (address: Ipv4) => string
 }
 
+/** A request that has been admitted. It has no transfer until its file has been found. */
 interface Running {
-  readonly name: string
+  readonly request: ReadRequest
+  readonly ip: Ipv4
+  readonly port: number
   transfer?: Transfer
+  repeated?: boolean
 }
 
 /** Read-only TFTP on one interface. */
 export class TftpService {
-  private socket: Socket | undefined
-  /** By the client's address, then its port. */
-  private readonly running = new Map<string, Map<number, Running>>()
-  private count = 0
+  private socket: Datagrams | undefined
+  private readonly ports = new TransferPorts()
+  private readonly shared = new SharedFiles()
+  /** By the client's address and port. */
+  private readonly running = new Map<number, Running>()
+  private readonly perClient = new Map<Ipv4, number>()
 
   constructor(private readonly deps: TftpServiceOptions) {}
 
   /** Returns the port, for a caller that asked for any. */
   async listen(link: Link, port: number = TFTP_PORT): Promise<number> {
-    const socket = await bindUdp({ device: link, address: link.cidr.address, port, busy: true }).catch(
-      (error: unknown) => {
-        throw listenError(error, { service: 'TFTP', protocol: 'UDP', port, place: link.name })
-      },
-    )
-    this.socket = socket
-    socket.on('message', (bytes, from) => {
-      const packet = decode(bytes)
-      // Port 0 cannot be answered, and trying throws.
-      if (from.port === 0) return
-      if (packet.kind === 'write') this.refuse(from, ERROR.denied, 'This server is read-only')
-      if (packet.kind === 'read') this.admit(link, packet, from)
-    })
-    return socket.address().port
+    try {
+      await this.ports.open(link)
+      this.socket = await openDatagrams(
+        { device: link, address: link.cidr.address, port },
+        (bytes, ip, from) => {
+          const packet = decode(bytes)
+          if (packet.kind === 'write')
+            this.socket?.send(encodeError(ERROR.denied, 'This server is read-only'), ip, from)
+          if (packet.kind === 'read') this.admit(link, { request: packet, ip, port: from })
+        },
+      )
+      return this.socket.port
+    } catch (error) {
+      this.ports.close()
+      throw listenError(error, { service: 'TFTP', protocol: 'UDP', port, place: link.name })
+    }
   }
 
   /** Takes no new request, and gives running transfers `graceMs` to finish. */
   async close(graceMs: number = 0): Promise<void> {
     this.socket?.close()
     this.socket = undefined
-    const transfers = (): Transfer[] =>
-      [...this.running.values()].flatMap((ports) => [...ports.values()].flatMap((one) => one.transfer ?? []))
+    const transfers = (): Transfer[] => [...this.running.values()].flatMap(({ transfer }) => transfer ?? [])
     const deadline = Date.now() + graceMs
     while (Date.now() < deadline && transfers().some((transfer) => !transfer.unanswered)) await delay(20)
     for (const transfer of transfers()) transfer.abort('the server is stopping')
+    this.ports.close()
   }
 
-  private refuse(to: RemoteInfo, code: number, message: string): void {
-    this.socket?.send(encodeError(code, message), to.port, to.address)
+  private refuse({ ip, port }: Running, code: number, message: string): void {
+    this.socket?.send(encodeError(code, message), ip, port)
   }
 
-  private admit(link: Link, request: ReadRequest, from: RemoteInfo): void {
-    const earlier = this.running.get(from.address)?.get(from.port)
-    // The request was repeated before our answer got there; the transfer's timer takes care of it.
-    if (earlier?.name === request.name && (earlier.transfer?.unanswered ?? true)) return
-    earlier?.transfer?.drop()
+  private admit(link: Link, running: Running): void {
+    const { request, ip, port } = running
+    const earlier = this.running.get(peerKey(ip, port))
+    // Either our answer is late, and the transfer's timer takes care of it, or this follows a size probe
+    // whose closing ERROR we have yet to read.
+    if (earlier && isSame(earlier.request, request) && (earlier.transfer?.unanswered ?? true)) {
+      earlier.repeated = true
+      return
+    }
+    if (earlier) {
+      earlier.repeated = false
+      earlier.transfer?.drop()
+      this.release(earlier)
+    }
     if (request.mode !== 'octet' && request.mode !== 'netascii')
-      return this.refuse(from, ERROR.illegal, 'The mode must be octet or netascii')
-    const ports = this.running.get(from.address) ?? new Map<number, Running>()
-    if (this.count >= MOST_TRANSFERS || ports.size >= MOST_TRANSFERS_PER_CLIENT) {
+      return this.refuse(running, ERROR.illegal, 'The mode must be octet or netascii')
+    const own = this.perClient.get(ip) ?? 0
+    if (this.running.size >= MOST_TRANSFERS || own >= MOST_TRANSFERS_PER_CLIENT) {
       return this.refuse(
-        from,
+        running,
         ERROR.other,
         `Too many transfers: the limit is ${MOST_TRANSFERS_PER_CLIENT} for a client and ${MOST_TRANSFERS} in all`,
       )
     }
 
-    const running: Running = { name: request.name }
-    this.running.set(from.address, ports.set(from.port, running))
-    this.count++
-    const release = (): void => {
-      this.count--
-      if (ports.get(from.port) === running) ports.delete(from.port)
-      if (ports.size === 0 && this.running.get(from.address) === ports) this.running.delete(from.address)
-    }
-    const ip = parseIpv4(from.address) ?? ANY
-    this.deps.files
-      .find(request.name, ip, this.deps.url(link.cidr.address))
-      .then(async (served) => {
-        running.transfer = await this.begin(link, request, served, from, release)
+    this.running.set(peerKey(ip, port), running)
+    this.perClient.set(ip, own + 1)
+    this.begin(link, running).catch((error: unknown) => {
+      this.release(running)
+      const missing = error instanceof ZygoteError && error.refusal === 'missing'
+      this.refuse(
+        running,
+        missing ? ERROR.notFound : ERROR.other,
+        missing ? 'File not found' : messageOf(error),
+      )
+      this.deps.machines.tellAt(ip, {
+        kind: 'note',
+        level: missing ? undefined : 'error',
+        message: `Refused a TFTP request: ${messageOf(error)}`,
       })
-      .catch((error: unknown) => {
-        release()
-        const missing = error instanceof ZygoteError && error.refusal === 'missing'
-        this.refuse(
-          from,
-          missing ? ERROR.notFound : ERROR.other,
-          missing ? 'File not found' : messageOf(error),
-        )
-        this.deps.machines.tellAt(ip, {
-          kind: 'note',
-          level: missing ? undefined : 'error',
-          message: `Refused a TFTP request: ${messageOf(error)}`,
-        })
-      })
+    })
   }
 
-  private async begin(
-    link: Link,
-    request: ReadRequest,
-    served: Served,
-    from: RemoteInfo,
-    release: () => void,
-  ): Promise<Transfer> {
-    const { site, clock } = this.deps
-    // Bound to the address that was asked, because firmware drops a reply from any other.
-    const socket = await bindUdp({ device: link, address: link.cidr.address, port: 0 })
+  private isCurrent(running: Running): boolean {
+    return this.running.get(peerKey(running.ip, running.port)) === running
+  }
+
+  private release(running: Running): void {
+    const { ip, port } = running
+    if (!this.isCurrent(running)) return
+    this.running.delete(peerKey(ip, port))
+    const left = (this.perClient.get(ip) ?? 1) - 1
+    if (left > 0) this.perClient.set(ip, left)
+    else this.perClient.delete(ip)
+  }
+
+  private async begin(link: Link, running: Running): Promise<void> {
+    const { site, clock, files, url } = this.deps
+    const { request, ip, port } = running
+    const served = await files.find(request.name, ip, url(link.cidr.address))
+    const content = await this.shared.share(served.content)
+    if (!this.socket || !this.isCurrent(running)) return this.release(running)
+
     const netascii = request.mode === 'netascii'
     const largestBlock = site().settings.tftp.blksize ?? link.mtu - BLOCK_OVERHEAD
-    const terms = negotiate(request.options, netascii ? undefined : sizeOf(served.content), largestBlock)
-    const blocks = new Blocks(served.content, netascii)
+    const terms = negotiate(request.options, netascii ? undefined : sizeOf(content), largestBlock)
+    const blocks = new Blocks(content, netascii)
+    const channel = this.ports.connect(ip, port, (packet) => running.transfer?.receive(packet))
     const began = clock()
-    const transfer = new Transfer({
-      terms,
-      blocks,
-      clock,
-      send: (packet) => socket.send(packet, from.port, from.address),
-      onEnd: (ending) => {
-        blocks.close()
-        socket.close()
-        release()
-        this.tell(from, served, ending, clock() - began)
-      },
-    })
-    socket.on('message', (bytes, sender) => {
-      const packet = decode(bytes)
-      if (sender.port === from.port && sender.address === from.address) transfer.receive(packet)
-      // RFC 1350, section 4: a stray packet is refused, and the transfer goes on.
-      else if (packet.kind !== 'error' && sender.port !== 0)
-        socket.send(encodeError(ERROR.unknownTransfer, 'Unknown transfer'), sender.port, sender.address)
-    })
-    if (this.socket) transfer.start()
-    else transfer.drop()
-    return transfer
+    const onEnd = (ending: Ending): void => {
+      blocks.close()
+      channel.close()
+      this.release(running)
+      this.tell(ip, served, ending, clock() - began)
+      if (ending.kind === 'probe' && running.repeated) this.admit(link, { request, ip, port })
+    }
+    running.transfer = new Transfer({ terms, blocks, clock, send: (packet) => channel.send(packet), onEnd })
+    running.transfer.start()
   }
 
-  private tell(
-    from: RemoteInfo,
-    { name, content, isLoader, onSent }: Served,
-    ending: Ending,
-    ms: number,
-  ): void {
+  private tell(ip: Ipv4, { name, content, isLoader, onSent }: Served, ending: Ending, ms: number): void {
     const { machines, log } = this.deps
-    const ip = parseIpv4(from.address) ?? ANY
     if (ending.kind === 'probe')
-      return log.debug({ machine: from.address }, `Asked for the size of ${name} by TFTP`)
+      return log.debug({ machine: formatIpv4(ip) }, `Asked for the size of ${name} by TFTP`)
     if (ending.kind === 'failed')
       return machines.tellAt(ip, {
         kind: 'error',
@@ -185,4 +182,8 @@ export class TftpService {
       message: `Fetched ${name} by TFTP (${formatSize(sizeOf(content))} in ${formatDuration(ms)}${loss})`,
     })
   }
+}
+
+function isSame(a: ReadRequest, b: ReadRequest): boolean {
+  return a.name === b.name && a.mode === b.mode && [...a.options].join() === [...b.options].join()
 }

@@ -1,0 +1,32 @@
+import { endianness } from 'node:os'
+import { BatchedDatagrams } from './batched-datagrams.js'
+import { ANY, formatIpv4, parseIpv4, type Ipv4 } from './ipv4.js'
+import { bindUdp, openUdp, type UdpOptions } from './udp.js'
+
+/** `packet` may be kept. */
+export type OnDatagram = (packet: Buffer, ip: Ipv4, port: number) => void
+
+/** A UDP socket for a busy service. A packet that cannot be sent is the same as a lost one. */
+export interface Datagrams {
+  readonly port: number
+  send(packet: Buffer, ip: Ipv4, port: number): void
+  close(): void
+}
+
+/** Packets from port 0, which cannot be answered, are dropped. */
+export async function openDatagrams(options: UdpOptions, onDatagram: OnDatagram): Promise<Datagrams> {
+  const { libc } = options.device
+  const answerable: OnDatagram = (packet, ip, port) => port !== 0 && onDatagram(packet, ip, port)
+  const busy = { ...options, busy: true }
+  if (libc && process.arch.endsWith('64') && endianness() === 'LE')
+    return new BatchedDatagrams(libc, openUdp(libc, busy), answerable)
+
+  const socket = await bindUdp(busy)
+  socket.setBroadcast(true)
+  socket.on('message', (packet, from) => answerable(packet, parseIpv4(from.address) ?? ANY, from.port))
+  return {
+    port: socket.address().port,
+    send: (packet, ip, port) => socket.send(packet, port, formatIpv4(ip)),
+    close: () => void socket.close(),
+  }
+}

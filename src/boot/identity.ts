@@ -1,4 +1,4 @@
-import { defined, textOf, type Params } from '../base/params.js'
+import { textOf, type Params } from '../base/params.js'
 import { deviceText } from '../base/text.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
@@ -37,34 +37,52 @@ export const IDENTITY_PARAMS: readonly string[] = [
   ...Object.values(PARAM_NAMES),
 ]
 
-const IPXE_PLATFORMS: Readonly<Record<string, string>> = { pcbios: 'bios', efi: 'efi' }
+const FACT_PARAMS = Object.entries(PARAM_NAMES) as [keyof typeof PARAM_NAMES, string][]
+const MAY_BE_PLACEHOLDERS: readonly string[] = ['serial', 'board_serial', 'uuid', 'asset']
 
 /** Completes what a device said with its SKU, and drops the placeholders. */
 export function withSku(said: Facts, mac: Mac | undefined): Facts {
-  const { serial, board_serial, uuid, asset, ...rest } = said
-  const real = {
-    serial: unlessPlaceholder(serial),
-    board_serial: unlessPlaceholder(board_serial),
-    uuid: unlessPlaceholder(uuid),
-    asset: unlessPlaceholder(asset),
+  const facts: Record<string, string> = {}
+  for (const fact in said) {
+    const value = said[fact as keyof Facts]
+    const real = MAY_BE_PLACEHOLDERS.includes(fact) ? unlessPlaceholder(value) : value
+    if (real !== undefined) facts[fact] = real
   }
-  return defined({ ...rest, ...real, sku: computeSku(said, mac) })
+  facts.sku = computeSku(facts, mac)
+  return facts
 }
 
-/** Reads the query of `/chain`. Returns it with the hex fields decoded, and what it says of the machine. */
-export function readChainQuery(query: Params): { request: Params; mac: Mac | undefined; facts: Facts } {
-  const { 'ipxe-platform': platform, 'ipxe-arch': arch, ...rest } = query
+export interface ChainQuery {
+  /** The parameters, with the hex ones decoded and ours taken out. */
+  readonly request: Params
+  readonly mac: Mac | undefined
+  readonly facts: Facts
+  readonly nonce: string | undefined
+}
+
+const NOT_PARAMS: readonly string[] = ['ipxe-platform', 'ipxe-arch', 'nonce', '__proto__']
+
+export function readChainQuery(query: Params): ChainQuery {
   const request: Params = {}
-  for (const [key, value] of Object.entries(rest)) {
-    const hex = key.endsWith('.hex') && IDENTITY_PARAMS.includes(key.slice(0, -4))
-    if (hex) request[key.slice(0, -4)] = fromHex(textOf(value) ?? '')
-    else if (key !== '__proto__') request[key] = value
+  for (const key in query) {
+    const isHex = key.endsWith('.hex') && IDENTITY_PARAMS.includes(key.slice(0, -4))
+    if (isHex) request[key.slice(0, -4)] = fromHex(textOf(query[key]) ?? '')
+    else if (!NOT_PARAMS.includes(key)) request[key] = query[key]
   }
-  const facts: Record<string, string | undefined> = { platform: IPXE_PLATFORMS[textOf(platform) ?? ''] }
+  const facts: Record<string, string> = {}
+  const note = (fact: string, value: string | undefined): unknown =>
+    value !== undefined && (facts[fact] = value)
+  const platform = query['ipxe-platform']
+  note('platform', platform === 'pcbios' ? 'bios' : platform === 'efi' ? 'efi' : undefined)
   // A BIOS build says i386 whatever the processor is.
-  if (platform === 'efi') facts.arch = deviceText(textOf(arch))?.replace('i386', 'x86')
-  for (const [fact, name] of Object.entries(PARAM_NAMES)) facts[fact] = deviceText(textOf(request[name]))
-  return { request, mac: parseMac(textOf(request.mac) ?? ''), facts: defined(facts) }
+  if (platform === 'efi') note('arch', deviceText(textOf(query['ipxe-arch']))?.replace('i386', 'x86'))
+  for (const [fact, name] of FACT_PARAMS) note(fact, deviceText(textOf(request[name])))
+  return {
+    request,
+    mac: parseMac(textOf(request.mac) ?? ''),
+    facts,
+    nonce: textOf(query.nonce)?.slice(0, 64) || undefined,
+  }
 }
 
 function fromHex(hex: string): string {
@@ -73,25 +91,30 @@ function fromHex(hex: string): string {
 
 /** A machine's identity as template parameters. */
 export function identityParams({ facts, macs, ip }: Pick<Machine, 'facts' | 'macs' | 'ip'>): Params {
-  const params: Params = {
-    sku: facts.sku ?? computeSku(facts, macs[0]),
-    mac: macs[0],
-    ip: ip && formatIpv4(ip),
-  }
-  for (const [fact, name] of Object.entries(PARAM_NAMES)) params[name] = facts[fact as keyof Facts]
-  return defined(params)
+  const params: Params = { sku: facts.sku ?? computeSku(facts, macs[0]) }
+  if (macs[0]) params.mac = macs[0]
+  if (ip !== undefined) params.ip = formatIpv4(ip)
+  for (const [fact, name] of FACT_PARAMS) if (facts[fact] !== undefined) params[name] = facts[fact]
+  return params
 }
 
-/** A machine's serials, normalised, both as sent and as its SKU spells them. */
-export function serialKeys({ serial, board_serial }: Facts): string[] {
-  return [board_serial, serial].flatMap((name) =>
-    name === undefined ? [] : [nameKey(name), nameKey(cleanSerial(name))],
-  )
+function addKey(keys: string[], name: string | undefined): void {
+  const key = name === undefined ? undefined : nameKey(name)
+  if (key !== undefined && !keys.includes(key)) keys.push(key)
+}
+
+/** A machine's serials, normalised, both as sent and as its SKU spells them. Added to `keys`, if given. */
+export function serialKeys({ serial, board_serial }: Facts, keys: string[] = []): string[] {
+  for (const name of [board_serial, serial]) {
+    const clean = name === undefined ? name : cleanSerial(name)
+    addKey(keys, name)
+    if (clean !== name) addKey(keys, clean)
+  }
+  return keys
 }
 
 export function factKeys(facts: Facts): string[] {
-  const names = [facts.sku, facts.uuid, facts.asset].flatMap((name) =>
-    name === undefined ? [] : [nameKey(name)],
-  )
-  return [...new Set([...names, ...serialKeys(facts)])]
+  const keys: string[] = []
+  for (const name of [facts.sku, facts.uuid, facts.asset]) addKey(keys, name)
+  return serialKeys(facts, keys)
 }

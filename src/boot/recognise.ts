@@ -1,5 +1,6 @@
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import { newSecret } from '../base/token.js'
+import { newId } from '../base/token.js'
+import { nameKey } from '../net/machine-name.js'
 import type { Facts, Machine } from '../store/records.js'
 import type { MachineChange } from '../store/store.js'
 import { factKeys, serialKeys, type Sighting } from './identity.js'
@@ -17,11 +18,10 @@ const MOST_MACS = 32
 
 /** The names under which the machines that matter to a sighting are filed. */
 export function sightingKeys({ mac, baseMac, facts }: Sighting): string[] {
-  return [
-    ...(mac ? [mac] : []),
-    ...(baseMac ? [baseMac] : []),
-    ...(facts.sku === undefined ? [] : factKeys({ ...facts, asset: undefined, uuid: undefined })),
-  ]
+  const keys: string[] = mac ? [mac] : []
+  if (baseMac) keys.push(baseMac)
+  if (facts.sku !== undefined) keys.push(nameKey(facts.sku))
+  return facts.sku === undefined ? keys : serialKeys(facts, keys)
 }
 
 /**
@@ -88,20 +88,13 @@ function withBaseMac(machine: Machine, named: readonly Machine[], { baseMac }: S
 }
 
 function blank(now: number): Machine {
-  return { id: `m${newSecret().slice(0, 12)}`, macs: [], keys: [], facts: {}, firstSeen: now, lastSeen: 0 }
+  return { id: newId('m'), macs: [], keys: [], facts: {}, firstSeen: now, lastSeen: 0 }
 }
 
 /** The same object if there is nothing to write. */
 function updated(machine: Machine, { mac, ip = machine.ip, facts: seen }: Sighting, now: number): Machine {
-  // A request that gives no serial must not rename a machine whose serial we know.
-  const facts = {
-    ...machine.facts,
-    ...seen,
-    ...(hasSerial(machine.facts) && !hasSerial(seen) && { sku: machine.facts.sku }),
-  }
-  const sameFacts = (Object.keys(seen) as (keyof Facts)[]).every(
-    (fact) => facts[fact] === machine.facts[fact],
-  )
+  const facts = withFacts(machine.facts, seen)
+  const sameFacts = facts === machine.facts
   const sameMac = mac === undefined || machine.macs[0] === mac
   if (sameFacts && sameMac && ip === machine.ip && now - machine.lastSeen < LAST_SEEN_STEP_MS) return machine
   // The port that it last booted from comes first.
@@ -112,5 +105,27 @@ function updated(machine: Machine, { mac, ip = machine.ip, facts: seen }: Sighti
     sameFacts || facts.sku === undefined
       ? machine.keys
       : factKeys(facts).filter((key) => !(macs as readonly string[]).includes(key))
-  return { ...machine, macs, keys, facts, ip, lastSeen: now }
+  return {
+    id: machine.id,
+    macs,
+    keys,
+    facts,
+    ip,
+    firstSeen: machine.firstSeen,
+    lastSeen: now,
+    boot: machine.boot,
+  }
+}
+
+/** The same object if nothing is new. */
+function withFacts(known: Facts, seen: Facts): Facts {
+  // A request that gives no serial must not rename a machine whose serial we know.
+  const kept = hasSerial(known) && !hasSerial(seen) ? 'sku' : undefined
+  let facts: Record<string, string | undefined> | undefined
+  for (const fact in seen) {
+    const value = seen[fact as keyof Facts]
+    if (fact !== kept && value !== known[fact as keyof Facts])
+      (facts ??= Object.assign({}, known as Record<string, string>))[fact] = value
+  }
+  return facts ?? known
 }

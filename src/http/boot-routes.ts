@@ -45,9 +45,7 @@ async function chain(
       `The query of /chain may be at most ${LONGEST_CHAIN_QUERY} bytes long.`,
       'too-large',
     )
-  const { nonce: given, ...fields } = parseFields(query)
-  const nonce = textOf(given)?.slice(0, 64) || undefined
-  const { request, mac, facts } = readChainQuery(fields)
+  const { request, mac, facts, nonce } = readChainQuery(parseFields(query))
   let plan: BootPlan
   try {
     plan = await core.boots.start({ mac, ip, facts, request, nonce, preview: isHead })

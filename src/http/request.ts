@@ -32,7 +32,7 @@ export function parseFields(text: string): Params {
   if (text.length > MOST_FIELDS && text.split('&', MOST_FIELDS + 1).length > MOST_FIELDS) {
     throw new ZygoteError(`A query or form may have at most ${MOST_FIELDS} fields.`, 'too-large')
   }
-  if (!/\[|%5b/i.test(text)) return { ...parseFlat(text) }
+  if (!/\[|%5b/i.test(text)) return parseFlat(text)
   try {
     return qs.parse(text, { depth: DEEPEST_NESTING, strictDepth: true, arrayLimit: MOST_FIELDS })
   } catch {

@@ -2,12 +2,14 @@
 export type Mac = string & { readonly brand: 'Mac' }
 
 const CANONICAL = /^[0-9a-f]{2}(:[0-9a-f]{2}){5}$/
+const NO_MAC = /[g-z]/i
 const GROUPED = /^[0-9a-f]{12}$|^[0-9a-f]{6}[-: ][0-9a-f]{6}$|^[0-9a-f]{4}([-.: ])[0-9a-f]{4}\1[0-9a-f]{4}$/
 const OCTETS = /^[0-9a-f]{1,2}([-.: ])[0-9a-f]{1,2}(\1[0-9a-f]{1,2}){4}$/
 
 /** Accepts colons, hyphens, dots, spaces or nothing between octets, pairs or halves, in either case. */
 export function parseMac(text: string): Mac | undefined {
   if (CANONICAL.test(text)) return text as Mac
+  if (text.length < 11 || NO_MAC.test(text)) return undefined
   const lower = text.trim().toLowerCase()
   const octets = GROUPED.test(lower)
     ? lower.match(/[0-9a-f]{2}/g)

@@ -191,8 +191,11 @@ export class EmbeddedStore implements Store {
     return (await this.saveJobs(changed ? [changed] : []))[0]
   }
 
-  addEvent(draft: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
-    const event = { seq: this.pruner.nextEvent(), ...draft }
+  addEvent({ at, machine, kind, message, level }: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
+    const seq = this.pruner.nextEvent()
+    const event: MachineEvent = level
+      ? { seq, at, machine, kind, message, level }
+      : { seq, at, machine, kind, message }
     this.data.events.put(event)
     this.pruner.pruneEvents(event)
     for (const listener of this.eventListeners) listener(event)

@@ -68,11 +68,16 @@ export class Index<Row> {
 
   /** The rows filed under any of these values, each once. */
   find(values: readonly Key[]): Row[] {
-    const keys =
-      values.length === 1
-        ? this.keys(values[0] as Key)
-        : [...new Set(values.flatMap((value) => this.keys(value)))]
-    return keys.map((key) => this.rows.get(key) as Row)
+    const rows: Row[] = []
+    let filed = 0
+    for (const value of values) {
+      const entry = this.entries.get(value)
+      if (entry === undefined) continue
+      filed++
+      if (!Array.isArray(entry)) rows.push(this.rows.get(entry) as Row)
+      else for (const key of entry) rows.push(this.rows.get(key) as Row)
+    }
+    return filed > 1 ? [...new Set(rows)] : rows
   }
 
   move(key: Key, before: Row | undefined, after: Row | undefined): void {

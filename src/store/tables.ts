@@ -32,7 +32,9 @@ export class Tables {
   readonly events = new Table<MachineEvent>((event) => event.seq)
 
   readonly leasesByMac = this.leases.index((lease) => [lease.mac])
-  readonly machinesByName = this.machines.index((machine) => [...machine.macs, ...machine.keys])
+  readonly machinesByName = this.machines.index(({ macs, keys }) =>
+    keys.length === 0 ? macs : [...macs, ...keys],
+  )
   readonly machinesByIp = this.machines.index((machine) => (machine.ip === undefined ? [] : [machine.ip]))
   readonly openJobs = this.jobs.index((job) => (isOpen(job) ? jobKeys(job) : []))
   readonly endedJobs = this.jobs.index((job) => (isOpen(job) ? [] : jobKeys(job)))

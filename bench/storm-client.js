@@ -2,10 +2,11 @@
 import { execFile } from 'node:child_process'
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
+import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises'
 import { buildDhcp, ip, ipxe, parseDhcp, pxe } from '../test/support/packets.js'
 import { http, selectedIn, urlOf } from '../test/support/site.js'
 
-const [server, count] = [process.argv[2], Number(process.argv[3])]
+const [server, count, spreadMs] = [process.argv[2], Number(process.argv[3]), Number(process.argv[4])]
 const GIVE_UP_MS = 30_000
 const machines = Array.from({ length: count }, (_, n) => ({
   n,
@@ -75,12 +76,17 @@ async function fetchCell({ n, mac, ack }) {
 }
 
 const failures = []
-/** Every machine takes each step at the same instant, which no real rack manages. */
+/** Every machine begins each step within `spreadMs` of the first. */
 async function all(step) {
-  const alive = machines.filter(({ failed }) => !failed)
-  await Promise.all(
-    alive.map((machine) => step(machine).catch((error) => failures.push((machine.failed = error.message)))),
-  )
+  const began = performance.now()
+  const running = []
+  for (const machine of machines.filter(({ failed }) => !failed)) {
+    const early = began + (machine.n / count) * spreadMs - performance.now()
+    // Replies are read in between, so that their times are the server's and not ours.
+    await (early >= 1 ? delay(early) : machine.n % 10 === 0 && nextTurn())
+    running.push(step(machine).catch((error) => failures.push((machine.failed = error.message))))
+  }
+  await Promise.all(running)
 }
 
 await all(async (machine) => (machine.ack = await lease(machine, pxe(0))))

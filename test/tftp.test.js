@@ -259,13 +259,13 @@ t.test('a transfer survives loss, duplication and reordering', async (t) => {
         if (fate === 'twice') setTimeout(deliver, 2)
       }
       const received = []
-      const send = (packet) =>
+      const send = (data, header) =>
         unreliably(() => {
-          const block = packet[1] === 3 ? packet.readUInt16BE(2) : 0
+          const block = (header ?? 0) & 0xffff
           const inOrder = block === received.length + 1
-          if (inOrder) received.push(packet.subarray(4))
+          if (inOrder) received.push(data)
           const number = received.length
-          if (!inOrder || block % windowSize === 0 || packet.length < 36)
+          if (!inOrder || block % windowSize === 0 || data.length < 32)
             unreliably(() => transfer.receive({ kind: 'ack', block: number }))
         })
       const terms = {

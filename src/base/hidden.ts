@@ -28,11 +28,15 @@ export class Secrets {
   /** By their first four characters, longest first, so that a password for each of 5,000 BMCs costs one pass. */
   private readonly known = new Map<number, string[]>()
 
+  /** By the last two of those characters: whether any secret has them, which spares nearly every look-up. */
+  private readonly possible = new Uint8Array(1 << 14)
+
   learn(values: Iterable<string | undefined>): void {
     for (const value of values) {
       if (value === undefined || value.length < SHORTEST) continue
       let prefix = 0
       for (let at = 0; at < SHORTEST; at++) prefix = extend(prefix, value.charCodeAt(at))
+      this.possible[prefix & 0x3fff] = 1
       const all = new Set(this.known.get(prefix)).add(value)
       this.known.set(
         prefix,
@@ -46,6 +50,7 @@ export class Secrets {
     let from = 0
     for (let end = 0, prefix = 0; end < text.length; end++) {
       prefix = extend(prefix, text.charCodeAt(end))
+      if (!this.possible[prefix & 0x3fff]) continue
       const at = end + 1 - SHORTEST
       const found = at >= from && this.known.get(prefix)?.find((secret) => standsAt(text, secret, at))
       if (!found) continue
@@ -57,15 +62,18 @@ export class Secrets {
     return shown.includes('@') ? shown.replace(URL_PASSWORD, `$1${HIDDEN}@`) : shown
   }
 
-  /** A copy of a log line's fields. */
+  /** A log line's fields; a copy if there is anything to hide. */
   hideWithin(value: unknown, depth: number = 0): unknown {
     if (typeof value === 'string') return this.hide(value)
     if (depth > DEEPEST) return HIDDEN
     if (Array.isArray(value)) return value.map((item) => this.hideWithin(item, depth + 1))
     if (value instanceof Error) return this.hide(value.stack ?? value.message)
     if (!isParams(value)) return value
-    const copy = { ...value }
-    for (const key in copy) copy[key] = this.hideWithin(copy[key], depth + 1)
+    let copy = value
+    for (const key in value) {
+      const shown = this.hideWithin(value[key], depth + 1)
+      if (shown !== value[key]) copy = { ...copy, [key]: shown }
+    }
     return copy
   }
 }

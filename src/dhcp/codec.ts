@@ -1,5 +1,5 @@
 import { ipv4 } from '../net/ipv4.js'
-import { macDigits, readMac } from '../net/mac.js'
+import { readMac, writeMac } from '../net/mac.js'
 import { LONGEST_FILE, OPTION, type Message } from './message.js'
 
 const AT = {
@@ -88,7 +88,7 @@ function sizeOf(value: Buffer): number {
 
 /** Encodes into at most `limit` bytes. Options may overflow into `sname`, but never into `file`, which boot ROMs read. */
 export function encode(message: Message, limit: number): Encoded {
-  if (Buffer.byteLength(message.file) > LONGEST_FILE)
+  if (message.file && Buffer.byteLength(message.file) > LONGEST_FILE)
     throw new RangeError(`"${message.file}" does not fit in the file field`)
   const { main, spilled, dropped } = arrange(message.options, limit - AT.options - 1)
   const length = main.reduce((sum, [, value]) => sum + sizeOf(value), AT.options + 1)
@@ -102,7 +102,7 @@ export function encode(message: Message, limit: number): Encoded {
   packet.writeUInt32BE(message.yiaddr, AT.yiaddr)
   packet.writeUInt32BE(message.siaddr, AT.siaddr)
   packet.writeUInt32BE(message.giaddr, AT.giaddr)
-  packet.write(macDigits(message.chaddr), AT.chaddr, 'hex')
+  writeMac(message.chaddr, packet, AT.chaddr)
   if (message.file) packet.write(message.file, AT.file)
   packet.writeUInt32BE(COOKIE, AT.cookie)
   writeOptions(packet, AT.options, main)
@@ -115,11 +115,16 @@ function arrange(
   room: number,
 ): { main: Option[]; spilled: Option[]; dropped: number[] } {
   const relay = options.get(OPTION.relayAgent)
-  const all = [...options].filter(([code]) => code !== OPTION.relayAgent)
+  const all: Option[] = []
+  let size = 0
+  options.forEach((value, code) => {
+    if (code === OPTION.relayAgent) return
+    all.push([code, value])
+    size += sizeOf(value)
+  })
   // The relay takes its option off again, so it does not count against the client's limit. It goes last (RFC 3046).
   const last: Option[] = relay ? [[OPTION.relayAgent, relay]] : []
-  if (all.reduce((sum, [, value]) => sum + sizeOf(value), 0) <= room)
-    return { main: [...all, ...last], spilled: [], dropped: [] }
+  if (size <= room) return { main: relay ? [...all, ...last] : all, spilled: [], dropped: [] }
 
   const overload: Option = [OPTION.overload, Buffer.of(OVERLOADS.sname)]
   const fields = [

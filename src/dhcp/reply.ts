@@ -21,6 +21,8 @@ export interface ReplyParts {
 /** RFC 6842 for 61, the PXE specification for 97, RFC 3011 for 118 and RFC 3046 for 82. */
 const ECHOED = [OPTION.clientId, OPTION.machineId, OPTION.subnetSelection, OPTION.relayAgent]
 
+const TYPE_BYTES: readonly Buffer[] = Array.from({ length: TYPE.inform + 1 }, (_, type) => Buffer.of(type))
+
 function seconds(ms: number): Buffer {
   const bytes = Buffer.allocUnsafe(4)
   bytes.writeUInt32BE(Math.ceil(ms / SECOND))
@@ -29,7 +31,7 @@ function seconds(ms: number): Buffer {
 
 function start(type: number, { link }: Setting): Map<number, Buffer> {
   return new Map<number, Buffer>()
-    .set(OPTION.type, Buffer.of(type))
+    .set(OPTION.type, TYPE_BYTES[type] as Buffer)
     .set(OPTION.serverId, ipv4Bytes(link.cidr.address))
 }
 
@@ -40,7 +42,29 @@ function echo({ options: asked }: Client, options: Map<number, Buffer>): void {
   }
 }
 
-export function buildReply({ type, client, setting, assignment, boot, gives }: ReplyParts): Message {
+/** The site's options for this reply, if it has any. What was not asked for is last, and so the first to be left out of a full packet. */
+function configuredOptions({
+  client,
+  setting,
+  assignment,
+  boot,
+  gives,
+}: ReplyParts): DhcpOptions | undefined {
+  const { options } = setting.network.settings()
+  if (options.size + assignment.options.size === 0) return undefined
+  // The network's options are for everyone, so they yield to what one kind of client needs to boot.
+  const yields = (code: number): boolean =>
+    gives.kind === 'proxy' ||
+    boot?.options.has(code) === true ||
+    (Boolean(boot?.file) && code === OPTION.bootFile)
+  const all = new Map([...[...options].filter(([code]) => !yields(code)), ...assignment.options])
+  const wanted = (code: number): number =>
+    Number(client.options.get(OPTION.requestList)?.includes(code) === true)
+  return new Map([...all].sort(([a], [b]) => wanted(b) - wanted(a)))
+}
+
+export function buildReply(parts: ReplyParts): Message {
+  const { type, client, setting, assignment, boot, gives } = parts
   const { network, link, url } = setting
   const { message } = client
   const options = start(type, setting)
@@ -66,24 +90,14 @@ export function buildReply({ type, client, setting, assignment, boot, gives }: R
   for (const [code, value] of boot?.options ?? []) options.set(code, value)
   echo(client, options)
 
-  // The network's options are for everyone, so they yield to what one kind of client needs to boot.
-  const shared =
-    gives.kind === 'proxy'
-      ? []
-      : [...settings.options].filter(
-          ([code]) => !boot?.options.has(code) && !(boot?.file && code === OPTION.bootFile),
-        )
-  const configured: DhcpOptions = new Map([...shared, ...assignment.options])
-  const wanted = client.options.get(OPTION.requestList)
-  // What was not asked for goes last, and so is the first to be left out of a full packet.
-  for (const [code, value] of [...configured].sort(
-    ([a], [b]) => Number(wanted?.includes(b)) - Number(wanted?.includes(a)) || 0,
-  )) {
+  const configured = configuredOptions(parts)
+  for (const [code, value] of configured ?? []) {
     if (value) options.set(code, value({ address: link.cidr.address, url }))
     else options.delete(code)
   }
 
-  const file = (configured.get(OPTION.bootFile) ? options.get(OPTION.bootFile)?.toString() : boot?.file) ?? ''
+  const file =
+    (configured?.get(OPTION.bootFile) ? options.get(OPTION.bootFile)?.toString() : boot?.file) ?? ''
   const fits = Buffer.byteLength(file) <= LONGEST_FILE
   const isRom = !boot?.switch && client.firmware && !client.firmware.ipxe && !client.firmware.http
   // Some ROMs read option 67 past its end. A name that is too long for `file` is never cut: it goes in 67 alone.

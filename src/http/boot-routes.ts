@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { isParams, textOf, type Params } from '../base/params.js'
 import { newSecret } from '../base/token.js'
@@ -59,6 +60,8 @@ async function chain(
       core.story.tell(who, { kind: 'error', level: 'error', message: `No menu was sent: ${message}` })
     return
   }
+  // Menus that are ready together go out together, which wakes the kernel's other side once.
+  await nextTurn()
   send(response, 200, core.menus.render(plan, url))
   if (!isHead) tellPlan(core, plan)
 }

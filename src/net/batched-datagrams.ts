@@ -57,8 +57,11 @@ class Slots {
 
   write(slot: number, outgoing: Outgoing): void {
     this.aim(slot, outgoing)
-    this.memory.set(outgoing.packet, DATA + slot * SLOT_BYTES)
-    this.memory.writeUInt32LE(outgoing.packet.length, VECTORS + slot * SIZE.vector + 8)
+    const { packet, header } = outgoing
+    const start = DATA + slot * SLOT_BYTES
+    const body = header === undefined ? start : this.memory.writeUInt32BE(header, start)
+    this.memory.set(packet, body)
+    this.memory.writeUInt32LE(body - start + packet.length, VECTORS + slot * SIZE.vector + 8)
   }
 }
 
@@ -66,6 +69,14 @@ interface Outgoing {
   readonly packet: Buffer
   readonly ip: Ipv4
   readonly port: number
+  readonly header: number | undefined
+}
+
+export function withHeader(packet: Buffer, header: number | undefined): Buffer {
+  if (header === undefined) return packet
+  const whole = Buffer.allocUnsafe(4 + packet.length)
+  whole.set(packet, whole.writeUInt32BE(header))
+  return whole
 }
 
 /** Receives and sends up to 64 packets in one system call. Node's own socket spends more on a packet than our answer to it takes. */
@@ -95,9 +106,9 @@ export class BatchedDatagrams implements Datagrams {
     })
   }
 
-  send(packet: Buffer, ip: Ipv4, port: number): void {
+  send(packet: Buffer, ip: Ipv4, port: number, header?: number): void {
     if (this.closed || this.waiting.length >= MOST_WAITING) return
-    this.waiting.push({ packet, ip, port })
+    this.waiting.push({ packet, ip, port, header })
     if (!this.flushing) setImmediate(this.flush)
     this.flushing = true
   }
@@ -131,13 +142,19 @@ export class BatchedDatagrams implements Datagrams {
     let count = 0
     for (
       let next;
-      count < SLOTS && (next = waiting[start + count]) && next.packet.length <= SLOT_BYTES;
+      count < SLOTS && (next = waiting[start + count]) && next.packet.length + 4 <= SLOT_BYTES;
       count++
     )
       outgoing.write(count, next)
     if (count > 0) return libc.sendMany(fd, outgoing.memory, count)
     const large = waiting[start] as Outgoing
     const address = outgoing.aim(0, large)
-    return libc.send(fd, large.packet, outgoing.memory.subarray(address, address + SIZE.address)) ? 1 : -1
+    return libc.send(
+      fd,
+      withHeader(large.packet, large.header),
+      outgoing.memory.subarray(address, address + SIZE.address),
+    )
+      ? 1
+      : -1
   }
 }

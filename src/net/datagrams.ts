@@ -1,5 +1,5 @@
 import { endianness } from 'node:os'
-import { BatchedDatagrams } from './batched-datagrams.js'
+import { BatchedDatagrams, withHeader } from './batched-datagrams.js'
 import { ANY, formatIpv4, parseIpv4, type Ipv4 } from './ipv4.js'
 import { bindUdp, openUdp, type UdpOptions } from './udp.js'
 
@@ -9,7 +9,8 @@ export type OnDatagram = (packet: Buffer, ip: Ipv4, port: number) => void
 /** A UDP socket for a busy service. A packet that cannot be sent is the same as a lost one. */
 export interface Datagrams {
   readonly port: number
-  send(packet: Buffer, ip: Ipv4, port: number): void
+  /** `header` is a 32-bit number to put in front, which saves a copy of each TFTP block. */
+  send(packet: Buffer, ip: Ipv4, port: number, header?: number): void
   close(): void
 }
 
@@ -26,7 +27,7 @@ export async function openDatagrams(options: UdpOptions, onDatagram: OnDatagram)
   socket.on('message', (packet, from) => answerable(packet, parseIpv4(from.address) ?? ANY, from.port))
   return {
     port: socket.address().port,
-    send: (packet, ip, port) => socket.send(packet, port, formatIpv4(ip)),
+    send: (packet, ip, port, header) => socket.send(withHeader(packet, header), port, formatIpv4(ip)),
     close: () => void socket.close(),
   }
 }

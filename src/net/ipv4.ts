@@ -57,13 +57,13 @@ export function formatCidr({ address, prefix }: Cidr): string {
 }
 
 export function netmask(prefix: number): Ipv4 {
-  return ipv4(2 ** 32 - 2 ** (32 - prefix))
+  return ipv4(prefix === 0 ? 0 : -1 << (32 - prefix))
 }
 
 /** The whole subnet, from its network address to its broadcast address. */
 export function span({ address, prefix }: Cidr): Range {
   const first = ipv4(address & netmask(prefix))
-  return { first, last: ipv4(first + 2 ** (32 - prefix) - 1) }
+  return { first, last: ipv4(first | ~netmask(prefix)) }
 }
 
 export function formatSubnet(cidr: Cidr): string {

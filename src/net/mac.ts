@@ -31,6 +31,12 @@ export function readMac(bytes: Buffer, offset: number): Mac {
   return text.toString('latin1', 0, 17) as Mac
 }
 
+export function writeMac(mac: Mac, bytes: Buffer, offset: number): void {
+  const digit = (at: number): number => (mac.charCodeAt(at) & 15) + (mac.charCodeAt(at) >> 6) * 9
+  for (let index = 0; index < 6; index++)
+    bytes[offset + index] = (digit(3 * index) << 4) | digit(3 * index + 1)
+}
+
 export function macDigits(mac: Mac): string {
   return mac.replaceAll(':', '')
 }

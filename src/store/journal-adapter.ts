@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises'
 import type { Adapter } from 'lowdb'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
@@ -17,6 +17,8 @@ export interface JournalOptions {
 }
 
 const LAZY_FLUSH_MS = 200
+/** A sync costs as much processor time as several requests, so a crowd waits a moment for more to join it. */
+const CROWD = { size: 4, pauseMs: 3 }
 const ROWS_PER_LINE = 250
 
 /** Changes that will be written as one line, and fail or succeed together. */
@@ -83,6 +85,9 @@ export class JournalAdapter implements Adapter<Tables> {
     this.planCompaction(replayed.snapshotBytes)
     for (const [name, table] of tables.named()) {
       table.onChange = (key, before, after): void => {
+        const last = this.pending.changes.at(-1)
+        // A boot writes its machine twice in a row.
+        if (last?.[1] === key && last[0] === name) this.pending.changes.pop()
         this.pending.changes.push(after === undefined ? [name, key] : [name, key, after])
         this.pending.undo.push([table, key, before])
         this.lazyFlush ??= setTimeout(() => this.startWriter(), LAZY_FLUSH_MS).unref()
@@ -122,6 +127,7 @@ export class JournalAdapter implements Adapter<Tables> {
     const { opened } = this
     while (opened) {
       if (this.compacted) await this.finishCompaction(opened.file, this.compacted)
+      if (this.pending.waiting.length >= CROWD.size) await delay(CROWD.pauseMs)
       await this.commit(opened.file, opened.tables)
       if (this.pending.waiting.length === 0 && !this.compacted) break
     }
@@ -197,6 +203,6 @@ export class JournalAdapter implements Adapter<Tables> {
   private planCompaction(bytes: number): void {
     this.compaction = undefined
     if (this.compactAt !== Infinity)
-      this.compactAt = bytes + Math.max(bytes, this.options.compactAfter ?? 8_000_000)
+      this.compactAt = bytes + Math.max(bytes, this.options.compactAfter ?? 24_000_000)
   }
 }

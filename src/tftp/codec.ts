@@ -2,8 +2,6 @@ export const OPCODE = { read: 1, write: 2, data: 3, ack: 4, error: 5, optionAck:
 
 export const ERROR = { other: 0, notFound: 1, denied: 2, illegal: 4, unknownTransfer: 5, options: 8 } as const
 
-export const DATA_HEADER = 4
-
 export interface ReadRequest {
   readonly kind: 'read'
   readonly name: string
@@ -63,10 +61,7 @@ export function encodeOptionAck(options: ReadonlyMap<string, number>): Buffer {
   ])
 }
 
-/** Block numbers wrap from 65535 to 0. */
-export function encodeData(block: number, data: Buffer): Buffer {
-  const packet = Buffer.allocUnsafe(DATA_HEADER + data.length)
-  packet.writeUInt32BE((OPCODE.data << 16) | (block & 0xffff))
-  packet.set(data, DATA_HEADER)
-  return packet
+/** What goes in front of a block, as one number. Block numbers wrap from 65535 to 0. */
+export function dataHeader(block: number): number {
+  return (OPCODE.data << 16) | (block & 0xffff)
 }

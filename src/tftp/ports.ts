@@ -6,7 +6,7 @@ import { decode, encodeError, ERROR, type Packet } from './codec.js'
 
 /** One client's use of one of our ports. */
 export interface Channel {
-  send(packet: Buffer): void
+  readonly send: (packet: Buffer, header?: number) => void
   close(): void
 }
 
@@ -54,7 +54,7 @@ export class TransferPorts {
     this.lastUsed.set(key, port)
     port.receivers.set(key, receiver)
     return {
-      send: (packet) => port.socket.send(packet, ip, from),
+      send: (packet, header) => port.socket.send(packet, ip, from, header),
       close: () => port.receivers.get(key) === receiver && port.receivers.delete(key),
     }
   }

@@ -161,7 +161,7 @@ export class TftpService {
       this.tell(ip, served, ending, clock() - began)
       if (ending.kind === 'probe' && running.repeated) this.admit(link, { request, ip, port })
     }
-    running.transfer = new Transfer({ terms, blocks, clock, send: (packet) => channel.send(packet), onEnd })
+    running.transfer = new Transfer({ terms, blocks, clock, send: channel.send, onEnd })
     running.transfer.start()
   }
 

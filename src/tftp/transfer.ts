@@ -1,7 +1,7 @@
 import { messageOf } from '../base/errors.js'
 import type { Clock } from '../base/time.js'
 import type { Blocks } from './blocks.js'
-import { encodeData, encodeError, encodeOptionAck, ERROR, type Packet } from './codec.js'
+import { dataHeader, encodeError, encodeOptionAck, ERROR, type Packet } from './codec.js'
 import type { Terms } from './negotiate.js'
 
 export type Ending =
@@ -14,7 +14,7 @@ export interface TransferOptions {
   readonly terms: Terms
   readonly blocks: Blocks
   readonly clock: Clock
-  readonly send: (packet: Buffer) => void
+  readonly send: (packet: Buffer, header?: number) => void
   readonly onEnd: (ending: Ending) => void
 }
 
@@ -109,7 +109,7 @@ export class Transfer {
       if (data.length < terms.blockSize) this.last = block
       if (block <= this.sent) this.resent++
       else this.sent = block
-      send(encodeData(block, data))
+      send(data, dataHeader(block))
     }
     this.arm()
   }

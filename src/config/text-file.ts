@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { readFileSync, statSync } from 'node:fs'
-import iconv from 'iconv-lite'
+import { createRequire } from 'node:module'
+import type Iconv from 'iconv-lite'
 import { codeOf, messageOf } from '../base/errors.js'
 import { formatSize } from '../base/size.js'
 import { SourceError, type Problems } from './problems.js'
@@ -19,8 +20,10 @@ function encodingOf(bytes: Buffer): string {
 
 /** Text as editors and spreadsheets save it, with no byte-order mark and with LF line ends. */
 export function decodeText(bytes: Buffer): string {
-  return iconv
-    .decode(bytes, encodingOf(bytes))
+  const encoding = encodingOf(bytes)
+  // Loaded only for a file that needs it.
+  const iconv = (): typeof Iconv => createRequire(import.meta.url)('iconv-lite') as typeof Iconv
+  return (encoding === 'utf-8' ? bytes.toString() : iconv().decode(bytes, encoding))
     .replace(/^\ufeff+/, '')
     .replace(/\r*\n|\r/g, '\n')
     .replace(/\x1a\n?$/, '') // eslint-disable-line no-control-regex

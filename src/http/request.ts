@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { parse as parseFlat } from 'node:querystring'
-import qs from 'qs'
 import { messageOf, ZygoteError } from '../base/errors.js'
+import { qs } from '../base/nested-query.js'
 import { isParams, nestsDeeperThan, type Params } from '../base/params.js'
 import { formatSize } from '../base/size.js'
 import { decodeText } from '../config/text-file.js'
@@ -34,7 +34,7 @@ export function parseFields(text: string): Params {
   }
   if (!/\[|%5b/i.test(text)) return parseFlat(text)
   try {
-    return qs.parse(text, { depth: DEEPEST_NESTING, strictDepth: true, arrayLimit: MOST_FIELDS })
+    return qs().parse(text, { depth: DEEPEST_NESTING, strictDepth: true, arrayLimit: MOST_FIELDS })
   } catch {
     throw tooDeep()
   }

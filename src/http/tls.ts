@@ -1,7 +1,7 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import type { RequestListener } from 'node:http'
 import { resolve } from 'node:path'
-import { createSecureContext } from 'node:tls'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Site } from '../config/site.js'
 import { whyNotLocal } from './access.js'
@@ -22,7 +22,8 @@ export function readTls({ settings, paths }: Site): Tls | undefined {
       cert: readFileSync(resolve(paths.dir, tls.cert)),
       key: readFileSync(resolve(paths.dir, tls.key)),
     }
-    createSecureContext(pair)
+    if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
+      throw new Error('the key is not that of the certificate')
     return { port: tls.port, ...pair }
   } catch (error) {
     throw new ZygoteError(

@@ -1,4 +1,4 @@
-import qs from 'qs'
+import { qs } from '../base/nested-query.js'
 import { isParams, textOf, type Params } from '../base/params.js'
 import { ipxeText } from './ipxe-text.js'
 
@@ -47,7 +47,7 @@ export function kernelParams(value: unknown): string {
 /** Nested as Rails does it, which is how Zygote reads a query too. */
 export function toQuery(value: unknown): string {
   const params: Params = Object.fromEntries(entriesOf(value, 'to_query'))
-  return qs.stringify(params, { arrayFormat: 'brackets' })
+  return qs().stringify(params, { arrayFormat: 'brackets' })
 }
 
 export function shellQuote(text: string): string {

@@ -4,7 +4,7 @@ import { compare, pair, scoped, SERVER, verdict, zygote } from './measure.js'
 import { dnsmasq, kea } from './peers.js'
 
 export const CLIENTS = 50_000
-const LONGEST_S = 10
+const LONGEST_S = 8
 
 /** Offers `rate` new clients a second, and returns how many a second got their ACK. */
 export async function perfdhcp(client, rate, count = Math.min(CLIENTS, rate * LONGEST_S), more = []) {
@@ -25,7 +25,7 @@ export async function perfdhcp(client, rate, count = Math.min(CLIENTS, rate * LO
 /** Raises the offered rate, with an empty server each time, until the achieved rate has stopped rising. */
 const bestRate = (first, serve) => async () => {
   let best = 0
-  for (let [rate, falls] = [first, 0]; falls < 2 && rate < 100_000; rate = Math.round(rate * 1.2)) {
+  for (let [rate, falls] = [first, 0]; falls < 2 && rate < 100_000; rate = Math.round(rate * 1.25)) {
     const achieved = await scoped(async (scope) => {
       const { server, client } = pair(scope)
       await serve(scope, server)
@@ -46,8 +46,8 @@ async function onPostgres(scope, node) {
 
 export default async function () {
   const rates = await compare('perfdhcp, best rate', 'exchanges/s', {
-    'Kea memfile': bestRate(5000, kea),
-    dnsmasq: bestRate(300, (scope, node) =>
+    'Kea memfile': bestRate(6250, kea),
+    dnsmasq: bestRate(400, (scope, node) =>
       dnsmasq(
         scope,
         node,
@@ -58,8 +58,8 @@ export default async function () {
         '--quiet-dhcp',
       ),
     ),
-    Zygote: bestRate(5000, zygote),
-    'Zygote on PostgreSQL': bestRate(500, onPostgres),
+    Zygote: bestRate(6250, zygote),
+    'Zygote on PostgreSQL': bestRate(1000, onPostgres),
   })
   verdict("times Kea's rate", rates.Zygote / rates['Kea memfile'], { least: 1.5 })
   verdict("times dnsmasq's rate", rates.Zygote / rates.dnsmasq)

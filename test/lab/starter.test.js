@@ -6,6 +6,7 @@ import { makeSite, writeFiles, zygote } from '../support/site.js'
 
 const INSTALLER = '/usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64'
 const lab = needs(...FIRMWARE, `${INSTALLER}/linux`, '/boot/memtest86+x64.bin')
+t.jobs = 2
 const MAC = '52:54:00:12:34:56'
 const KEY = 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 test'
 const MEMTEST = /Memtest86\+ v[^]*Status: Testing/

@@ -235,10 +235,11 @@ t.test('two machines that share a serial are told apart and flagged', async (t) 
     { selected: undefined, script: /wait for another machine/ },
     'a name goes on meaning the machine that it meant',
   )
-  t.match((await site.get('/api/machines')).json, [
-    { shares_serial_with: [twin.mac] },
-    { shares_serial_with: [ONE.mac], name: 'DEL-SN1' },
-  ])
+  t.match((await site.get(`/api/machines/${ONE.mac}`)).json, { shares_serial_with: [twin.mac] })
+  t.match((await site.get(`/api/machines/${twin.mac}`)).json, {
+    shares_serial_with: [ONE.mac],
+    name: 'DEL-SN1',
+  })
   t.ok(site.log.has(/shares its serial with/))
   t.same([(await site.boot(ONE)).selected, (await site.boot(ONE)).selected], ['install', 'reboot'])
 
@@ -259,13 +260,10 @@ t.test('a second port is the same machine, and a moved adapter is not', async (t
   t.equal((await site.boot({ ...ONE, mac: '52:54:00:00:00:02' })).selected, 'install')
   await site.add('SN1', 'install')
   t.equal((await site.boot({ mac: ONE.mac, serial: 'SN2' })).selected, undefined)
-  t.same(
-    (await site.get('/api/machines')).json.map(({ sku, macs }) => [sku, macs]),
-    [
-      ['DEL-SN1', ['52:54:00:00:00:02']],
-      ['UKN-SN2', [ONE.mac]],
-    ],
-  )
+  t.same((await site.get('/api/machines')).json.map(({ sku, macs }) => [sku, macs]).sort(), [
+    ['DEL-SN1', ['52:54:00:00:00:02']],
+    ['UKN-SN2', [ONE.mac]],
+  ])
 })
 
 t.test('queues, jobs and tokens outlast a restart', async (t) => {

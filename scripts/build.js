@@ -1,6 +1,7 @@
 // Installs and compiles whatever is missing or stale, so that every npm script works in a fresh clone.
 import { spawnSync } from 'node:child_process'
 import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { userInfo } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
@@ -25,7 +26,8 @@ const owner = statSync(root)
 if (process.getuid?.() === 0 && owner.uid !== 0 && process.env.SUDO_UID === String(owner.uid)) {
   process.setgid?.(owner.gid)
   process.setuid?.(owner.uid)
-  process.env.npm_config_cache = join(root, '.npm')
+  process.env.HOME = userInfo().homedir
+  for (const name of ['npm_config_cache', 'npm_config_userconfig']) delete process.env[name]
 }
 
 const installing = process.env.npm_lifecycle_event === 'prepare'

@@ -23,7 +23,7 @@ import { loadLibc, type Libc } from './net/libc.js'
 import { ServedLink } from './served-link.js'
 import { planServer, type Plan, type ServerOptions } from './server-options.js'
 import { createCore, type Core } from './site/core.js'
-import { loadSources } from './site/sources.js'
+import { watchSources } from './site/sources.js'
 import { openStore } from './store/open.js'
 import { SyslogReceiver } from './syslog/receiver.js'
 
@@ -47,6 +47,7 @@ export class Appliance {
   private readonly cache: UpstreamCache
   private readonly stopping = new AbortController()
   private ready = false
+  private stopWatchingSources: (() => void) | undefined
 
   private constructor(
     readonly core: Core,
@@ -141,6 +142,7 @@ export class Appliance {
   async close(graceMs: number): Promise<void> {
     this.ready = false
     this.live.close()
+    this.stopWatchingSources?.()
     this.stopping.abort()
     const began = performance.now()
     await Promise.all([
@@ -160,9 +162,7 @@ export class Appliance {
     for (const link of links) await link.open()
     if (links.length > 0)
       await Promise.all(plan.relayed.map((settings) => this.networks.addRelayed(settings)))
-    // Templates report their own mistakes as they compile.
-    for (const error of await loadSources(core))
-      if (!error.place.file.endsWith('.njk')) core.log.error({}, error.message)
+    this.stopWatchingSources = await watchSources(core)
     await Promise.all(links.map((link) => link.begin()))
     if (this.networks.all.some((network) => network.pool.probing)) await delay(PROBE_SETTLE_MS)
     this.live.watch()

@@ -37,3 +37,35 @@ export async function loadSources({ site, templates, code }: Core): Promise<Sour
   }
   return errors
 }
+
+const LOOK_EVERY_MS = 500
+
+/**
+ * Loads the sources now and after each edit, so that a mistake is reported before a machine meets it.
+ * Resolves to the function that stops it.
+ */
+export async function watchSources(core: Core): Promise<() => void> {
+  let reported: string[] = []
+  let timer: NodeJS.Timeout | undefined
+  let stopped = false
+  const look = async (): Promise<void> => {
+    const began = performance.now()
+    const errors = await loadSources(core).catch(() => [])
+    // Templates report their own mistakes as they compile.
+    const messages = errors.flatMap(({ place, message }) =>
+      place.file.endsWith(TEMPLATE_SUFFIX) ? [] : [message],
+    )
+    for (const message of messages) if (!reported.includes(message)) core.log.error({}, message)
+    reported = messages
+    // A site with very many files is looked at less often.
+    const pause = timer
+      ? Math.min(LOOK_EVERY_MS + 100 * (performance.now() - began), 20 * LOOK_EVERY_MS)
+      : LOOK_EVERY_MS
+    if (!stopped) timer = setTimeout(() => void look(), pause).unref()
+  }
+  await look()
+  return () => {
+    stopped = true
+    clearTimeout(timer)
+  }
+}

@@ -9,6 +9,8 @@ import type { ClientOptions } from './options.js'
 import { print, printError, printJson, printWarning } from './output.js'
 
 const POLL_MS = 300
+/** A job that has only just been handed out may yet fail to render or to boot. */
+const SETTLE_MS = 3000
 
 /** Follows jobs until every queue is empty or held. Outlasts a restart of the server. */
 export async function waitForQueues(
@@ -18,6 +20,7 @@ export async function waitForQueues(
   const client = new Client(options)
   const deadline = Date.now() + (options.timeout ?? Infinity)
   const seen = new Map<number, JobView>()
+  let settledAt = 0
   const note = (job: JobView): void => {
     const last = seen.get(job.id)
     if (!options.json && (last?.state !== job.state || last.tries !== job.tries)) {
@@ -25,6 +28,7 @@ export async function waitForQueues(
         `${job.machine}: job ${job.id} (${job.cell}) ${job.state}${job.message === null ? '' : `: ${job.message}`}`,
       )
     }
+    if (job.state === 'started' && last?.state !== 'started') settledAt = Date.now() + SETTLE_MS
     seen.set(job.id, job)
   }
   const everyone = async (): Promise<string[]> => [
@@ -39,7 +43,10 @@ export async function waitForQueues(
       queues.push(await client.call<JobView[]>('GET', encoded`/jobs?machine=${machine}`))
     const open = new Set(queues.flat().map((job) => job.id))
     for (const { id, state } of seen.values()) {
-      if (!open.has(id) && ['queued', 'running', 'failed'].includes(state))
+      if (
+        !open.has(id) &&
+        (['queued', 'running', 'failed'].includes(state) || (state === 'started' && Date.now() < settledAt))
+      )
         note(await client.call<JobView>('GET', `/jobs/${id}`))
     }
     queues.flat().forEach(note)
@@ -48,7 +55,7 @@ export async function waitForQueues(
 
   let moving = await poll()
   let away = false
-  while (moving > 0 && Date.now() < deadline) {
+  while ((moving > 0 || Date.now() < settledAt) && Date.now() < deadline) {
     await delay(Math.min(POLL_MS, deadline - Date.now()))
     try {
       moving = await poll()

@@ -119,10 +119,10 @@ export class DhcpService {
     this.keeper.linkUp(link, announce)
     this.ipv6.linkUp(link)
     await this.keeper.deciding
-    // On someone else's network we probe nothing.
+    // On someone else's network we probe nothing, and on loopback every address would answer.
     if (!this.open || this.keeper.state.mode !== 'full') return pool.stop()
     await pool.start(
-      this.deps.network.settings().probe
+      this.deps.network.settings().probe && !link.loopback
         ? (onSeen) => arpProbe(link, onSeen) ?? udpProbe(link.cidr.address, onSeen)
         : undefined,
     )

@@ -132,7 +132,9 @@ export class EmbeddedStore implements Store {
 
   machineAt(ip: Ipv4): Promise<Machine | undefined> {
     const later = (a: Machine | undefined, b: Machine): Machine => (a && a.lastSeen > b.lastSeen ? a : b)
-    return Promise.resolve(this.data.machinesByIp.find([ip]).reduce(later, undefined))
+    // Behind NAT, thousands can have had one address.
+    const recent = this.data.machinesByIp.keys(ip).slice(-64)
+    return Promise.resolve(recent.flatMap((id) => this.data.machines.get(id) ?? []).reduce(later, undefined))
   }
 
   machinesNamed(keys: readonly string[]): Promise<Machine[]> {

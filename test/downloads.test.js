@@ -1,7 +1,10 @@
 import { execFileSync } from 'node:child_process'
 import { createHash, randomBytes } from 'node:crypto'
-import { existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { once } from 'node:events'
+import { existsSync, readdirSync, readFileSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs'
+import { connect } from 'node:net'
 import { join } from 'node:path'
+import { buffer } from 'node:stream/consumers'
 import fc from 'fast-check'
 import t from 'tap'
 import { findPackaged } from '../dist/boot/loaders.js'
@@ -51,6 +54,37 @@ t.test('assets are served with HEAD, Range and validators', async (t) => {
     )
   }
 })
+
+t.test(
+  'a connection is reusable after a large file, and one that shrinks does not pass for whole',
+  async (t) => {
+    const big = randomBytes(20_000_000)
+    const site = await serve(t, { 'assets/big': big, 'assets/small': 'end' })
+    const open = (...names) => {
+      const socket = connect(site.server.port, '127.0.0.1')
+      socket.write(
+        names
+          .map(
+            (name, index) =>
+              `GET /assets/${name} HTTP/1.1\r\nHost: x\r\n${index === names.length - 1 ? 'Connection: close\r\n' : ''}\r\n`,
+          )
+          .join(''),
+      )
+      return socket
+    }
+    let rest = await buffer(open('big', 'big', 'small'))
+    for (const body of [big, big, Buffer.from('end')]) {
+      rest = rest.subarray(rest.indexOf('\r\n\r\n') + 4)
+      t.ok(body.equals(rest.subarray(0, body.length)))
+      rest = rest.subarray(body.length)
+    }
+    const slow = open('big')
+    await once(slow, 'readable')
+    truncateSync(join(site.dir, 'assets/big'), 15_000_000)
+    t.ok((await buffer(slow)).length < big.length)
+    await until('the history', () => site.log.has(/download of big by HTTP broke off/))
+  },
+)
 
 t.test('assets fetch downloads, resumes and verifies', async (t) => {
   let cuts = 1

@@ -269,6 +269,7 @@ t.test('edits apply without a restart, and a broken one leaves the last good in 
   }
   writeFiles(site.dir, broken)
   await until('the report', () => site.log.has(/config\/hosts.csv:2: mac must be a MAC.*last good/))
+  await until('the others, with no request', () => site.log.has(/identifier.js:\d.*last good/))
   t.equal(await words(), 'two two two two two two')
   for (const name of ['boot.njk', 'boot.js', 'identifier.js', 'cells.yml'])
     t.ok(site.log.has(new RegExp(`${name}:\\d.*last good`)), name)

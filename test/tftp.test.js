@@ -136,6 +136,16 @@ t.test("UEFI's size probe is no failure", async (t) => {
   t.equal((await client.read('even')).op, 3)
 })
 
+t.test('a request that overtakes the end of its size probe is still answered', async (t) => {
+  const client = await (await tftpServer(t)).client()
+  const options = ['tsize', '0', 'timeout', '255']
+  const probe = await client.read('even', options)
+  const again = client.read('even', options)
+  client.send(Buffer.from('\0\x05\0\x08\0'), probe.port)
+  const { op, port } = await again
+  t.same([op, port === probe.port], [6, false])
+})
+
 t.test('duplicate ACKs multiply nothing, and a stranger ends nothing', async (t) => {
   const server = await tftpServer(t)
   const [client, stranger] = [await server.client(), await server.client()]

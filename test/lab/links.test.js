@@ -1,9 +1,11 @@
 // Interfaces, modes and neighbours.
+import { randomBytes } from 'node:crypto'
 import { chmodSync, existsSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs, Node, withoutEscapes } from '../support/lab.js'
 import { ip, ipxe, pxe } from '../support/packets.js'
+import { administrativeRoutes } from '../support/routes.js'
 import { BIN, makeSite, until, urlOf } from '../support/site.js'
 import { Wire } from '../support/wire.js'
 
@@ -301,6 +303,47 @@ t.test("a private cell is not opened by knowing its machine's MAC", needs(), asy
     wire.http(urlOf((await wire.http(`http://192.0.2.1:7000/chain?mac=${A}`)).text, 'vault'))
   t.same([(await boot(server)).text, (await boot(impostor)).status], ['SECRET', 403])
   t.same([(await leaf.http(ack.text(67))).text, (await impostor.http(ack.text(67))).status], ['SECRET', 403])
+})
+
+t.test(
+  'from another machine, every administrative route needs the token, whatever Host it claims',
+  needs(),
+  async (t) => {
+    const { node } = await bench(t, {}, { env: { ZYGOTE_TOKEN: 'sesame' } })
+    const wire = Wire.on(t, node, { address: '192.0.2.9/24' })
+    const statuses = new Set()
+    for (const [method, path] of administrativeRoutes()) {
+      statuses.add(
+        (await wire.http(`http://192.0.2.1:7000${path}`, { method, headers: { host: 'localhost' } })).status,
+      )
+    }
+    t.same([...statuses], [401])
+    t.match(await wire.node.zygote('leases', '--server', '192.0.2.1'), { code: 1, stderr: /--token/ })
+    t.equal((await wire.node.zygote('leases', '--server', '192.0.2.1', '--token', 'sesame')).code, 0)
+  },
+)
+
+t.test('TFTP uses jumbo frames where the link has them', needs('curl'), async (t) => {
+  const content = randomBytes(100_000).toString('hex')
+  const node = new Node(t)
+  const client = new Node(t)
+  node.ip(`link add eth0 mtu 9000 type veth peer name eth0 mtu 9000 netns ${client.name}`)
+  client.ip('address add 192.0.2.9/24 dev eth0', 'link set eth0 up')
+  await node.serve(makeSite(t, { 'assets/x': content }), [
+    '-i',
+    'eth0',
+    '--address',
+    '192.0.2.1/24',
+    '--mode',
+    'off',
+  ])
+  const { stdout, stderr } = await client.run('curl', [
+    '-sv',
+    '--tftp-blksize',
+    '65464',
+    'tftp://192.0.2.1/x',
+  ])
+  t.same([stdout === content, /blksize.*\b8968\b/.test(stderr)], [true, true])
 })
 
 t.test(

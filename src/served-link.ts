@@ -79,7 +79,6 @@ export class ServedLink {
         : new DhcpService({ ...core, network, networks, decider, mode: settings.mode, urls: this.urls })
     // Before DHCP, which advertises it. Machines boot without it, so a host's own syslog daemon may keep the port.
     const syslog = await this.deps.syslog?.listen(link)
-    if (typeof syslog === 'string') core.log.warn({}, syslog)
     this.serving = { link, network, tftp, dhcp, syslog }
     try {
       await dhcp?.listen(link)
@@ -89,6 +88,7 @@ export class ServedLink {
       await this.shut(0)
       throw error
     }
+    if (typeof syslog === 'string') core.log.warn({}, syslog)
   }
 
   /** Resolves once the mode is decided. From then on the link is watched. */

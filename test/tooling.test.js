@@ -2,11 +2,13 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import Ajv from 'ajv'
-import { load } from 'js-yaml'
+import { CORE_SCHEMA, load, mergeTag } from 'js-yaml'
 import t from 'tap'
 import { BIN, ROOT, serve, start, zygote } from './support/site.js'
 
 t.setTimeout(120_000)
+
+const readYaml = (file) => load(readFileSync(file, 'utf8'), { schema: CORE_SCHEMA.withTags(mergeTag) })
 
 t.test('the JSON Schemas are current, take real sites, and catch mistakes', async (t) => {
   const validators = {}
@@ -19,7 +21,7 @@ t.test('the JSON Schemas are current, take real sites, and catch mistakes', asyn
     )
     const validate = (validators[file] = new Ajv({ allowUnionTypes: true }).compile(JSON.parse(shipped)))
     for (const site of ['.', 'examples/leaf-spine'])
-      t.ok(validate(load(readFileSync(join(ROOT, site, `config/${file}.yml`), 'utf8'))), site, {
+      t.ok(validate(readYaml(join(ROOT, site, `config/${file}.yml`))), site, {
         errors: validate.errors,
       })
   }

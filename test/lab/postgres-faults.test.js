@@ -272,11 +272,12 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     t.strictSame(await everything(second), before)
     t.match((await second.get(cellUrl)).text, /echo burn 1/, 'a job that was under way goes on')
 
+    const later = await everything(second)
     const third = await serve(t, FILES)
     const file = join(third.dir, 'site.backup')
     t.equal((await second.cli('backup', file)).code, 0)
     t.equal((await third.cli('restore', file)).code, 0)
-    t.strictSame(await everything(third), before)
+    t.strictSame(await everything(third), later)
     t.match((await add(third, 2, 'burn')).json.jobs, [{ id: 3 }])
   })
 })

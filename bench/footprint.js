@@ -63,7 +63,7 @@ async function once(scope) {
     (await cpuOf(server, () => perfdhcp(client, GENTLE_RATE, 5000, macs(block)))) / 5000
   await perfdhcp(client, GENTLE_RATE, 5000, macs('01'))
   const early = await leaseCost('02')
-  // The file is compacted several times during this, and the image is downloaded over and over.
+  // The file is compacted during this, and the image is downloaded over and over.
   const file = join(dir, 'state/store.journal')
   const [inodes, busy] = [new Set(), { on: true }]
   const watch = setInterval(() => inodes.add(statSync(file).birthtimeMs), 50)
@@ -110,7 +110,7 @@ export default async function () {
   verdict('processor time of a lease at 50,000, over that at 5,000', of('leaseGrowth'))
   verdict('the same for a queue entry', of('queueGrowth'))
   verdict(
-    `slowest DHCP answer through ${show(of('compactions'))} compactions and 4 GB downloads`,
+    `slowest DHCP answer through 4 GB downloads and compaction (${show(of('compactions'))} seen)`,
     of('longestMs'),
     { unit: ' ms' },
   )

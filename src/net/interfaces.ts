@@ -141,7 +141,7 @@ async function change(aim: string, ...args: string[]): Promise<void> {
     const said = messageOf(error).trim().split('\n').at(-1) ?? ''
     if (codeOf(error) === 'ENOENT')
       throw new ZygoteError(`Cannot ${aim}: the \`ip\` command is missing, so install iproute2.`)
-    if (!said.includes('not permitted')) throw new ZygoteError(`Cannot ${aim}: ${said}`)
+    if (!/not permitted|Permission denied/.test(said)) throw new ZygoteError(`Cannot ${aim}: ${said}`)
     throw new ZygoteError(
       `Cannot ${aim}: that needs privileges, so run as root (sudo) or grant CAP_NET_ADMIN.`,
     )

@@ -7,11 +7,11 @@ import { dnsmasq, nginx, publicFolder } from './peers.js'
 const SCRIPT = '#!ipxe\necho ARRIVED\nprompt\n'
 const RANGE = '--dhcp-range=192.0.2.100,192.0.2.200'
 const URL = 'http://192.0.2.1:7000/boot.ipxe'
-const CHAINLOAD = [
+const chainload = (loader = 'ipxe.efi') => [
   '--dhcp-match=set:ipxe,175',
   '--dhcp-match=set:efi,option:client-arch,7',
   '--dhcp-boot=tag:!ipxe,tag:!efi,undionly.kpxe',
-  '--dhcp-boot=tag:!ipxe,tag:efi,ipxe.efi',
+  `--dhcp-boot=tag:!ipxe,tag:efi,${loader}`,
   `--dhcp-boot=tag:ipxe,${URL}`,
 ]
 // dnsmasq can end the IPv6 wait too, but only by advertising a prefix to the whole link.
@@ -34,7 +34,10 @@ const powerOn = (node, firmware) => seconds(() => node.qemu(firmware).sees(/ARRI
 
 const peer = (firmware, args) => async (scope) => {
   const { node } = link(scope)
-  const loaders = ['undionly.kpxe', 'ipxe.efi'].map((name) => [name, readFileSync(`/usr/lib/ipxe/${name}`)])
+  const loaders = ['undionly.kpxe', 'ipxe.efi', 'snponly.efi'].map((name) => [
+    name,
+    readFileSync(`/usr/lib/ipxe/${name}`),
+  ])
   const root = publicFolder(scope, { 'boot.ipxe': SCRIPT, ...Object.fromEntries(loaders) })
   if (args.includes('--enable-ra')) node.ip('address add fd00::1/64 dev br0 nodad')
   await nginx(scope, node, root)
@@ -42,10 +45,10 @@ const peer = (firmware, args) => async (scope) => {
   return powerOn(node, firmware)
 }
 
-const ours = (firmware, mode) => async (scope) => {
+const ours = (firmware, mode, files) => async (scope) => {
   const { node, addAddressServer } = link(scope)
   if (mode === 'proxy') await addAddressServer()
-  await zygote(scope, node, { 'cells/c/boot.njk': SCRIPT }, { name: 'br0', mode })
+  await zygote(scope, node, { 'cells/c/boot.njk': SCRIPT, ...files }, { name: 'br0', mode })
   await node.zygote('queue', 'add', 'DEL-AB12', 'c')
   return powerOn(node, firmware)
 }
@@ -56,10 +59,14 @@ export default async function () {
     ['uefi', 2],
   ]) {
     const times = await compare(`Power-on to cell script, ${firmware.toUpperCase()}`, 's', {
-      'dnsmasq and nginx': peer(firmware, [RANGE, ...CHAINLOAD]),
-      'dnsmasq tuned': peer(firmware, [RANGE, ...CHAINLOAD, ...TUNING]),
+      'dnsmasq and nginx': peer(firmware, [RANGE, ...chainload()]),
+      'dnsmasq tuned': peer(firmware, [RANGE, ...chainload(), ...TUNING]),
       Zygote: ours(firmware, 'auto'),
       'Zygote as proxy': ours(firmware, 'proxy'),
+      ...(firmware === 'uefi' && {
+        'dnsmasq tuned, with snponly.efi': peer(firmware, [RANGE, ...chainload('snponly.efi'), ...TUNING]),
+        'Zygote with snponly.efi': ours(firmware, 'auto', { 'config/zygote.yml': 'boot: { snponly: true }' }),
+      }),
     })
     verdict('times faster than the usual recipe', times['dnsmasq and nginx'] / times.Zygote, { least })
     verdict('times faster than dnsmasq tuned', times['dnsmasq tuned'] / times.Zygote)

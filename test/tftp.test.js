@@ -15,7 +15,7 @@ import { Blocks } from '../dist/tftp/blocks.js'
 import { decode } from '../dist/tftp/codec.js'
 import { TftpFiles } from '../dist/tftp/files.js'
 import { negotiate } from '../dist/tftp/negotiate.js'
-import { MOST_TRANSFERS_PER_CLIENT, TftpService } from '../dist/tftp/service.js'
+import { MOST_TRANSFERS, MOST_TRANSFERS_PER_CLIENT, TftpService } from '../dist/tftp/service.js'
 import { Transfer } from '../dist/tftp/transfer.js'
 import { makeSite, memoryLog, until } from './support/site.js'
 
@@ -44,9 +44,9 @@ async function tftpServer(t, files = {}) {
   const port = await service.listen({ name: 'lo', cidr: parseCidr('127.0.0.1/8'), mtu: 1500 }, 0)
   t.teardown(() => service.close())
 
-  async function client() {
+  async function client(address = '127.0.0.1') {
     const socket = createSocket('udp4')
-    await once(socket.bind(0, '127.0.0.1'), 'listening')
+    await once(socket.bind(0, address), 'listening')
     t.teardown(() => socket.close())
     const heard = []
     socket.on('message', (bytes, from) =>
@@ -240,6 +240,25 @@ t.test('one client can have only so many transfers', async (t) => {
     answers.filter(({ op }) => op === 5).map(({ data }) => /Too many transfers: the limit is/.test(data)),
     [true],
   )
+})
+
+t.test('all clients together can have only so many, until one ends', async (t) => {
+  const { client, log } = await tftpServer(t)
+  const begin = async (host) => {
+    const reader = await client(`127.0.0.${host}`)
+    return { reader, ...(await reader.read('empty', ['timeout', '255'])) }
+  }
+  const running = []
+  for (let host = 2; running.length < MOST_TRANSFERS; host++)
+    running.push(...(await Promise.all(Array.from({ length: 64 }, () => begin(host)))))
+  t.same([...new Set(running.map(({ op }) => op))], [6])
+  t.match(String((await begin(1)).data), `${MOST_TRANSFERS} in all`)
+
+  const [{ reader, port }] = running
+  reader.ack(0, port)
+  reader.ack((await reader.next()).number, port)
+  await until('its end', () => log.has(/Fetched empty/))
+  t.equal((await begin(1)).op, 6)
 })
 
 t.test('junk neither throws nor stops the server', async (t) => {

@@ -40,6 +40,18 @@ function freshClone(t) {
   return dir
 }
 
+const serveArguments = (home) => [
+  'serve',
+  '--dir',
+  join(home, 'site'),
+  '--interface',
+  'br0',
+  '--address',
+  '192.0.2.1/24',
+  '--mode',
+  'full',
+]
+
 async function bootsHello(t, node, bin, firmware = 'bios') {
   await node.run(bin, ['queue', 'add', 'DEL-AB12', 'hello'])
   const machine = node.qemu(firmware)
@@ -132,19 +144,7 @@ t.test(
     mkdirSync(join(home, 'state'))
     chownSync(join(home, 'state'), NOBODY, NOBODY)
     const bare = new Node(t).bridge()
-    const args = [
-      bin,
-      'serve',
-      '--dir',
-      join(home, 'site'),
-      '--interface',
-      'br0',
-      '--address',
-      '192.0.2.1/24',
-      '--mode',
-      'full',
-    ]
-    const server = bare.start('setpriv', [...powers, process.execPath, ...args], {
+    const server = bare.start('setpriv', [...powers, process.execPath, bin, ...serveArguments(home)], {
       env: { ZYGOTE_STATE: join(home, 'state') },
     })
     await server.waitFor(/^ {2}Logs /m)
@@ -160,19 +160,7 @@ t.test('from a git URL, without the optional package', lab, async (t) => {
   const bin = join(home, 'node_modules/.bin/zygote')
   await succeeds(t, bin, ['init', 'site'], { cwd: home })
   const node = new Node(t).bridge()
-  await node
-    .start(bin, [
-      'serve',
-      '--dir',
-      join(home, 'site'),
-      '--interface',
-      'br0',
-      '--address',
-      '192.0.2.1/24',
-      '--mode',
-      'full',
-    ])
-    .waitFor(/^ {2}Logs /m)
+  await node.start(bin, serveArguments(home)).waitFor(/^ {2}Logs /m)
   await bootsHello(t, node, bin)
 })
 

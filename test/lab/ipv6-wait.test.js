@@ -49,17 +49,7 @@ t.test('none is sent beside a real router', lab, async (t) => {
   await node.run('sh', ['-c', 'echo 0 >/proc/sys/net/ipv6/conf/br0/accept_ra'])
   const router = node.plug(new Node(t))
   router.ip('address add 2001:db8::1/64 dev eth0 nodad')
-  await router
-    .start('dnsmasq', [
-      '-d',
-      '-C',
-      '/dev/null',
-      '--port=0',
-      '--leasefile-ro',
-      '--enable-ra',
-      '--dhcp-range=2001:db8::,ra-only',
-    ])
-    .waitFor(/RTR-ADVERT/)
+  await router.dnsmasq('--enable-ra', '--dhcp-range=2001:db8::,ra-only').waitFor(/RTR-ADVERT/)
   await (
     await node.serve(makeSite(t, SITE), ['--interface', 'br0', '--mode', 'full'])
   ).waitFor(/br0 has IPv6/)

@@ -16,17 +16,7 @@ const SHOW = { 'cells/show/boot.njk': '#!ipxe\necho SHOWN {{ params.sku }} {{ pa
 /** A plain dnsmasq that knows nothing of booting, at 192.0.2.2. */
 async function dnsmasq(t, hub, ...more) {
   const node = hub.plug(new Node(t), { address: '192.0.2.2/24' })
-  const args = [
-    '-d',
-    '-C',
-    '/dev/null',
-    '--port=0',
-    '--leasefile-ro',
-    '--interface=eth0',
-    '--dhcp-range=192.0.2.30,192.0.2.39',
-    ...more,
-  ]
-  await node.start('dnsmasq', args).waitFor(/IP range/)
+  await node.dnsmasq('--interface=eth0', '--dhcp-range=192.0.2.30,192.0.2.39', ...more).waitFor(/IP range/)
 }
 
 t.test(
@@ -384,16 +374,7 @@ t.test(
       await refusal(['ZYGOTE_NO_KOFFI=1'], '--interface', 'br0', '--interface', 'bare'),
       /several interfaces needs the optional package koffi/,
     )
-    await node
-      .start('dnsmasq', [
-        '-d',
-        '-C',
-        '/dev/null',
-        '--port=0',
-        '--leasefile-ro',
-        '--dhcp-range=192.0.2.30,192.0.2.39',
-      ])
-      .waitFor(/IP range/)
+    await node.dnsmasq('--dhcp-range=192.0.2.30,192.0.2.39').waitFor(/IP range/)
     t.match(await refusal([], '--interface', 'br0'), /UDP port 67 is already in use.*ss -ulpn/)
   },
 )

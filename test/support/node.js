@@ -41,6 +41,11 @@ export class Node {
     return this.run(process.execPath, [BIN, ...args])
   }
 
+  /** In the foreground, with no configuration file, DNS or lease file. */
+  dnsmasq(...args) {
+    return this.start('dnsmasq', ['-d', '-C', '/dev/null', '--port=0', '--leasefile-ro', ...args])
+  }
+
   async json(...args) {
     return JSON.parse((await this.zygote(...args, '--json')).stdout)
   }

@@ -1,5 +1,6 @@
 import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
+import { createNodeResolver, importX } from 'eslint-plugin-import-x'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
 
@@ -35,6 +36,13 @@ export default defineConfig(
   { ignores: ['dist', '.tap', 'state', 'assets'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  {
+    // These import from dist/, where a moved file or a renamed export would otherwise show only at run time.
+    files: ['{test,bench,bin,scripts}/**/*.js'],
+    plugins: { 'import-x': importX },
+    settings: { 'import-x/ignore': ['node_modules'], 'import-x/resolver-next': [createNodeResolver()] },
+    rules: { 'import-x/no-unresolved': 'error', 'import-x/named': 'error' },
+  },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],

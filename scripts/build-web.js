@@ -42,5 +42,5 @@ const page = read('src/ui/page.html')
 // A browser hashes what it has parsed, and its parser drops carriage returns.
 writeFileSync(new URL('dist/dashboard.html', root), page.replaceAll('\r', ''))
 
-const { openApiDocument } = await import(new URL('dist/http/openapi.js', root).href)
+const { openApiDocument } = await import(new URL('dist/http/admin/openapi.js', root).href)
 writeFileSync(new URL('dist/openapi.json', root), `${JSON.stringify(openApiDocument(), null, 2)}\n`)

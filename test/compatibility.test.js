@@ -1,6 +1,6 @@
 // What users of the Ruby gem rely on.
 import t from 'tap'
-import { computeSku } from '../dist/boot/sku.js'
+import { computeSku } from '../dist/machines/sku.js'
 import { lintIpxe } from '../dist/render/ipxe-lint.js'
 import { BIN, http, makeSite, selectedIn, serve, start, urlOf } from './support/site.js'
 

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { loadSite } from '../dist/config/site.js'
+import { loadSite } from '../dist/site/site.js'
 import { checkSite } from '../dist/index.js'
 import { parseMac } from '../dist/net/mac.js'
 import { makeSite, zygote } from './support/site.js'

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import fc from 'fast-check'
 import t from 'tap'
-import { EmbeddedStore } from '../dist/store/embedded.js'
+import { EmbeddedStore } from '../dist/store/embedded/embedded.js'
 import { makeSite, memoryLog, ROOT, serve, start, until } from './support/site.js'
 
 t.setTimeout(1_800_000)

@@ -1,7 +1,7 @@
 import t from 'tap'
-import { portsOf } from '../dist/doctor/finding.js'
-import { judgeFirewall } from '../dist/doctor/firewall.js'
-import { fromIptables } from '../dist/doctor/iptables.js'
+import { portsOf } from '../dist/diagnose/doctor/finding.js'
+import { judgeFirewall } from '../dist/diagnose/doctor/firewall.js'
+import { fromIptables } from '../dist/diagnose/doctor/iptables.js'
 
 function judge(policy, ...rules) {
   const listing = [`:INPUT ${policy} [0:0]`, ':ufw-own - [0:0]', ...rules.map((rule) => `-A ${rule}`)].join(

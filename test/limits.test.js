@@ -4,8 +4,8 @@ import { readFileSync, truncateSync } from 'node:fs'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
-import { LONGEST_QUEUE } from '../dist/boot/queues.js'
-import { MOST_CONNECTIONS, MOST_CONNECTIONS_PER_CLIENT } from '../dist/http/admission.js'
+import { LONGEST_QUEUE } from '../dist/jobs/queues.js'
+import { MOST_CONNECTIONS, MOST_CONNECTIONS_PER_CLIENT } from '../dist/http/server/admission.js'
 import { BIN, http, makeSite, start, until } from './support/site.js'
 
 t.setTimeout(240_000)

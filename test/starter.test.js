@@ -4,7 +4,7 @@ import { cpSync, mkdirSync, readFileSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { load } from 'js-yaml'
 import t from 'tap'
-import { loadSite } from '../dist/config/site.js'
+import { loadSite } from '../dist/site/site.js'
 import { lintIpxe } from '../dist/render/ipxe-lint.js'
 import { makeSite, ROOT, serve, start, writeFiles, zygote } from './support/site.js'
 

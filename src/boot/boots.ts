@@ -1,23 +1,31 @@
 import { OneAtATime } from '../base/one-at-a-time.js'
 import { defined, textOf, type Params } from '../base/params.js'
 import type { Clock } from '../base/time.js'
-import type { CurrentSite } from '../config/site.js'
+import type { CurrentSite } from '../site/site.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import type { Boot, Facts, Job, Machine } from '../store/records.js'
 import { UncertainWrite, type QueueKeys, type Store } from '../store/store.js'
-import { sourceOf, UNASSIGNED, type Assignment } from './assignment.js'
-import type { IdentifierHook } from './identifier.js'
-import { identify } from './identify.js'
-import { identityParams, withSku, type Sighting } from './identity.js'
-import { describeJob, exhaustion, isActive, nextTurn, started, type Report, type Turn } from './job-states.js'
-import type { Machines } from './machines.js'
-import { missingFilesSentence } from './needed-files.js'
-import type { Queues } from './queues.js'
-import type { SiteCode } from './site-code.js'
-import type { Story } from './story.js'
-import { jobToken, machineToken, NO_TOKEN } from './tokens.js'
-import type { Visit, Visits } from './visits.js'
+import { sourceOf, UNASSIGNED, type Assignment } from '../machines/assignment.js'
+import type { IdentifierHook } from '../site/hooks/identifier.js'
+import { identify } from '../site/hooks/identify.js'
+import { identityParams, withSku, type Sighting } from '../machines/facts.js'
+import {
+  describeJob,
+  exhaustion,
+  isActive,
+  nextTurn,
+  started,
+  type Report,
+  type Turn,
+} from '../jobs/job-states.js'
+import type { Machines } from '../machines/machines.js'
+import { missingFilesSentence } from '../site/needed-files.js'
+import type { Queues } from '../jobs/queues.js'
+import type { SiteCode } from '../site/hooks/site-code.js'
+import type { Story } from '../events/event-log.js'
+import { jobToken, machineToken, NO_TOKEN } from '../jobs/tokens.js'
+import type { Visit, Visits } from './callers.js'
 
 export interface BootRequest {
   readonly mac: Mac | undefined

@@ -1,4 +1,4 @@
-import type { Settings } from '../config/settings.js'
+import type { Settings } from '../site/settings.js'
 import type { Arch, Target } from './firmware.js'
 
 /** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE. */

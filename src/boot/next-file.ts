@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache'
 import { MINUTE, type Clock } from '../base/time.js'
-import type { Settings } from '../config/settings.js'
+import type { Settings } from '../site/settings.js'
 import type { Mac } from '../net/mac.js'
-import type { Fleet } from '../store/fleet.js'
-import { sourceOf, type Assignment } from './assignment.js'
+import type { Fleet } from '../store/peers.js'
+import { sourceOf, type Assignment } from '../machines/assignment.js'
 import { describeFirmware, type Firmware } from './firmware.js'
 import type { Loaders } from './loaders.js'
 

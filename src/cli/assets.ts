@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { fileWithin } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import { formatSize } from '../base/size.js'
-import type { Site } from '../config/site.js'
+import type { Site } from '../site/site.js'
 import type { Asset } from '../download/assets.js'
 import { Exit } from './exit.js'
 import { siteCommand, type SiteOptions } from './options.js'
@@ -29,7 +29,7 @@ async function declared(
   options: SiteOptions,
 ): Promise<{ site: Site; assets: Asset[] }> {
   const [{ loadSite }, { declaredAssets }] = await Promise.all([
-    import('../config/site.js'),
+    import('../site/site.js'),
     import('../download/assets.js'),
   ])
   const site = loadSite(options)

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { plural } from '../base/text.js'
-import { formatProblem } from '../config/problems.js'
+import { formatProblem } from '../site/problems.js'
 import { Exit } from './exit.js'
 import { siteCommand, type SiteOptions } from './options.js'
 import { print, printJson } from './output.js'
@@ -9,7 +9,7 @@ export function addCheck(program: Command): void {
   siteCommand(program, 'check', "report every mistake in a site's files, with file and line")
     .option('--json', 'print JSON, for scripts')
     .action(async (options: SiteOptions & { json?: boolean }) => {
-      const { checkSite } = await import('../site/check.js')
+      const { checkSite } = await import('../diagnose/check.js')
       const result = await checkSite(options)
       const { problems, notes } = result
       if (options.json) printJson(result)

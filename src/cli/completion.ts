@@ -1,5 +1,5 @@
 import { Argument, type Command } from 'commander'
-import type { MachineView } from '../http/api-types.js'
+import type { MachineView } from '../http/admin/api-types.js'
 import { Client } from './client.js'
 import { DEFAULT_SERVER } from './options.js'
 import { print } from './output.js'
@@ -68,7 +68,7 @@ async function complete(
 async function valuesOf(kind: string, given: ReadonlyMap<string, string>): Promise<string[]> {
   if (kind === 'interface') return (await import('../net/interfaces.js')).interfaceNames()
   if (kind.startsWith('cell')) {
-    const { loadSite } = await import('../config/site.js')
+    const { loadSite } = await import('../site/site.js')
     return [...loadSite({ dir: given.get('dir') }).catalogue.choices.keys()]
   }
   if (kind !== 'machine') return []

@@ -2,9 +2,9 @@ import { Option, type Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
 import { plural } from '../base/text.js'
 import { SECOND } from '../base/time.js'
-import type { Patient, Server } from '../doctor/doctor.js'
-import type { Finding } from '../doctor/finding.js'
-import type { StatusView } from '../http/api-types.js'
+import type { Patient, Server } from '../diagnose/doctor/doctor.js'
+import type { Finding } from '../diagnose/doctor/finding.js'
+import type { StatusView } from '../http/admin/api-types.js'
 import { Client } from './client.js'
 import { Exit } from './exit.js'
 import { repeated, siteCommand, wholeNumber, type ClientOptions } from './options.js'
@@ -56,7 +56,7 @@ async function find(port: number, { server, token }: DoctorOptions): Promise<Ser
 }
 
 async function doctor(options: DoctorOptions): Promise<void> {
-  const { examine } = await import('../doctor/doctor.js')
+  const { examine } = await import('../diagnose/doctor/doctor.js')
   const found = await examine({ options, find: (port) => find(port, options) })
   const count = (wanted: Finding['status']): number => found.filter(({ status }) => status === wanted).length
   if (options.json) printJson(found)

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander'
-import type { ExplanationView } from '../http/api-types.js'
+import type { ExplanationView } from '../http/admin/api-types.js'
 import { Client, encoded } from './client.js'
 import { clientCommand, type ClientOptions } from './options.js'
 import { print, printJson, printLine } from './output.js'

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { LeaseView } from '../http/api-types.js'
+import type { LeaseView } from '../http/admin/api-types.js'
 import { Client } from './client.js'
 import { clientCommand, type ClientOptions } from './options.js'
 import { printRows, relativeTime, type Columns } from './output.js'

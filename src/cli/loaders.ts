@@ -27,8 +27,8 @@ export function addLoaders(program: Command): void {
 
 async function loadersOf(options: SiteOptions): Promise<Loaders> {
   const [{ readSite }, { sitePaths }, { Loaders }] = await Promise.all([
-    import('../config/site.js'),
-    import('../config/paths.js'),
+    import('../site/site.js'),
+    import('../site/paths.js'),
     import('../boot/loaders.js'),
   ])
   // A mistake elsewhere in the site is for `serve` and `check` to report.

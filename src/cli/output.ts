@@ -2,7 +2,7 @@ import stringWidth from 'string-width'
 import table from 'text-table'
 import { oneLine } from '../base/text.js'
 
-export { relativeTime } from '../http/api-words.js'
+export { relativeTime } from '../http/admin/api-words.js'
 
 // Much of what is printed came from devices, so all of it passes through oneLine.
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { MINUTE } from '../base/time.js'
-import type { PowerView } from '../http/api-types.js'
+import type { PowerView } from '../http/admin/api-types.js'
 import type { PowerRequest } from '../power/power.js'
 import { Client, encoded } from './client.js'
 import { eachMachine, splitNames } from './each-machine.js'

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs'
 import { Option, type Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
 import { plural } from '../base/text.js'
-import type { JobRequest } from '../config/queue-file.js'
-import type { JobView, QueuedView } from '../http/api-types.js'
-import { describeJobState, describeParams } from '../http/api-words.js'
+import type { JobRequest } from '../site/queue-file.js'
+import type { JobView, QueuedView } from '../http/admin/api-types.js'
+import { describeJobState, describeParams } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { splitNames } from './each-machine.js'
 import { clientCommand, duration, parsePairs, wholeNumber, type ClientOptions } from './options.js'
@@ -153,8 +153,8 @@ async function remove(first: string, entry: string | undefined, options: ClientO
 
 async function importFile(file: string, options: ClientOptions): Promise<void> {
   const [{ parseQueueFile }, { decodeFile }] = await Promise.all([
-    import('../config/queue-file.js'),
-    import('../config/text-file.js'),
+    import('../site/queue-file.js'),
+    import('../site/formats/text-file.js'),
   ])
   const name = file === '-' ? 'stdin' : file
   const requests = parseQueueFile(decodeFile(readFileSync(file === '-' ? 0 : file), name), name)

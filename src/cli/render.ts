@@ -35,9 +35,9 @@ async function render(
   command: Command,
 ): Promise<void> {
   const [{ loadSite }, { offlineCore }, { exampleUrl, previewBoot, renderPreview }] = await Promise.all([
-    import('../config/site.js'),
-    import('../site/offline.js'),
-    import('../site/preview.js'),
+    import('../site/site.js'),
+    import('../app/offline.js'),
+    import('../diagnose/preview.js'),
   ])
   const { machine, platform, url } = options
   const asked = {

@@ -7,6 +7,6 @@ export function addSchema(program: Command): void {
     .description('print the JSON Schema of config/zygote.yml or config/cells.yml, for an editor')
     .addArgument(new Argument('[file]').choices(['zygote', 'cells']).default('zygote'))
     .action(async (file: 'zygote' | 'cells') =>
-      printJson((await import('../config/json-schema.js')).jsonSchema(file)),
+      printJson((await import('../site/json-schema.js')).jsonSchema(file)),
     )
 }

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander'
 import { messageOf } from '../base/errors.js'
 import { parseCidr } from '../net/ipv4.js'
-import type { ServerOptions } from '../server-options.js'
+import type { ServerOptions } from '../site/server-options.js'
 import { repeated, siteCommand, wholeNumber } from './options.js'
 
 const EXAMPLES = `
@@ -33,7 +33,10 @@ export function addServe(program: Command): void {
 }
 
 async function serve(options: ServerOptions): Promise<void> {
-  const [{ Server }, { createLogger }] = await Promise.all([import('../server.js'), import('../base/log.js')])
+  const [{ Server }, { createLogger }] = await Promise.all([
+    import('../app/server.js'),
+    import('../base/log.js'),
+  ])
   const server = new Server(options)
   // A site's handler can throw from a timer, outside any request. That must not end other machines' boots.
   const survive = (error: unknown): void =>

@@ -3,7 +3,7 @@ import { deviceText } from '../base/text.js'
 import { classifyFirmware, firmwareFacts, type DhcpClient, type Firmware } from '../boot/firmware.js'
 import { readSubOptions } from '../net/tlv.js'
 import type { Facts } from '../store/records.js'
-import { recogniseSwitch, switchFacts, type SwitchClient } from '../ztp/platforms.js'
+import { recogniseSwitch, switchFacts, type SwitchClient } from '../switches/platforms.js'
 import { OPTION, type Message } from './message.js'
 
 /** A request, read for what it says about its sender. */

@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
-import type { Mode } from '../config/networks.js'
+import type { Mode } from '../site/networks.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { findRival } from './rivals.js'

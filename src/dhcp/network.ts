@@ -1,6 +1,6 @@
 import { ZygoteError } from '../base/errors.js'
-import { rangeMistake, type NetworkSettings } from '../config/networks.js'
-import { formatPlace } from '../config/problems.js'
+import { rangeMistake, type NetworkSettings } from '../site/networks.js'
+import { formatPlace } from '../site/problems.js'
 import { formatSubnet, ipv4, rangeSize, span, type Cidr, type Ipv4, type Range } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import type { Pool } from './pool.js'

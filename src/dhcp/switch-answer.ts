@@ -1,9 +1,9 @@
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import type { Assignment } from '../boot/assignment.js'
+import type { Assignment } from '../machines/assignment.js'
 import type { Facts, Machine } from '../store/records.js'
-import type { Platform } from '../ztp/platform.js'
-import { PLATFORMS, switchFacts } from '../ztp/platforms.js'
-import type { Guidance } from '../ztp/provisioner.js'
+import type { Platform } from '../switches/platform.js'
+import { PLATFORMS, switchFacts } from '../switches/platforms.js'
+import type { Guidance } from '../switches/provisioner.js'
 import type { BootAnswer } from './boot-answer.js'
 import type { Client } from './client.js'
 

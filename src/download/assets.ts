@@ -3,8 +3,8 @@ import { copyFile, mkdir, rename, rm } from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { fileWithin } from '../base/confine.js'
 import { messageOf, ZygoteError } from '../base/errors.js'
-import type { NeededFile } from '../config/catalogue.js'
-import type { Site } from '../config/site.js'
+import type { NeededFile } from '../site/catalogue.js'
+import type { Site } from '../site/site.js'
 import { checksumMismatch, download, sha256Of, type OnProgress } from './download.js'
 
 /** A declared file, and the symbols that need it. */

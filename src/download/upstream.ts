@@ -1,7 +1,7 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { reveal } from '../base/secret.js'
 import { formatDuration } from '../base/time.js'
-import type { UpstreamSettings } from '../config/settings.js'
+import type { UpstreamSettings } from '../site/settings.js'
 
 const MOST_REDIRECTS = 10
 

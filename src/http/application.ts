@@ -1,23 +1,23 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { messageOf, ZygoteError } from '../base/errors.js'
-import { serverUrl } from '../boot/server-url.js'
-import type { Site } from '../config/site.js'
+import { serverUrl } from '../site/server-url.js'
+import type { Site } from '../site/site.js'
 import type { UpstreamCache } from '../download/cache.js'
 import type { Libc } from '../net/libc.js'
-import type { Core } from '../site/core.js'
-import type { AdminOptions } from './admin.js'
-import { bootRoutes } from './boot-routes.js'
-import { logExchange } from './debug.js'
-import type { Route } from './exchange.js'
-import { fileRoutes } from './file-routes.js'
-import { jobRoutes } from './job-routes.js'
-import { createLastErrors } from './last-errors.js'
-import { Pump } from './pump.js'
-import { clientOf } from './request.js'
-import { send, statusOf } from './respond.js'
-import { isAdministrative, targetOf } from './target.js'
-import { upstreamRoutes } from './upstream-route.js'
-import { ztpRoutes } from './ztp-routes.js'
+import type { Core } from '../app/core.js'
+import type { AdminOptions } from './admin/admin.js'
+import { bootRoutes } from './boot/boot-routes.js'
+import { logExchange } from './server/debug.js'
+import type { Route } from './server/exchange.js'
+import { fileRoutes } from './boot/file-routes.js'
+import { jobRoutes } from './boot/job-routes.js'
+import { createLastErrors } from './boot/last-errors.js'
+import { Pump } from './server/body-writer.js'
+import { clientOf } from './server/request.js'
+import { send, statusOf } from './server/respond.js'
+import { isAdministrative, targetOf } from './server/target.js'
+import { upstreamRoutes } from './boot/upstream-routes.js'
+import { ztpRoutes } from './boot/switch-routes.js'
 
 export interface ApplicationOptions extends AdminOptions {
   readonly cache: UpstreamCache
@@ -52,7 +52,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
   // Loaded on first use, which takes Express out of the time to start.
   let admin: Promise<RequestListener> | undefined
   const loadAdmin = async (): Promise<RequestListener> =>
-    (await import('./admin.js')).adminApplication(options)
+    (await import('./admin/admin.js')).adminApplication(options)
   const pump = new Pump(options.libc)
   const baseUrl = baseUrlFinder(core)
   const debug = process.env.DEBUG !== undefined

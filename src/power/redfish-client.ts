@@ -5,7 +5,7 @@ import { isParams, textOf, type Params } from '../base/params.js'
 import { reveal } from '../base/secret.js'
 import { deviceText } from '../base/text.js'
 import { SECOND } from '../base/time.js'
-import type { Bmc } from '../config/bmc.js'
+import type { Bmc } from '../site/bmc.js'
 import { httpCall, UntrustedCertificate, type HttpAnswer } from '../net/http-call.js'
 
 const TIMEOUT_MS = 20 * SECOND

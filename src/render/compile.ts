@@ -5,7 +5,7 @@ import parser from 'nunjucks/src/parser.js'
 import transformer from 'nunjucks/src/transformer.js'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
-import { SourceError } from '../config/problems.js'
+import { SourceError } from '../site/problems.js'
 
 // Nunjucks's own `throwOnUndefined` misses values that pass through a filter or `~`, and its line
 // numbers are often wrong. So each value that must exist is wrapped in a filter that knows its place.

@@ -1,9 +1,9 @@
 import { textOf } from '../base/params.js'
 import type { Clock } from '../base/time.js'
 import type { BootPlan } from '../boot/boots.js'
-import { missingFilesSentence } from '../boot/needed-files.js'
-import { OWN_LABELS, type Entry, type Submenu } from '../config/catalogue.js'
-import type { CurrentSite, Site } from '../config/site.js'
+import { missingFilesSentence } from '../site/needed-files.js'
+import { OWN_LABELS, type Entry, type Submenu } from '../site/catalogue.js'
+import type { CurrentSite, Site } from '../site/site.js'
 import { echo, ipxeText } from './ipxe-text.js'
 
 const MENU = `${OWN_LABELS}menu`

@@ -1,8 +1,8 @@
 import { defined, textOf, type Params } from '../base/params.js'
-import type { Facts } from '../boot/identity.js'
-import { NO_TOKEN } from '../boot/tokens.js'
-import { layerParams, liveJob, type Visit } from '../boot/visits.js'
-import type { Catalogue, Entry } from '../config/catalogue.js'
+import type { Facts } from '../machines/facts.js'
+import { NO_TOKEN } from '../jobs/tokens.js'
+import { layerParams, liveJob, type Visit } from '../boot/callers.js'
+import type { Catalogue, Entry } from '../site/catalogue.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import { asText, toQuery } from './filters.js'
 

@@ -1,10 +1,10 @@
 import { existsSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileWithin, listFolder } from '../base/confine.js'
-import { SourceError } from '../config/problems.js'
+import { SourceError } from './problems.js'
 import { isHandler } from '../render/handler.js'
 import { TEMPLATE_SUFFIX } from '../render/templates.js'
-import type { Core } from './core.js'
+import type { Core } from '../app/core.js'
 
 const DEEPEST_FOLDER = 6
 

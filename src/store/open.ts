@@ -1,5 +1,5 @@
 import type { Logger } from '../base/log.js'
-import { EmbeddedStore } from './embedded.js'
+import { EmbeddedStore } from './embedded/embedded.js'
 import type { Retention, Store } from './store.js'
 
 export interface StoreOptions {
@@ -14,6 +14,6 @@ export interface StoreOptions {
 export async function openStore({ url, ...options }: StoreOptions): Promise<Store> {
   if (url === undefined) return EmbeddedStore.open(options)
   // The driver is loaded only for those who use it.
-  const { PostgresStore } = await import('./postgres.js')
+  const { PostgresStore } = await import('./postgres/postgres.js')
   return PostgresStore.open({ ...options, url })
 }

@@ -1,7 +1,7 @@
 import { ZygoteError } from '../base/errors.js'
 import type { Ipv4, Range } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
-import type { Fleet } from './fleet.js'
+import type { Fleet } from './peers.js'
 import type { Job, Lease, Machine, MachineEvent } from './records.js'
 import type { Tables } from './tables.js'
 

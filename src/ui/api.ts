@@ -1,4 +1,4 @@
-import type { EventView } from '../http/api-types.js'
+import type { EventView } from '../http/admin/api-types.js'
 
 const TOKEN_KEY = 'zygote-token'
 

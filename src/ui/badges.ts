@@ -1,4 +1,4 @@
-import type { MachineView } from '../http/api-types.js'
+import type { MachineView } from '../http/admin/api-types.js'
 import { h, span } from './dom.js'
 
 type Stage = NonNullable<MachineView['stage']>

@@ -1,5 +1,5 @@
 import type { Params } from '../base/params.js'
-import type { CellView } from '../http/api-types.js'
+import type { CellView } from '../http/admin/api-types.js'
 import type { Api } from './api.js'
 import { h } from './dom.js'
 

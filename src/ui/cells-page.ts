@@ -1,4 +1,4 @@
-import type { PreviewView } from '../http/api-types.js'
+import type { PreviewView } from '../http/admin/api-types.js'
 import type { Api } from './api.js'
 import { CellChoice, paramsInput, parseParams } from './cell-fields.js'
 import { form, h, Outcome, type Page } from './dom.js'

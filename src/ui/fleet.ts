@@ -1,5 +1,5 @@
 import { MINUTE, SECOND } from '../base/time.js'
-import type { MachineView } from '../http/api-types.js'
+import type { MachineView } from '../http/admin/api-types.js'
 import type { Api } from './api.js'
 
 const MOST_IDS = 100

@@ -1,5 +1,5 @@
-import type { JobView, QueuedView } from '../http/api-types.js'
-import { describeJobState, describeParams } from '../http/api-words.js'
+import type { JobView, QueuedView } from '../http/admin/api-types.js'
+import { describeJobState, describeParams } from '../http/admin/api-words.js'
 import type { Api } from './api.js'
 import { machineLink } from './badges.js'
 import { CellChoice, paramsInput, parseParams } from './cell-fields.js'

@@ -1,4 +1,4 @@
-import type { JobView } from '../http/api-types.js'
+import type { JobView } from '../http/admin/api-types.js'
 import type { Api } from './api.js'
 import { h, type Page } from './dom.js'
 import { JobControls } from './job-controls.js'

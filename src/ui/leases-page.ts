@@ -1,5 +1,5 @@
-import type { LeaseView, PoolView, StatusView } from '../http/api-types.js'
-import { relativeTime } from '../http/api-words.js'
+import type { LeaseView, PoolView, StatusView } from '../http/admin/api-types.js'
+import { relativeTime } from '../http/admin/api-words.js'
 import type { Api } from './api.js'
 import { machineLink, mono } from './badges.js'
 import { fill, h, span, type Page } from './dom.js'

@@ -1,6 +1,12 @@
 import { messageOf } from '../base/errors.js'
-import type { ExplanationView, HistoryView, JobView, MachineView, PowerView } from '../http/api-types.js'
-import { describeKind } from '../http/api-words.js'
+import type {
+  ExplanationView,
+  HistoryView,
+  JobView,
+  MachineView,
+  PowerView,
+} from '../http/admin/api-types.js'
+import { describeKind } from '../http/admin/api-words.js'
 import { machinePath, Refused, type Api } from './api.js'
 import { stageBadge } from './badges.js'
 import { button, fill, h, Outcome, span, type Child } from './dom.js'

@@ -1,6 +1,6 @@
 import { MINUTE } from '../base/time.js'
-import type { MachineView, StatusView } from '../http/api-types.js'
-import { describeKind, describeQueue, relativeTime } from '../http/api-words.js'
+import type { MachineView, StatusView } from '../http/admin/api-types.js'
+import { describeKind, describeQueue, relativeTime } from '../http/admin/api-words.js'
 import type { Api } from './api.js'
 import { machineLink, mono, needsAttention, stageBadge } from './badges.js'
 import { fill, h, span, type Page } from './dom.js'

@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors.js'
 import { SECOND } from '../base/time.js'
-import type { StatusView } from '../http/api-types.js'
+import type { StatusView } from '../http/admin/api-types.js'
 import { Api, Refused } from './api.js'
 import { CellsPage } from './cells-page.js'
 import { fill, h, part, span, type Page } from './dom.js'

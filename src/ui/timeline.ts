@@ -1,5 +1,5 @@
-import type { EventView, HistoryView } from '../http/api-types.js'
-import { describeWait, momentOf } from '../http/api-words.js'
+import type { EventView, HistoryView } from '../http/admin/api-types.js'
+import { describeWait, momentOf } from '../http/admin/api-words.js'
 import { arrange, fill, h, span } from './dom.js'
 
 function toneOf({ kind, level }: EventView): string {

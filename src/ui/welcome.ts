@@ -1,4 +1,4 @@
-import type { StatusView } from '../http/api-types.js'
+import type { StatusView } from '../http/admin/api-types.js'
 import { h, type Child } from './dom.js'
 
 function step(text: string, command?: string): HTMLElement {

@@ -1,7 +1,7 @@
 // Servers on loopback, and a database that is misconfigured, away, hung, or cut off at the worst moment.
 import { join } from 'node:path'
 import t from 'tap'
-import { PostgresStore } from '../../dist/store/postgres.js'
+import { PostgresStore } from '../../dist/store/postgres/postgres.js'
 import { needs } from '../support/lab.js'
 import { PASSWORD, POSTGRES, startPostgres, unreliableRoute } from '../support/postgres.js'
 import { makeSite, memoryLog, selectedIn, serve, until, urlOf, zygote } from '../support/site.js'

@@ -1,6 +1,6 @@
 // Writes to a store as fast as it can, compacting all the time, and prints each change once it is acknowledged.
 import { writeSync } from 'node:fs'
-import { EmbeddedStore } from '../../dist/store/embedded.js'
+import { EmbeddedStore } from '../../dist/store/embedded/embedded.js'
 import { memoryLog } from './site.js'
 
 const [folder, round] = process.argv.slice(2)

@@ -1,13 +1,13 @@
 // The DHCP server without its sockets: bytes in, bytes out, and a clock that the test moves.
-import { loadSite } from '../../dist/config/site.js'
+import { loadSite } from '../../dist/site/site.js'
 import { readClient } from '../../dist/dhcp/client.js'
 import { decode, encode } from '../../dist/dhcp/codec.js'
 import { Decider } from '../../dist/dhcp/decide.js'
 import { destinationOf, sizeLimit } from '../../dist/dhcp/delivery.js'
 import { Networks } from '../../dist/dhcp/networks.js'
 import { formatIpv4, parseCidr } from '../../dist/net/ipv4.js'
-import { createCore } from '../../dist/site/core.js'
-import { EmbeddedStore } from '../../dist/store/embedded.js'
+import { createCore } from '../../dist/app/core.js'
+import { EmbeddedStore } from '../../dist/store/embedded/embedded.js'
 import { buildDhcp, ip, parseDhcp } from './packets.js'
 import { makeSite, memoryLog } from './site.js'
 

@@ -1,6 +1,6 @@
 // Holds requests to the API, and their responses, to its description.
 import { Ajv2020 } from 'ajv/dist/2020.js'
-import { openApiDocument } from '../../dist/http/openapi.js'
+import { openApiDocument } from '../../dist/http/admin/openapi.js'
 
 // The description leaves objects open for later versions. This version must send nothing that it does not list.
 const { paths, components } = JSON.parse(JSON.stringify(openApiDocument()), (_, value) =>

@@ -1,5 +1,5 @@
 // A site on loopback, and switches that come to it with a lease from another server.
-import { PLATFORMS } from '../../dist/ztp/platforms.js'
+import { PLATFORMS } from '../../dist/switches/platforms.js'
 import { serve } from './site.js'
 
 export const FILES = {

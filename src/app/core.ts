@@ -1,0 +1,92 @@
+import type { Logger } from '../base/log.js'
+import type { Clock } from '../base/time.js'
+import { Boots } from '../boot/boots.js'
+import type { IdentifierHook } from '../site/hooks/identifier.js'
+import { Loaders } from '../boot/loaders.js'
+import { Machines } from '../machines/machines.js'
+import { Queues } from '../jobs/queues.js'
+import { SiteCode } from '../site/hooks/site-code.js'
+import { Story } from '../events/event-log.js'
+import { Visits } from '../boot/callers.js'
+import type { CurrentSite } from '../site/site.js'
+import { Upstream } from '../download/upstream.js'
+import { Cells } from '../render/cells.js'
+import type { UpstreamClient } from '../render/handler.js'
+import { Menus } from '../render/menu.js'
+import { Templates } from '../render/templates.js'
+import type { Store } from '../store/store.js'
+import type { Provisioner } from '../switches/provisioner.js'
+import { Switches } from '../switches/switches.js'
+
+export interface CoreOptions {
+  readonly site: CurrentSite
+  /** As `site`, but looks for edits first. */
+  readonly freshSite?: CurrentSite
+  readonly store: Store
+  readonly log: Logger
+  readonly clock: Clock
+  readonly identifier?: IdentifierHook | undefined
+}
+
+/** All of Zygote that has no socket. The server puts protocols around it; `render` and `check` use it bare. */
+export interface Core extends CoreOptions {
+  readonly story: Story
+  readonly machines: Machines
+  readonly queues: Queues
+  readonly visits: Visits
+  readonly boots: Boots
+  readonly loaders: Loaders
+  readonly code: SiteCode
+  readonly templates: Templates
+  readonly menus: Menus
+  readonly cells: Cells
+  readonly switches: Provisioner
+}
+
+export function createCore(options: CoreOptions): Core {
+  const { site, freshSite = site, store, log, clock, identifier } = options
+  const story = new Story(store, site, log, clock)
+  const machines = new Machines(store, site, story, clock)
+  const queues = new Queues({ store, site: freshSite, machines, story, clock })
+  const visits = new Visits(store, machines)
+  const code = new SiteCode(site, log)
+  const templates = new Templates(site().paths, log)
+  const parts: Omit<Core, 'switches'> = {
+    ...options,
+    story,
+    machines,
+    queues,
+    visits,
+    code,
+    templates,
+    boots: new Boots({ store, site, machines, queues, visits, story, code, clock, identifier }),
+    loaders: new Loaders(site, clock),
+    menus: new Menus(site, clock),
+    cells: new Cells({
+      site,
+      templates,
+      code,
+      queues,
+      story,
+      visits,
+      upstreams: (signal) => upstreamClients(site, signal),
+    }),
+  }
+  return { ...parts, switches: new Switches(parts) }
+}
+
+/** Calls end when the handler's time is up. */
+function upstreamClients(site: CurrentSite, signal: AbortSignal): Record<string, UpstreamClient> {
+  const clients = Object.entries(site().settings.upstreams).map(
+    ([name, settings]): [string, UpstreamClient] => {
+      const upstream = new Upstream(name, settings)
+      const client: UpstreamClient = {
+        fetch: (path, init) => upstream.fetch(path, { signal, ...init }),
+        json: (path, init) => upstream.json(path, { signal, ...init }),
+        text: (path, init) => upstream.text(path, { signal, ...init }),
+      }
+      return [name, client]
+    },
+  )
+  return Object.fromEntries(clients)
+}

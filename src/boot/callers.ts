@@ -1,0 +1,108 @@
+import { textOf, type Params } from '../base/params.js'
+import { sameSecret } from '../base/token.js'
+import { formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import type { Boot, Job, Machine } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import { UNASSIGNED, type Assignment } from '../machines/assignment.js'
+import { IDENTITY_PARAMS, identityParams } from '../machines/facts.js'
+import type { Machines } from '../machines/machines.js'
+import { tokenOwner } from '../jobs/tokens.js'
+
+/** Who a request is from, and which boot it is part of. */
+export interface Visit {
+  /** How we know: a secret that we gave it, the address that it has, or only its own word. Or it is a preview. */
+  readonly by: 'token' | 'address' | 'claim' | 'administrator'
+  readonly ip?: Ipv4 | undefined
+  readonly machine?: Machine | undefined
+  readonly boot?: Boot | undefined
+  readonly job?: Job | undefined
+  readonly assignment: Assignment
+}
+
+export class Visits {
+  constructor(
+    private readonly store: Store,
+    private readonly machines: Machines,
+  ) {}
+
+  async byToken(token: string, ip?: Ipv4): Promise<Visit | undefined> {
+    const owner = tokenOwner(token)
+    if (!owner) return undefined
+    const job = 'job' in owner ? await this.store.job(owner.job) : undefined
+    const machine = await this.store.machine('job' in owner ? (job?.machine ?? '') : owner.machine)
+    const boot = 'job' in owner ? job?.boot : machine?.boot
+    if (!boot || !sameSecret(boot.token, token)) return undefined
+    return {
+      by: 'token',
+      ip,
+      machine,
+      boot,
+      job,
+      assignment: machine ? await this.machines.assignmentOf(machine) : UNASSIGNED,
+    }
+  }
+
+  /** A machine, with the boot that it is in. */
+  async of(machine: Machine, ip: Ipv4 | undefined): Promise<Visit> {
+    const current = machine.boot && (await this.byToken(machine.boot.token, ip))
+    return {
+      ...(current ?? { ip, machine, assignment: await this.machines.assignmentOf(machine) }),
+      by: 'address',
+    }
+  }
+
+  /** False if a machine that we have leased to is spoken for from some other address. Anyone can tell /chain a MAC. */
+  async isAuthentic({ by, ip, machine, boot }: Visit): Promise<boolean> {
+    if (by === 'claim' || !machine) return false
+    const leases = (await Promise.all(machine.macs.map((mac) => this.store.leasesOf(mac)))).flat()
+    const from = by === 'token' && boot ? parseIpv4(textOf(boot.request.ip) ?? '') : ip
+    return leases.every(({ state }) => state !== 'bound') || leases.some((lease) => lease.ip === from)
+  }
+
+  async find(token: string | undefined, ip: Ipv4 | undefined, request: Params): Promise<Visit> {
+    const proven = token === undefined ? undefined : await this.byToken(token, ip)
+    if (proven) return proven
+    const there = ip === undefined ? undefined : await this.machines.at(ip)
+    if (there) return this.of(there, ip)
+    const name = textOf(request.mac) ?? textOf(request.sku)
+    const [machine] = name === undefined ? [] : (await this.machines.resolve(name)).machines
+    return {
+      by: 'claim',
+      ip,
+      machine,
+      assignment: machine ? await this.machines.assignmentOf(machine) : UNASSIGNED,
+    }
+  }
+}
+
+/** The job whose parameters count. A held or withdrawn one is as if it had never been queued. */
+export function liveJob({ job }: Visit): Job | undefined {
+  return job && ['running', 'started', 'done'].includes(job.state) ? job : undefined
+}
+
+/** What the site, and not the machine itself, has chosen for it. */
+export function assignedSymbols(visit: Visit): (string | undefined)[] {
+  return [liveJob(visit)?.cell, visit.assignment.cell, textOf(visit.boot?.changes?.selected_cell)]
+}
+
+/** A template's `params`. docs/cells.md lists the layers, weakest first. With `sealed`, no request overrides an arg. */
+export function layerParams(visit: Visit, args: Params, request: Params, sealed: boolean): Params {
+  const { ip, machine, boot, assignment } = visit
+  const known = { ...(machine && identityParams(machine)), ...(ip !== undefined && { ip: formatIpv4(ip) }) }
+  const given = { ...args, ...assignment.args }
+  if (!boot) return { ...known, ...given, ...request, ...(sealed && { ...known, ...given }) }
+
+  const job = liveJob(visit)
+  const params: Params = { ...known, ...given, ...boot.request, ...request }
+  // Who the machine is was settled when it booted.
+  for (const name of IDENTITY_PARAMS) if (name in boot.request) params[name] = boot.request[name]
+  Object.assign(
+    params,
+    sealed && given,
+    boot.selected !== undefined && { selected_cell: boot.selected },
+    job?.params,
+    boot.changes,
+  )
+  for (const name of boot.removed ?? []) Reflect.deleteProperty(params, name)
+  return params
+}

@@ -1,0 +1,54 @@
+import { messageOf, ZygoteError } from '../base/errors.js'
+import { isSwitchPlatform } from '../base/switch-platforms.js'
+import { hostIdentifiers, type Host } from '../site/hosts.js'
+import { SourceError, type Problems } from '../site/problems.js'
+import { PLATFORMS } from '../switches/platforms.js'
+import type { Core } from '../app/core.js'
+import { exampleUrl, previewBoot } from './preview.js'
+import { CONFIG_ACTION, SwitchCell } from '../switches/cell.js'
+
+/** Renders the configuration of every listed switch, so that a gap in the list shows before the switch is powered on. */
+export async function checkSwitches(core: Core, problems: Problems, notes: Set<string>): Promise<void> {
+  const { catalogue, hosts } = core.site()
+  if (!catalogue.entries().some(({ folder }) => core.cells.has(folder, CONFIG_ACTION))) return
+  for (const host of hosts.all) {
+    try {
+      await checkHost(core, host, problems, notes)
+    } catch (error) {
+      if (!(error instanceof ZygoteError)) throw error
+      // What only a switch, its relay port or a queue entry can tell is not known here.
+      const mayComeLater = error instanceof SourceError && / (is|not) undefined\.$/.test(error.detail)
+      const message = `The configuration of ${host.name ?? 'this host'} cannot be made: ${messageOf(error)}`
+      if (!mayComeLater) problems.error(host.place, message)
+      else if (!/^(machine|job)\./.test(error.detail)) problems.warn(host.place, message)
+    }
+  }
+}
+
+async function checkHost(core: Core, host: Host, problems: Problems, notes: Set<string>): Promise<void> {
+  const { site, cells, templates } = core
+  const [name] = hostIdentifiers(host)
+  if (name === undefined) return
+  const { visit } = await previewBoot(core, { machine: name })
+  const entry = site().catalogue.entry(visit.boot.selected)
+  if (!entry || !cells.has(entry.folder, CONFIG_ACTION)) return
+  const stated = visit.machine?.facts.platform
+  // A server's cell may have an action of that name too.
+  if (!isSwitchPlatform(stated) && cells.has(entry.folder, entry.action)) return
+  // Handlers are not called, and a template that does not compile has been reported.
+  if (cells.handlerPath(entry.folder, CONFIG_ACTION) || templates.check(`${entry.folder}/${CONFIG_ACTION}`))
+    return
+  if (!isSwitchPlatform(stated))
+    return void notes.add(
+      `cells/${entry.folder}/${CONFIG_ACTION}.njk is tried only for hosts that state their platform.`,
+    )
+
+  const platform = PLATFORMS[stated]
+  const cell = new SwitchCell(core, { platform, entry, visit, url: exampleUrl(site()), preview: true })
+  const missing = cell.missingImage()
+  if (missing !== undefined) notes.add(missing)
+  const config = await cell.config()
+  const objection = platform.objection?.(config)
+  if (objection !== undefined)
+    problems.error(host.place, `${host.name ?? 'This host'} will reject its configuration. ${objection}`)
+}

@@ -1,0 +1,223 @@
+import { unescape } from 'node:querystring'
+import type { Appliance } from '../app/appliance.js'
+import { messageOf } from '../base/errors.js'
+import { isSwitchPlatform } from '../base/switch-platforms.js'
+import { plural } from '../base/text.js'
+import { describeGrant } from '../machines/assignment.js'
+import { lookUp } from '../machines/look-up.js'
+import { missingFilesSentence } from '../site/needed-files.js'
+import type { Site } from '../site/site.js'
+import { Decider, type Decision } from '../dhcp/decide.js'
+import { OPTION, PORT } from '../dhcp/message.js'
+import type { FirmwareName } from '../http/admin/api-requests.js'
+import { LONGEST_PREVIEW } from '../http/admin/site-routes.js'
+import type { ExplanationView } from '../http/admin/api-types.js'
+import type { Controls } from '../http/admin/controls.js'
+import { ANY, formatIpv4 } from '../net/ipv4.js'
+import type { Mac } from '../net/mac.js'
+import type { Core } from '../app/core.js'
+import { imagineMachine, previewBoot, renderPreview } from './preview.js'
+import { CONFIG_ACTION } from '../switches/cell.js'
+import type { Facts, Machine } from '../store/records.js'
+import { readOffer } from '../events/stages.js'
+import { discover, personaOf, type Persona } from './replay.js'
+import { whereaboutsOf, type Whereabouts } from './location.js'
+
+type Step = ExplanationView['steps'][number]
+
+/** An explanation as it grows. */
+interface Account extends Pick<ExplanationView, 'cell' | 'job' | 'script'> {
+  readonly steps: Step[]
+  readonly notes: string[]
+}
+
+/** From RFC 7042's range for examples, for a host that is known by its serial alone. */
+const UNKNOWN_MAC = '00:00:5e:00:53:02' as Mac
+
+/** Tells what a machine would get if it booted now, from the code that decides real boots. Changes nothing. */
+export function createExplainer(appliance: Appliance): Controls['explain'] {
+  const { core } = appliance
+  // A real boot remembers that its iPXE is the one that we just handed out. A preview remembers nothing.
+  const afterLoader = new Decider({ ...core, site: () => withChainloadDone(core.site()) })
+  return (name, firmware) => explain(appliance, afterLoader, name, firmware)
+}
+
+async function explain(
+  appliance: Appliance,
+  afterLoader: Decider,
+  name: string,
+  firmware: FirmwareName | undefined,
+): Promise<ExplanationView> {
+  const { core, live } = appliance
+  live.refresh()
+  const found = await lookUp(core, name, { unseenMac: true })
+  const known = found.machine?.id ?? name
+  const machine = await imagineMachine(core, known)
+  const { platform: stated } = await core.machines.assignmentOf(machine)
+  const history = await core.store.events(machine.id)
+  const persona = personaOf({ ...machine.facts, ...(stated && { platform: stated }) }, history, firmware)
+  const where = whereaboutsOf(appliance, found)
+  const notes = [
+    ...(live.errors.length > 0
+      ? ["The site's files have errors, so this is by the last good configuration."]
+      : []),
+    ...(persona.assumed
+      ? ['It has not been seen booting, so UEFI on x86-64 is assumed; --firmware chooses another.']
+      : []),
+    ...(where.guessed
+      ? [`Nothing says which network it is on, so ${where.network?.name ?? ''} is assumed.`]
+      : []),
+    ...(machine.facts.sku === undefined && persona.ipxe
+      ? [
+          'Its serial is not known yet. A job, host or rule that names it by SKU or serial will apply once it is.',
+        ]
+      : []),
+  ]
+
+  const { steps, facts } = await dhcpSteps(appliance, afterLoader, machine, persona, where)
+  const account: Account = { steps, notes, cell: null, job: null, script: null }
+  const isSwitch = !firmware && isSwitchPlatform(stated ?? machine.facts.platform)
+  const asked = { machine: known, facts: isSwitch ? {} : facts, url: where.url }
+  const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || persona.ipxe !== undefined)
+  const { host, rule } = await core.machines.assignmentOf({ ...machine, facts })
+  return {
+    name: host?.name ?? (found.machine ? core.story.nameOf(machine) : name),
+    seen: found.machine !== undefined,
+    host: host ? describeGrant('host', host) : null,
+    rule: rule ? describeGrant('rule', rule) : null,
+    ...(goesOn
+      ? await (isSwitch && where.serving?.dhcp ? withConfig : withChoice)(core, account, asked)
+      : account),
+  }
+}
+
+/** Also what we would know of the machine by the end of them, which is what rules are matched against. */
+async function dhcpSteps(
+  { core, decider }: Appliance,
+  afterLoader: Decider,
+  machine: Machine,
+  persona: Persona,
+  { serving, network }: Whereabouts,
+): Promise<{ steps: Step[]; facts: Facts }> {
+  const mac = machine.macs[0] ?? UNKNOWN_MAC
+  const factsAfter = (options: Persona['first']): Facts => ({
+    ...machine.facts,
+    ...discover(mac, options).facts,
+  })
+  const facts = factsAfter(persona.ipxe ?? persona.first)
+  const { dhcp } = serving ?? {}
+  if (!dhcp || !network) {
+    const why = 'Zygote serves DHCP on no interface; the rest holds if another server sends the machine here'
+    return { facts, steps: [{ stage: 'dhcp', gets: 'no answer', why, trouble: false }] }
+  }
+  const ask = (by: Decider, options: Persona['first']): Promise<Decision> => {
+    const client = discover(mac, options, network.relayed ? network.subnet.address : ANY)
+    const question = dhcp.questionFor(client, { port: PORT.server, unicast: network.relayed })
+    return typeof question === 'string'
+      ? Promise.resolve({ reason: question })
+      : by.decide({ ...question, preview: true })
+  }
+
+  const first = await ask(decider, persona.first)
+  const steps = [offerStep('dhcp', first)]
+  const file = fileOf(first)
+  if (steps[0]?.trouble || !persona.ipxe || file.endsWith('/')) return { facts, steps }
+  const loader = file.replace(/^http:\/\/[^/]+\/loaders\//, '')
+  const path = core.loaders.find(unescape(loader))?.path
+  steps.push({
+    stage: 'loader',
+    gets: `${loader} by ${/^https?:/.test(file) ? 'HTTP' : 'TFTP'}`,
+    why: path ?? 'another server has it',
+    trouble: false,
+  })
+  return {
+    facts,
+    steps: [...steps, offerStep('ipxe', await ask(afterLoader, persona.ipxe))],
+  }
+}
+
+function withChainloadDone(site: Site): Site {
+  return { ...site, settings: { ...site.settings, boot: { ...site.settings.boot, chainload: 'auto' } } }
+}
+
+function fileOf({ reply }: Decision): string {
+  return reply?.file || (reply?.options.get(OPTION.bootFile)?.toString().replace(/\0$/, '') ?? '')
+}
+
+function offerStep(stage: string, decision: Decision): Step {
+  const { reply, reason, happening } = decision
+  const address =
+    reply && (reply.yiaddr === ANY ? 'an address from another server' : formatIpv4(reply.yiaddr))
+  return {
+    stage,
+    gets: [address ?? 'no answer', fileOf(decision) || readOffer({ message: reason }).file]
+      .filter(Boolean)
+      .join(' and '),
+    why: reason.replace(/^(Offered|Answered|Ignored)\b/, (done) => `it would be ${done.toLowerCase()}`),
+    trouble: !reply || happening?.level === 'error',
+  }
+}
+
+interface Asked {
+  readonly machine: string
+  readonly facts: Facts
+  readonly url: string
+}
+
+async function withChoice(core: Core, account: Account, asked: Asked): Promise<Account> {
+  try {
+    const { visit, reason, notices } = await previewBoot(core, asked)
+    const { selected } = visit.boot
+    const isSwitch = isSwitchPlatform(visit.machine?.facts.platform)
+    account.notes.push(...notices)
+    account.steps.push({
+      stage: 'choice',
+      gets: selected ?? (isSwitch ? 'nothing' : 'the menu'),
+      why: reason,
+      trouble: false,
+    })
+    return await withCell(
+      core,
+      { ...account, cell: selected ?? null, job: visit.job?.id ?? null },
+      asked,
+      isSwitch,
+    )
+  } catch (error) {
+    return failed(account, 'choice', error)
+  }
+}
+
+/** A switch's cell is chosen as it is offered its address, and the reason for the offer names it. */
+function withConfig(core: Core, account: Account, asked: Asked): Promise<Account> {
+  const [, aim, cell = null, job] =
+    /, to (install|configure) this .*? as (\S+): (?:job (\d+))?/.exec(account.steps[0]?.why ?? '') ?? []
+  const chosen = { ...account, cell, job: job === undefined ? null : Number(job) }
+  return aim === 'configure' ? withCell(core, chosen, asked, true) : Promise.resolve(chosen)
+}
+
+async function withCell(core: Core, account: Account, asked: Asked, isSwitch: boolean): Promise<Account> {
+  const site = core.site()
+  const entry = site.catalogue.entry(account.cell ?? undefined)
+  if (!entry) return account
+  const { folder, symbol } = entry
+  const action = isSwitch ? CONFIG_ACTION : entry.action
+  // The site's own bootstrap may do without a configuration.
+  if (isSwitch && !core.cells.has(folder, action)) return account
+  try {
+    const missing = missingFilesSentence(site, entry)
+    if (missing !== undefined) throw new Error(missing)
+    const { status, body } = await renderPreview(core, { ...asked, target: `${symbol}/${action}` })
+    const script = body.toString('utf8', 0, LONGEST_PREVIEW)
+    const lines = plural(script.trimEnd().split('\n').length, 'line')
+    const why = status === 200 ? `it renders as ${lines}` : `its handler answers ${status}`
+    account.steps.push({ stage: 'cell', gets: `cells/${folder}/${action}`, why, trouble: status >= 400 })
+    return { ...account, script }
+  } catch (error) {
+    return failed(account, 'cell', error)
+  }
+}
+
+function failed(account: Account, stage: string, error: unknown): Account {
+  account.steps.push({ stage, gets: 'an error', why: messageOf(error), trouble: true })
+  return account
+}

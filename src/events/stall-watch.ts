@@ -1,0 +1,82 @@
+import { messageOf } from '../base/errors.js'
+import type { Logger } from '../base/log.js'
+import { HOUR, type Clock } from '../base/time.js'
+import type { Happening, Story } from './event-log.js'
+import type { Machine } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import { STAGE_KINDS, stageOf } from './stages.js'
+import { LEAST_PATIENCE, stallMessage, waitOf } from './waits.js'
+
+export interface StallWatchOptions {
+  readonly store: Store
+  readonly story: Story
+  readonly log: Logger
+  readonly clock: Clock
+}
+
+const TICK_MS = 500
+/** A flood of requests must cost a bounded amount of memory and of reading. */
+const MOST_WATCHED = 10_000
+const MOST_PER_TICK = 250
+
+/** Adds a `stall` event to the history of a machine that has not taken its next step in time. */
+export class StallWatch {
+  /** By machine: when to read its history. The history decides, since another appliance may have served the next step. */
+  private readonly due = new Map<string, number>()
+  private readonly timer: NodeJS.Timeout
+  private readonly stopListening: () => void
+  private looking: Promise<void> | undefined
+  private resumed = false
+
+  constructor(private readonly deps: StallWatchOptions) {
+    this.stopListening = deps.story.listen((happening, machine) => this.saw(happening, machine))
+    this.timer = setInterval(() => {
+      this.looking ??= this.look()
+        .catch((error: unknown) =>
+          deps.log.debug({}, `Could not look for stalled boots: ${messageOf(error)}`),
+        )
+        .finally(() => (this.looking = undefined))
+    }, TICK_MS).unref()
+  }
+
+  async close(): Promise<void> {
+    this.stopListening()
+    clearInterval(this.timer)
+    await this.looking
+  }
+
+  private saw(happening: Happening, machine: Machine | undefined): void {
+    if (machine && happening.kind !== 'stall' && stageOf(happening)) this.watch(machine.id, this.deps.clock())
+  }
+
+  private watch(id: string, since: number): void {
+    if (this.due.size < MOST_WATCHED) this.due.set(id, since + LEAST_PATIENCE)
+  }
+
+  private async look(): Promise<void> {
+    if (!this.resumed) await this.resume()
+    const now = this.deps.clock()
+    const ready: string[] = []
+    for (const [id, at] of this.due) if (at <= now && ready.push(id) >= MOST_PER_TICK) break
+    for (const id of ready) await this.judge(id)
+  }
+
+  /** Takes up the boots that were under way when the server last stopped. */
+  private async resume(): Promise<void> {
+    const { store, clock } = this.deps
+    for (const [id, { at, kind }] of await store.lastEvents(STAGE_KINDS))
+      if (kind !== 'stall' && clock() - at < HOUR && !this.due.has(id)) this.watch(id, at)
+    this.resumed = true
+  }
+
+  private async judge(id: string): Promise<void> {
+    const { store, story, clock } = this.deps
+    this.due.delete(id)
+    const [machine, history] = await Promise.all([store.machine(id), store.events(id)])
+    const wait = machine && waitOf(machine, history)
+    // If it is due again, it has moved on while we were reading.
+    if (!wait || wait.told || this.due.has(id)) return
+    if (clock() < wait.since + wait.patience) this.due.set(id, wait.since + wait.patience)
+    else story.tell(machine, { kind: 'stall', level: 'warn', message: stallMessage(wait) })
+  }
+}

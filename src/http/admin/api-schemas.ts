@@ -1,0 +1,179 @@
+import * as z from 'zod'
+import { STAGES } from '../../events/stages.js'
+
+// What the JSON API returns. The TypeScript types and the OpenAPI description both come from here.
+
+const text = z.string()
+const maybe = text.nullable()
+const time = z.iso.datetime()
+const count = z.int().nonnegative()
+const flag = z.boolean()
+const list = <T extends z.ZodType>(item: T): z.ZodReadonly<z.ZodArray<T>> => z.array(item).readonly()
+
+const level = z.enum(['info', 'warn', 'error'])
+
+const Job = z.object({
+  id: count,
+  machine: text.describe('The name that it was queued under.'),
+  cell: text,
+  params: z.record(text, z.unknown()),
+  state: z.enum(['queued', 'running', 'failed', 'started', 'done', 'skipped', 'removed']),
+  until: z.enum(['started', 'done']),
+  attempts: count,
+  tries: count,
+  queued_at: time,
+  started_at: time.nullable(),
+  ended_at: time.nullable(),
+  message: maybe,
+  result: z.unknown().describe('What the machine reported, or null.'),
+})
+
+const Lease = z.object({
+  ip: text,
+  mac: text,
+  state: z.enum(['offered', 'bound', 'released', 'declined', 'expired']),
+  expires: time,
+  name: maybe.describe("The host's name, else the SKU, else the name that the client sent."),
+})
+
+const Identity = z.object({
+  id: text,
+  name: text.describe("The host's name, else the SKU, else the MAC."),
+  sku: maybe,
+  macs: list(text).describe('The one that it last booted from comes first.'),
+  ip: maybe,
+  serial: maybe,
+  uuid: maybe,
+  asset: maybe,
+  manufacturer: maybe,
+  product: maybe,
+  platform: maybe.describe('bios, efi, rpi, or the platform of a switch.'),
+  arch: maybe,
+  vendor_class: maybe.describe('DHCP option 60, as last sent.'),
+  first_seen: time,
+  last_seen: time,
+})
+
+const Machine = Identity.extend({
+  stage: z.enum(STAGES).nullable().describe('The last step of its last boot. More stages may be added.'),
+  stage_at: time.nullable(),
+  stage_message: maybe,
+  queue: z.object({
+    state: z.enum(['empty', 'queued', 'running', 'held']),
+    length: count,
+    cell: maybe.describe('The cell of the job at the front.'),
+  }),
+  power: z.enum(['redfish', 'wake-on-lan']).describe('How its power is controlled.'),
+  shares_serial_with: list(text).describe('The MACs of up to ten other machines that claim the same serial.'),
+})
+
+const Event = z.object({
+  seq: count.describe('Unique, and rising within a machine.'),
+  at: time,
+  machine: text.describe("The machine's id."),
+  kind: text,
+  level,
+  message: text,
+})
+
+const History = z.object({
+  name: text,
+  machine: Machine.nullable().describe('Null for a host that has not been seen.'),
+  events: list(Event).describe('Oldest first.'),
+  waiting: z
+    .object({ for: text, since: time, stalled: flag, symptom: text, cause: text })
+    .nullable()
+    .describe('The step that should come next, and what it usually means if it does not.'),
+})
+
+const Explanation = z.object({
+  name: text,
+  seen: flag,
+  host: maybe.describe('Its host entry, with file and line.'),
+  rule: maybe.describe('The first rule that matches it.'),
+  steps: list(
+    z.object({
+      stage: text.describe('dhcp, loader, ipxe, choice or cell. More stages may be added.'),
+      gets: text,
+      why: text,
+      trouble: flag.describe('The boot would end here.'),
+    }),
+  ),
+  cell: maybe.describe('What it would run. Null if it would get the menu, or nothing.'),
+  job: count.nullable().describe('The queue entry that it would take.'),
+  script: maybe.describe('The cell as it would be rendered. Its token opens nothing.'),
+  notes: list(text),
+})
+
+const Pool = z.object({
+  network: text,
+  subnet: text,
+  range: text,
+  size: count.describe('The addresses in the range that may be leased.'),
+  leased: count,
+  offered: count,
+  unusable: count.describe('In quarantine, or in use by a device that has no lease.'),
+  free: count,
+})
+
+const Link = z.object({
+  name: text,
+  address: maybe.describe('Null while the interface or its address is gone.'),
+  url: maybe.describe('The base URL that its machines are given.'),
+  carrier: flag,
+  mode: z.enum(['full', 'proxy', 'off']),
+  reason: text,
+  rivals: list(text).describe('Other DHCP servers that have been seen on it.'),
+  ipv6_wait: z
+    .enum(['ending', 'off', 'router', 'no-socket'])
+    .describe("Whether iPXE's wait for IPv6 is ended."),
+  syslog: flag,
+  syslog_trouble: maybe,
+})
+
+const Loader = z.object({
+  target: text,
+  name: text,
+  size: count.nullable().describe('Null if it is missing or a URL.'),
+  remedy: maybe.describe('Null unless it is missing.'),
+})
+
+const Status = z.object({
+  version: text,
+  started_at: time,
+  site: text,
+  store: text,
+  port: count,
+  troubles: list(text).describe('What /healthz reports.'),
+  config_errors: list(text).describe('Why the files on disk are not the configuration in force.'),
+  koffi: flag.describe('Whether the optional package is in use.'),
+  disk: z.object({ path: text, free: count, size: count }).nullable(),
+  links: list(Link),
+  pools: list(Pool),
+  loaders: list(Loader),
+})
+
+export const SCHEMAS = {
+  Job,
+  Queued: z.object({ jobs: list(Job), warnings: list(text) }),
+  Lease,
+  Identity,
+  Machine,
+  Event,
+  History,
+  Explanation,
+  Pool,
+  Link,
+  Loader,
+  Status,
+  Cell: z.object({ symbol: text, label: text, kind: z.enum(['entry', 'submenu', 'built-in']) }),
+  Preview: z.object({ status: count, text, truncated: flag }),
+  Power: z.object({
+    machine: text,
+    method: z.enum(['redfish', 'wake-on-lan']),
+    changed: flag.describe('False if it was in that state already.'),
+    message: text,
+  }),
+  Restored: z.object({ leases: count, machines: count, queued: count, previous: text }),
+  Error: z.object({ error: text.describe('What happened, and what to do.') }),
+}

@@ -1,0 +1,22 @@
+import { pipeline } from 'node:stream/promises'
+import { Router } from 'express'
+import type { Core } from '../../app/core.js'
+import { backupLines, restoreBackup } from '../../store/backup.js'
+import { sendJson } from '../server/respond.js'
+
+/** `/api/backup` and `/api/restore`. */
+export function apiBackupRoutes({ store, site, clock, log }: Core): Router {
+  return Router()
+    .get('/backup', async (_, response) => {
+      const tables = await store.dump()
+      await pipeline(
+        backupLines(tables),
+        response.writeHead(200, { 'content-type': 'application/octet-stream' }),
+      )
+    })
+    .post('/restore', async (request, response) => {
+      const restored = await restoreBackup(store, request, site().paths.state, clock())
+      log.warn({}, `Restored a backup; the state before it is in ${restored.previous}`)
+      sendJson(response, 200, restored)
+    })
+}

@@ -1,0 +1,127 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { serialKeys } from '../../machines/facts.js'
+import { inQueueOrder } from '../../jobs/job-states.js'
+import type { Found } from '../../machines/look-up.js'
+import { STAGE_KINDS, stageOf } from '../../events/stages.js'
+import { waitOf } from '../../events/waits.js'
+import type { Core } from '../../app/core.js'
+import type { Job, Machine, MachineEvent } from '../../store/records.js'
+import type { HistoryView, MachineView } from './api-types.js'
+import { eventView, identityView, isoTime } from './views.js'
+
+const MOST_TWINS = 10
+/** A long list lets DHCP have its turn after this many machines. */
+const SLICE = 500
+
+/** What is read once for a whole list. */
+interface Surroundings {
+  readonly open: readonly Job[]
+  /** Every machine that may share a serial with one in the list. */
+  readonly peers: readonly Machine[]
+  readonly stages: ReadonlyMap<string, MachineEvent | undefined>
+}
+
+function indexBy<T>(rows: readonly T[], keysOf: (row: T) => readonly string[]): Map<string, T[]> {
+  const index = new Map<string, T[]>()
+  for (const row of rows)
+    for (const key of new Set(keysOf(row))) if (!index.get(key)?.push(row)) index.set(key, [row])
+  return index
+}
+
+function queueView(queue: readonly Job[]): MachineView['queue'] {
+  const [front] = queue
+  const state = !front
+    ? 'empty'
+    : front.state === 'failed'
+      ? 'held'
+      : front.state === 'running'
+        ? 'running'
+        : 'queued'
+  return { state, length: queue.length, cell: front?.cell ?? null }
+}
+
+async function viewsOf(
+  core: Core,
+  listed: readonly Machine[],
+  { open, peers, stages }: Surroundings,
+): Promise<MachineView[]> {
+  const { machines } = core
+  const jobs = indexBy(open, ({ key, pin }) => [pin ?? key])
+  const bySerial = indexBy(peers, ({ facts }) => serialKeys(facts))
+  const views: MachineView[] = []
+  for (const machine of listed) {
+    const { id, facts, lastSeen } = machine
+    const host = await machines.hostOf(machine)
+    const keys = new Set([id, ...machines.queueKeys(machine, host).keys])
+    const sharing = serialKeys(facts).flatMap((key) => bySerial.get(key)?.slice(0, MOST_TWINS + 1) ?? [])
+    const twins = [...new Set(sharing)].filter((other) => other.id !== id).slice(0, MOST_TWINS)
+    const last = stages.get(id)
+    // These are things that we did, and no sign of the machine.
+    const heard = last && !['stall', 'power', 'off'].includes(last.kind) ? last.at : 0
+    const count = views.push({
+      ...identityView(core, machine),
+      last_seen: isoTime(Math.max(lastSeen, heard)),
+      stage: (last && stageOf(last)) ?? null,
+      stage_at: last ? isoTime(last.at) : null,
+      stage_message: last?.message ?? null,
+      queue: queueView(
+        inQueueOrder(
+          [...keys].flatMap((key) => jobs.get(key) ?? []),
+          id,
+        ),
+      ),
+      power: host?.bmc ? 'redfish' : 'wake-on-lan',
+      shares_serial_with: twins.map((twin) => twin.macs[0] ?? twin.id),
+    })
+    if (count % SLICE === 0) await nextTurn()
+  }
+  return views.sort((a, b) => Number(a.last_seen < b.last_seen) - Number(a.last_seen > b.last_seen))
+}
+
+/** In three queries, however many there are. */
+export async function allMachineViews(core: Core): Promise<MachineView[]> {
+  const { store } = core
+  const [peers, open, stages] = await Promise.all([
+    store.machines(),
+    store.jobs('open'),
+    store.lastEvents(STAGE_KINDS),
+  ])
+  return viewsOf(core, peers, { open, peers, stages })
+}
+
+/** For a few machines, at a cost that does not grow with the rest. */
+export async function someMachineViews(core: Core, listed: readonly Machine[]): Promise<MachineView[]> {
+  const { store, machines } = core
+  const queues = await Promise.all(
+    listed.map(async (machine) => [
+      machine.id,
+      ...machines.queueKeys(machine, await machines.hostOf(machine)).keys,
+    ]),
+  )
+  const [open, peers, stages] = await Promise.all([
+    store.jobs('open', { keys: queues.flat() }),
+    store.machinesNamed(listed.flatMap(({ facts }) => serialKeys(facts))),
+    Promise.all(listed.map(async ({ id }) => [id, (await store.events(id)).findLast(stageOf)] as const)),
+  ])
+  return viewsOf(core, listed, { open, peers, stages: new Map(stages) })
+}
+
+export async function historyView(core: Core, name: string, { machine, host }: Found): Promise<HistoryView> {
+  const events = machine ? await core.store.events(machine.id) : []
+  const [view] = machine ? await someMachineViews(core, [machine]) : []
+  const wait = machine && waitOf(machine, events)
+  return {
+    name: view?.name ?? host?.name ?? name,
+    machine: view ?? null,
+    events: events.map(eventView),
+    waiting: wait
+      ? {
+          for: wait.awaited,
+          since: isoTime(wait.since),
+          stalled: wait.told || core.clock() >= wait.since + wait.patience,
+          symptom: wait.symptom,
+          cause: wait.cause,
+        }
+      : null,
+  }
+}

@@ -1,0 +1,107 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { messageOf, ZygoteError } from '../../base/errors.js'
+import { isParams, textOf, type Params } from '../../base/params.js'
+import { newSecret } from '../../base/token.js'
+import type { BootPlan } from '../../boot/boots.js'
+import { readChainQuery, withSku } from '../../machines/facts.js'
+import { autoexecScript, entryScript, messageScript } from '../../render/scripts.js'
+import type { Core } from '../../app/core.js'
+import type { Exchange, Routes } from '../server/exchange.js'
+import type { LastErrors } from './last-errors.js'
+import { decodePath, LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
+import { send, statusOf } from '../server/respond.js'
+
+/** Each machine's last one is stored. */
+const LONGEST_CHAIN_QUERY = 4096
+
+/** The steps of a boot over HTTP: `/`, `/chain` and `/cell/…`. */
+export function bootRoutes(core: Core, errors: LastErrors): Routes {
+  const methods = ['GET']
+  return {
+    '': { methods, handle: (exchange) => entry(core, exchange) },
+    'autoexec.ipxe': { methods, handle: ({ response, url }) => send(response, 200, autoexecScript(url)) },
+    chain: { methods, handle: (exchange) => chain(core, errors, exchange) },
+    why: {
+      methods,
+      handle: ({ response, rest }) =>
+        send(response, 200, messageScript(errors.get(rest) ?? 'The menu could not be downloaded or run.')),
+    },
+    cell: { methods: ['GET', 'POST'], handle: (exchange) => cell(core, errors, exchange) },
+  }
+}
+
+function entry({ machines }: Core, { response, url, ip, isHead }: Exchange): void {
+  send(response, 200, entryScript(url, newSecret()))
+  if (ip !== undefined && !isHead)
+    machines.tellAt(ip, { kind: 'script', message: 'Fetched the entry script' })
+}
+
+async function chain(
+  core: Core,
+  errors: LastErrors,
+  { response, query, ip, url, isHead }: Exchange,
+): Promise<void> {
+  if (query.length > LONGEST_CHAIN_QUERY)
+    throw new ZygoteError(
+      `The query of /chain may be at most ${LONGEST_CHAIN_QUERY} bytes long.`,
+      'too-large',
+    )
+  const { request, mac, facts, nonce } = readChainQuery(parseFields(query))
+  let plan: BootPlan
+  try {
+    plan = await core.boots.start({ mac, ip, facts, request, nonce, preview: isHead })
+  } catch (error) {
+    const message = messageOf(error)
+    if (nonce !== undefined) errors.set(nonce, message)
+    send(response, statusOf(error), messageScript(message))
+    const sighting = { mac, facts: withSku(facts, mac) }
+    const who = await core.machines.peek(sighting).catch(() => sighting.facts.sku ?? '')
+    if (!isHead)
+      core.story.tell(who, { kind: 'error', level: 'error', message: `No menu was sent: ${message}` })
+    return
+  }
+  // Menus that are ready together go out together, which wakes the kernel's other side once.
+  await nextTurn()
+  send(response, 200, core.menus.render(plan, url))
+  if (!isHead) tellPlan(core, plan)
+}
+
+function tellPlan({ story }: Core, { visit: { machine, boot, job }, reason, notices }: BootPlan): void {
+  if (!machine) return
+  for (const message of notices) story.tell(machine, { kind: 'note', level: 'warn', message })
+  // A job's start has been told already.
+  if (!job)
+    story.tell(machine, {
+      kind: 'menu',
+      message: `${boot.selected === undefined ? 'Showed the menu' : `Sent to ${boot.selected}`}: ${reason}`,
+    })
+}
+
+async function cell({ cells, visits }: Core, errors: LastErrors, exchange: Exchange): Promise<void> {
+  const { request: incoming, response, rest, query, ip, url, isHead } = exchange
+  const [folder = '', ...action] = decodePath(rest).split('/')
+  const body = incoming.method === 'POST' ? await readBody(incoming, LARGEST_BODY) : Buffer.alloc(0)
+  const parsed = await parseBody(incoming, body)
+  const fields: Params = parseFields(query)
+  // `boot` is ours only if it is a token; otherwise it is the kernel's or the site's.
+  const token = /^(none|\w+-[0-9a-f]{32})$/.exec(textOf(fields.boot) ?? '')?.[0]
+  if (token !== undefined) delete fields.boot
+  const request = { ...fields, ...(parsed.kind !== 'other' && isParams(parsed.value) && parsed.value) }
+  const visit = await visits.find(token, ip, request)
+  const http = { method: incoming.method ?? 'GET', headers: incoming.headers, body }
+  try {
+    const { status, headers, body } = await cells.serve({
+      folder,
+      action: action.join('/') || 'boot',
+      request,
+      visit,
+      url,
+      http,
+      preview: isHead,
+    })
+    send(response, status, body, headers)
+  } catch (error) {
+    if (visit.boot) errors.set(visit.boot.token, messageOf(error))
+    send(response, statusOf(error), `${messageOf(error)}\n`)
+  }
+}

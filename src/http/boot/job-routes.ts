@@ -1,0 +1,120 @@
+import { ZygoteError } from '../../base/errors.js'
+import { isParams, textOf } from '../../base/params.js'
+import { formatSize } from '../../base/size.js'
+import type { Report } from '../../jobs/job-states.js'
+import type { Visit } from '../../boot/callers.js'
+import { decodeText } from '../../site/formats/text-file.js'
+import { messageScript } from '../../render/scripts.js'
+import type { Core } from '../../app/core.js'
+import type { Job } from '../../store/records.js'
+import type { Exchange, Routes } from '../server/exchange.js'
+import type { LastErrors } from './last-errors.js'
+import { LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
+import { send, sendJson } from '../server/respond.js'
+
+const LONGEST_MESSAGE = 2000
+export const LARGEST_RESULT = 256_000
+
+/** `/job/<token>/done` and `/job/<token>/fail`. */
+export function jobRoutes(core: Core, errors: LastErrors): Routes {
+  return { job: { methods: ['GET', 'POST'], handle: (exchange) => callback(core, errors, exchange) } }
+}
+
+async function callback(core: Core, errors: LastErrors, exchange: Exchange): Promise<void> {
+  const { request, response, rest, query, ip, isHead } = exchange
+  const [, token = '', verb] = /^([^/]+)\/(done|fail)$/.exec(rest) ?? []
+  const outcome = verb === 'done' ? 'done' : 'failed'
+  const { from, errno, message: said } = parseFields(query)
+
+  // iPXE cannot POST. Anything else that merely follows a link must not end a job.
+  if (request.method !== 'POST' && from === 'ipxe') {
+    const code = /^0x([0-9a-f]{8})$/.exec(textOf(errno) ?? '')?.[1]
+    const cause =
+      code === '00000001'
+        ? 'the script ran "exit 1"'
+        : code === undefined
+          ? 'no reason given'
+          : `error ${code}, see https://ipxe.org/${code}`
+    const message =
+      textOf(said)?.slice(0, LONGEST_MESSAGE) ??
+      (outcome === 'done' ? undefined : (errors.get(token) ?? `iPXE could not boot it (${cause}).`))
+    if (!isHead) {
+      errors.delete(token)
+      await reportOnce(core, token, exchange, { outcome, message })
+    }
+    return send(response, 200, messageScript(message ?? 'done.'))
+  }
+  const visit = await core.visits.byToken(token, ip)
+  if (!visit)
+    throw new ZygoteError('No boot has this token. It may be from an earlier run of the job.', 'missing')
+  if (request.method !== 'POST')
+    return send(response, 405, 'Use POST, or add ?from=ipxe in an iPXE script.\n', { allow: 'POST' })
+
+  const { message = textOf(said), result } = await readReport(exchange)
+  const job = await report(core, visit, {
+    outcome,
+    message: message?.trim().slice(0, LONGEST_MESSAGE) || undefined,
+    result,
+  })
+  if (job && job.state !== outcome)
+    throw new ZygoteError(`Job ${job.id} is already ${job.state}, and that stands.`, 'conflict')
+  sendJson(response, 200, { job: job?.id ?? null, state: outcome })
+}
+
+/** iPXE cannot try again, so what cannot be stored now is stored later. Otherwise the next job would follow a failed one. */
+async function reportOnce(core: Core, token: string, { ip }: Exchange, given: Report): Promise<void> {
+  try {
+    const visit = await core.visits.byToken(token, ip)
+    if (visit) await report(core, visit, given)
+  } catch (error) {
+    core.queues.late.add(token, given)
+    throw error
+  }
+}
+
+/** JSON or a form with `message` and `result`; any other JSON is itself the result, and plain text the message. */
+async function readReport({ request }: Exchange): Promise<Omit<Report, 'outcome'>> {
+  const bytes = await readBody(request, LARGEST_BODY)
+  if (bytes.length > LARGEST_RESULT)
+    throw new ZygoteError(`A job's report may be at most ${formatSize(LARGEST_RESULT)}.`, 'too-large')
+  // A log that only looks like JSON must still end the job.
+  const body = await parseBody(request, bytes).catch((error: unknown) => {
+    if (request.headers['content-type']?.includes('json')) throw error
+    return { kind: 'other' } as const
+  })
+  if (bytes.length === 0) return {}
+  if (
+    body.kind === 'other' ||
+    (body.kind === 'fields' &&
+      !('message' in body.value) &&
+      !/^[\w.[\]%-]+=/.test(bytes.toString('latin1', 0, 200)))
+  ) {
+    return { message: decodeText(bytes) }
+  }
+  if (!isParams(body.value)) return { result: body.value }
+  const { message, ...others } = body.value
+  const keys = Object.keys(others)
+  return {
+    message: textOf(message),
+    result: keys.length === 0 ? undefined : keys.join() === 'result' ? others.result : others,
+  }
+}
+
+/** A cell that was chosen at the menu has no job, so its report goes into the history only. */
+async function report(
+  { queues, story }: Core,
+  { job, machine }: Visit,
+  given: Report,
+): Promise<Job | undefined> {
+  if (job) return queues.report(job, given)
+  const details = [given.message, given.result === undefined ? undefined : JSON.stringify(given.result)]
+    .filter(Boolean)
+    .join(' ')
+  const message = `Reported ${given.outcome}${details && `: ${details}`}`
+  if (machine)
+    story.tell(
+      machine,
+      given.outcome === 'done' ? { kind: 'note', message } : { kind: 'error', level: 'error', message },
+    )
+  return undefined
+}

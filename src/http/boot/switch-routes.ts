@@ -1,0 +1,42 @@
+import { fileWithin } from '../../base/confine.js'
+import { ZygoteError } from '../../base/errors.js'
+import { textOf } from '../../base/params.js'
+import { openReadable } from '../../base/readable-file.js'
+import { PLAIN_TEXT } from '../../render/handler.js'
+import type { Core } from '../../app/core.js'
+import { ZTP_SEGMENT } from '../../switches/provisioner.js'
+import type { Exchange, Routes } from '../server/exchange.js'
+import { tellSent } from './file-routes.js'
+import { decodePath, parseFields } from '../server/request.js'
+import { send } from '../server/respond.js'
+import { sendFile } from '../server/send-file.js'
+
+/** `/ztp/<platform>/<MAC>/<file>`: what switches fetch. */
+export function ztpRoutes(core: Core): Routes {
+  return { [ZTP_SEGMENT]: { methods: ['GET'], handle: (exchange) => serve(core, exchange) } }
+}
+
+async function serve(core: Core, exchange: Exchange): Promise<void> {
+  const { request, response, rest, query, ip, url, isHead } = exchange
+  const path = decodePath(rest)
+  const serial = textOf(parseFields(query).serial)
+  const file = await core.switches.file({ path, ip, url, serial, headers: request.headers, preview: isHead })
+  if (file.kind !== 'asset') {
+    // First, because the switch may act on the answer at once.
+    await file.onSent?.()
+    if (file.kind === 'elsewhere') return send(response, 302, '', { location: file.url })
+    return send(response, 200, file.body, {
+      'content-type': path.endsWith('.json') ? 'application/json' : PLAIN_TEXT,
+    })
+  }
+
+  const found = fileWithin(core.site().paths.assets, file.name)
+  if (!found) throw new ZygoteError(`There is no file assets/${file.name}.`, 'missing')
+  const began = core.clock()
+  const sent = await sendFile(exchange, await openReadable(found.path), {
+    'content-type': 'application/octet-stream',
+    'cache-control': 'no-store',
+  })
+  if (sent?.complete && !sent.partial) await file.onSent?.()
+  tellSent(core, exchange, 'download', file.name, sent, began)
+}

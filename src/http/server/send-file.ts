@@ -1,0 +1,59 @@
+import parseRange from 'range-parser'
+import type { ReadableFile } from '../../base/readable-file.js'
+import type { Exchange } from './exchange.js'
+import { send } from './respond.js'
+
+export interface Sent {
+  readonly bytes: number
+  /** The client got all that it asked for. */
+  readonly complete: boolean
+  readonly partial: boolean
+}
+
+/** Sends a file with HEAD, Range and conditional requests, and closes it. Undefined if no body was due. */
+export async function sendFile(
+  { request, response, pump }: Exchange,
+  file: ReadableFile,
+  headers: Readonly<Record<string, string>>,
+): Promise<Sent | undefined> {
+  try {
+    const asked = request.headers
+    const unchanged =
+      asked['if-none-match'] === undefined
+        ? same(asked['if-modified-since'], headers['last-modified'])
+        : same(asked['if-none-match'], headers.etag)
+    if (unchanged) return void response.writeHead(304, headers).end()
+
+    const current =
+      asked['if-range'] === undefined ||
+      [headers.etag, headers['last-modified']].some((own) => same(asked['if-range'], own))
+    const ranges =
+      asked.range?.startsWith('bytes=') && current
+        ? parseRange(file.size, asked.range, { combine: true })
+        : undefined
+    if (ranges === -1) {
+      send(response, 416, 'That range is beyond the end of the file.\n', {
+        'content-range': `bytes */${file.size}`,
+      })
+      return undefined
+    }
+    // Several ranges get the whole file, which RFC 9110 allows.
+    const range = typeof ranges === 'object' && ranges.length === 1 ? ranges[0] : undefined
+    const [start, end] = range ? [range.start, range.end + 1] : [0, file.size]
+    response.writeHead(range ? 206 : 200, {
+      ...headers,
+      ...(range && { 'content-range': `bytes ${start}-${range.end}/${file.size}` }),
+      'accept-ranges': 'bytes',
+      'content-length': end - start,
+    })
+    if (request.method === 'HEAD') return void response.end()
+    const bytes = await pump.send(file, start, end, response)
+    return { bytes, complete: bytes === end - start, partial: end - start < file.size }
+  } finally {
+    await file.close()
+  }
+}
+
+function same(asked: string | string[] | undefined, own: string | undefined): boolean {
+  return asked !== undefined && asked === own
+}

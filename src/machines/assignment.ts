@@ -1,0 +1,94 @@
+import type { Params } from '../base/params.js'
+import type { SwitchPlatform } from '../base/switch-platforms.js'
+import { hostIdentifiers, type Host } from '../site/hosts.js'
+import type { DhcpOptions } from '../site/options.js'
+import { formatPlace } from '../site/problems.js'
+import type { MatchKey, Rule } from '../site/rules.js'
+import type { Site } from '../site/site.js'
+import { macDigits } from '../net/mac.js'
+import type { Machine } from '../store/records.js'
+import { architectureSpellings } from '../boot/firmware.js'
+
+/** What the site's hosts and rules give a machine. The host decides; the first matching rule fills in the rest. */
+export interface Assignment {
+  readonly host?: Host | undefined
+  readonly rule?: Rule | undefined
+  readonly cell?: string | undefined
+  readonly loader?: string | undefined
+  /** Stated outright, for a switch that cannot be recognised. */
+  readonly platform?: SwitchPlatform | undefined
+  readonly args: Params
+  readonly options: DhcpOptions
+}
+
+export const UNASSIGNED: Assignment = { args: {}, options: new Map() }
+
+type Known = Pick<Machine, 'macs' | 'keys' | 'facts'>
+
+const PLATFORM_SPELLINGS: Readonly<Record<string, readonly string[]>> = { bios: ['pcbios'], efi: ['uefi'] }
+
+/** The texts that a rule's pattern is tried against. One match is enough. */
+function candidates(key: MatchKey, { macs, facts }: Known): readonly (string | undefined)[] {
+  switch (key) {
+    case 'mac':
+      return macs.map(macDigits)
+    case 'arch':
+    case 'architecture':
+      return architectureSpellings(facts)
+    case 'platform':
+      return [facts.platform, ...(PLATFORM_SPELLINGS[facts.platform ?? ''] ?? [])]
+    case 'serial':
+      return [facts.serial, facts.board_serial]
+    case 'product':
+      return [facts.product, facts.board_product]
+    default:
+      return [facts[key]]
+  }
+}
+
+function matches({ match }: Rule, machine: Known): boolean {
+  return (Object.keys(match) as MatchKey[]).every((key) =>
+    candidates(key, machine).some(
+      (text) => text !== undefined && match[key]?.some((glob) => glob.test(text)),
+    ),
+  )
+}
+
+/** By MAC first, then by serial or UUID. A host's name is ours to give, so no machine can claim it. */
+export function findHost({ hosts }: Site, { macs, keys }: Known): Host | undefined {
+  if (hosts.all.length === 0) return undefined
+  for (const key of [...macs, ...keys]) {
+    const host = hosts.named(key)
+    if (host && hostIdentifiers(host).includes(key)) return host
+  }
+  return undefined
+}
+
+export function assign(site: Site, machine: Known, host: Host | undefined): Assignment {
+  // A rule for a platform applies to a host that states it, even while an installer runs there.
+  const stated = host?.platform && { ...machine, facts: { ...machine.facts, platform: host.platform } }
+  const rule = site.rules.find((one) => matches(one, machine) || (stated && matches(one, stated)))
+  if (!host && !rule) return UNASSIGNED
+  return {
+    host,
+    rule,
+    cell: host?.cell ?? rule?.cell,
+    loader: host?.loader ?? rule?.loader,
+    platform: host?.platform ?? rule?.platform,
+    args: { ...rule?.args, ...host?.args },
+    options: new Map([...(rule?.options ?? []), ...(host?.options ?? [])]),
+  }
+}
+
+/** Names the host or rule that set something, for a reason. */
+export function sourceOf({ host, rule }: Assignment, what: 'cell' | 'loader'): string {
+  return host?.[what] === undefined && rule
+    ? describeGrant('rule', rule)
+    : host
+      ? describeGrant('host', host)
+      : 'the default'
+}
+
+export function describeGrant(kind: 'host' | 'rule', { name, place }: Host | Rule): string {
+  return `${name === undefined ? `the ${kind}` : `${kind} ${name}`} at ${formatPlace(place)}`
+}

@@ -1,0 +1,120 @@
+import type { Clock } from '../base/time.js'
+import { hostKeys, type Host } from '../site/hosts.js'
+import type { CurrentSite } from '../site/site.js'
+import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
+import type { Mac } from '../net/mac.js'
+import { nameKey } from '../net/machine-name.js'
+import { isHeld, type Boot, type Machine } from '../store/records.js'
+import type { QueueKeys, Store } from '../store/store.js'
+import { assign, findHost, type Assignment } from './assignment.js'
+import { serialKeys, type Sighting } from './facts.js'
+import { recognise, sharesSerial, sightingKeys } from './recognise.js'
+import type { Happening, Story } from '../events/event-log.js'
+
+/** What a name that someone typed stands for. */
+export interface Named {
+  readonly key: string
+  readonly host: Host | undefined
+  /** More than one if they share the name. */
+  readonly machines: readonly Machine[]
+  readonly queue: QueueKeys
+}
+
+/** Every device that has been seen, and the names that lead to it. */
+export class Machines {
+  constructor(
+    private readonly store: Store,
+    private readonly site: CurrentSite,
+    private readonly story: Story,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Records a sighting and returns the machine that it is. */
+  async observe(sighting: Sighting): Promise<Machine> {
+    const now = this.clock()
+    const { machine, isNew, twins } = await this.store.changeMachines(sightingKeys(sighting), (named) =>
+      recognise(named, sighting, now),
+    )
+    if (isNew) this.story.announce(machine)
+    if (sighting.facts.sku !== undefined && twins.length > 0) {
+      const others = twins.map((twin) => twin.macs[0] ?? twin.id).join(', ')
+      const message = `${machine.macs[0] ?? machine.id} shares its serial with ${others}; name these machines by MAC`
+      this.story.tell(machine, { kind: 'note', level: 'warn', message })
+    }
+    return machine
+  }
+
+  /** The machine that a sighting would be, recording nothing. */
+  async peek(sighting: Sighting): Promise<Machine> {
+    return recognise(await this.store.machinesNamed(sightingKeys(sighting)), sighting, this.clock()).machine
+  }
+
+  async setBoot(machine: Machine, boot: Boot): Promise<void> {
+    await this.store.changeMachines([...machine.macs, ...machine.keys].slice(0, 1), (named) => ({
+      put: named.filter(({ id }) => id === machine.id).map((current) => ({ ...current, boot })),
+    }))
+  }
+
+  /** The MAC that we have leased this address to. */
+  async leaseholder(ip: Ipv4): Promise<Mac | undefined> {
+    const lease = await this.store.leaseAt(ip)
+    return lease && isHeld(lease, this.clock()) ? lease.mac : undefined
+  }
+
+  /** Who is at an address: by our lease, or else by who last booted from it. */
+  async at(ip: Ipv4): Promise<Machine | undefined> {
+    const mac = await this.leaseholder(ip)
+    if (mac) return (await this.store.machinesNamed([mac])).find(({ macs }) => macs.includes(mac))
+    // Everything on this host shares its loopback address.
+    return isLoopback(ip) ? undefined : this.store.machineAt(ip)
+  }
+
+  /** Tells the story of whoever is at an address. Never fails, because the answer has been sent already. */
+  tellAt(ip: Ipv4, happening: Happening): void {
+    void this.at(ip)
+      .catch(() => undefined)
+      .then((machine) => this.story.tell(machine ?? formatIpv4(ip), happening))
+  }
+
+  async assignmentOf(machine: Machine): Promise<Assignment> {
+    return assign(this.site(), machine, await this.hostOf(machine))
+  }
+
+  queueKeys(machine: Machine, host: Host | undefined): QueueKeys {
+    return { keys: [...machine.macs, ...machine.keys, ...(host ? hostKeys(host) : [])], machine: machine.id }
+  }
+
+  async resolve(name: string): Promise<Named> {
+    const key = nameKey(name)
+    const listed = this.site().hosts.named(key)
+    let machines = await this.store.machinesNamed([key])
+    if (machines.length === 0 && listed) {
+      const found = await this.store.machinesNamed(hostKeys(listed))
+      const hosts = await Promise.all(found.map((machine) => this.hostOf(machine)))
+      machines = found.filter((_, index) => hosts[index] === listed)
+    }
+    const byId =
+      machines.length === 0 && /^m[0-9a-f]{12}$/.test(key) ? await this.store.machine(key) : undefined
+    if (byId) machines = [byId]
+
+    const [only] = machines
+    if (!only || machines.length > 1)
+      return { key, host: listed, machines, queue: { keys: listed && !only ? hostKeys(listed) : [key] } }
+    const host = await this.hostOf(only)
+    return { key, host, machines, queue: this.queueKeys(only, host) }
+  }
+
+  /** The other machines that claim this one's serial. */
+  async twinsOf(machine: Machine): Promise<Machine[]> {
+    const named = await this.store.machinesNamed(serialKeys(machine.facts))
+    return named.filter((other) => other.id !== machine.id && sharesSerial(other.facts, machine.facts))
+  }
+
+  async hostOf(machine: Machine): Promise<Host | undefined> {
+    const host = findHost(this.site(), machine)
+    if (!host || host.mac.length === 0 || host.mac.some((mac) => machine.macs.includes(mac))) return host
+    // Only the serial matches. If the host's MAC belongs to another machine, this one merely shares it.
+    const owners = await this.store.machinesNamed(host.mac)
+    return owners.some((owner) => owner.keys.length > 0) ? undefined : host
+  }
+}

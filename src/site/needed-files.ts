@@ -1,0 +1,14 @@
+import { fileWithin } from '../base/confine.js'
+import type { Entry, NeededFile } from './catalogue.js'
+import type { Site } from './site.js'
+
+/** The files that an entry declares and assets/ lacks. A file gets its name only once it is whole and verified. */
+export function missingFiles({ paths }: Site, entry: Entry | undefined): NeededFile[] {
+  return entry?.files.filter(({ name }) => !fileWithin(paths.assets, name)) ?? []
+}
+
+export function missingFilesSentence(site: Site, entry: Entry | undefined): string | undefined {
+  const names = missingFiles(site, entry).map(({ name }) => `assets/${name}`)
+  if (!entry || names.length === 0) return undefined
+  return `${entry.symbol} cannot boot while ${names.join(', ')} ${names.length > 1 ? 'are' : 'is'} missing. Run \`zygote assets fetch ${entry.symbol}\`.`
+}

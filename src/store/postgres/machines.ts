@@ -1,0 +1,142 @@
+import { Batches } from './batches.js'
+import type { Sql } from './connections.js'
+import type { Database } from './database.js'
+import type { PostgresPruner } from './pruner.js'
+import { EVENTS, JOBS, keyText, MACHINES, put, select } from './rows.js'
+import type { Machine } from '../records.js'
+import type { MachineChange } from '../store.js'
+import { Tables } from '../tables.js'
+
+interface Change {
+  readonly keys: readonly string[]
+  readonly change: (named: Machine[]) => MachineChange
+}
+
+const NAMED =
+  'WHERE id = ANY (ARRAY(SELECT machine FROM zygote.machine_names WHERE name = ANY ($1))) ORDER BY arrival'
+
+async function load(sql: Sql, keys: readonly string[], locking: '' | 'FOR UPDATE' = ''): Promise<Tables> {
+  const tables = new Tables()
+  for (const machine of await select(sql, MACHINES, `${NAMED} ${locking}`, [keys.map(keyText)]))
+    tables.machines.put(machine)
+  return tables
+}
+
+function namesOf({ macs, keys }: Machine): string[] {
+  return [...new Set([...macs, ...keys])].map(keyText)
+}
+
+/** `before` is what is stored, where that is known. Names are rewritten only if they differ. */
+export async function putMachines(
+  sql: Sql,
+  machines: readonly Machine[],
+  before?: ReadonlyMap<unknown, Machine>,
+): Promise<void> {
+  await put(sql, MACHINES, machines)
+  const renamed = machines.filter((machine) => {
+    const old = before?.get(machine.id)
+    return !old || namesOf(old).join('\n') !== namesOf(machine).join('\n')
+  })
+  if (renamed.length === 0) return
+  const pairs = renamed.flatMap((machine) => namesOf(machine).map((name) => [name, keyText(machine.id)]))
+  await sql(
+    `WITH wanted AS (SELECT * FROM unnest($1::text[], $2::text[]) AS wanted (name, machine)),
+       dropped AS (DELETE FROM zygote.machine_names old WHERE machine = ANY ($3)
+         AND NOT EXISTS (SELECT FROM wanted WHERE name = old.name AND machine = old.machine))
+     INSERT INTO zygote.machine_names SELECT * FROM wanted ON CONFLICT DO NOTHING`,
+    [pairs.map(([name]) => name), pairs.map(([, id]) => id), renamed.map(({ id }) => keyText(id))],
+  )
+}
+
+export class PostgresMachines {
+  private readonly lookups: Batches<readonly string[], Machine[]>
+  private readonly byId: Batches<string, Machine | undefined>
+  private readonly changes = new Batches((changes: Change[]) => this.apply(changes))
+
+  constructor(
+    private readonly database: Database,
+    private readonly pruner: PostgresPruner,
+  ) {
+    this.lookups = new Batches(async (lookups) => {
+      const { machinesByName } = await load(database.read, lookups.flat())
+      return lookups.map((keys) => machinesByName.find(keys))
+    })
+    this.byId = new Batches(async (ids) => {
+      const found = await select(database.read, MACHINES, 'WHERE id = ANY ($1)', [ids.map(keyText)])
+      const machines = new Map(found.map((machine) => [machine.id, machine]))
+      return ids.map((id) => machines.get(id))
+    })
+  }
+
+  get(id: string): Promise<Machine | undefined> {
+    return this.byId.add(id)
+  }
+
+  named(keys: readonly string[]): Promise<Machine[]> {
+    return this.lookups.add(keys)
+  }
+
+  async change<T extends MachineChange>(
+    keys: readonly string[],
+    change: (named: Machine[]) => T,
+  ): Promise<T> {
+    // Most sightings change nothing, and so need no lock.
+    const trial = change(await this.named(keys))
+    if (trial.put.length === 0) return trial
+    const outcome = await this.changes.add({ keys, change })
+    if (outcome.status === 'rejected') throw outcome.reason
+    return outcome.value as T
+  }
+
+  forget(id: string): Promise<void> {
+    return this.database.write({ commit: 'certain' }, async (sql) => {
+      const key = [keyText(id)]
+      await sql('DELETE FROM zygote.machines WHERE id = $1', key)
+      await sql('DELETE FROM zygote.events WHERE machine = $1', key)
+      const pinned = await select(sql, JOBS, 'WHERE pin = $1 AND open ORDER BY id FOR UPDATE', key)
+      await put(
+        sql,
+        JOBS,
+        pinned.map((job) => ({ ...job, pin: undefined })),
+      )
+    })
+  }
+
+  /** The names are locked against a second record for a new machine, and the rows against a change under another name. */
+  private async apply(changes: readonly Change[]): Promise<PromiseSettledResult<MachineChange>[]> {
+    const names = changes.flatMap(({ keys }) => keys)
+    const lock = names.map((name) => `machine ${name}`)
+    const { outcomes, added } = await this.database.write({ commit: 'lazy', lock }, async (sql) => {
+      const { machines, machinesByName } = await load(sql, names, 'FOR UPDATE')
+      const before = new Map(machines.rows)
+      const absorbed: (readonly [id: string, heir: string])[] = []
+      const outcomes = changes.map(({ keys, change }): PromiseSettledResult<MachineChange> => {
+        try {
+          const value = change(machinesByName.find(keys))
+          for (const machine of value.put) machines.put(machine)
+          if (value.absorb !== undefined && value.put[0]) {
+            machines.delete(value.absorb)
+            absorbed.push([value.absorb, value.put[0].id])
+          }
+          return { status: 'fulfilled', value }
+        } catch (reason) {
+          return { status: 'rejected', reason }
+        }
+      })
+      const changed = machines.all().filter((machine) => machine !== before.get(machine.id))
+      await putMachines(sql, changed, before)
+      for (const [id, heir] of absorbed) {
+        await sql('DELETE FROM zygote.machines WHERE id = $1', [keyText(id)])
+        const history = await select(sql, EVENTS, 'WHERE machine = $1 ORDER BY seq FOR UPDATE', [keyText(id)])
+        await put(
+          sql,
+          EVENTS,
+          history.map((event) => ({ ...event, machine: heir })),
+        )
+      }
+      return { outcomes, added: changed.filter(({ id }) => !before.has(id)).length }
+    })
+    for (const kept of ['anonymousMachines', 'namedMachines'] as const) this.pruner.added(kept, added)
+    return outcomes
+  }
+}

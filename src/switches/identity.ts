@@ -1,0 +1,77 @@
+import { ZygoteError } from '../base/errors.js'
+import { isSwitchPlatform } from '../base/switch-platforms.js'
+import type { Sighting } from '../machines/facts.js'
+import { sharesSerial } from '../machines/recognise.js'
+import { formatIpv4, isLoopback } from '../net/ipv4.js'
+import { macDigits, parseMac, type Mac } from '../net/mac.js'
+import { nameKey } from '../net/machine-name.js'
+import type { Machine } from '../store/records.js'
+import type { Platform } from './platform.js'
+import { PLATFORMS, readHeaders, switchFacts } from './platforms.js'
+import { ZTP_SEGMENT, type FileQuery } from './provisioner.js'
+import type { Core } from '../app/core.js'
+
+/** A switch's file, as its URL names it. */
+export interface Target {
+  readonly platform: Platform
+  /** Absent from a URL that another DHCP server gives to every switch. */
+  readonly mac: Mac | undefined
+  readonly file: string
+}
+
+export function parseTarget(path: string): Target {
+  const [, name, digits = '', file = ''] = /^([^/]*)\/(?:([0-9a-f]{12})\/)?(.*)$/.exec(path) ?? []
+  if (isSwitchPlatform(name)) return { platform: PLATFORMS[name], mac: parseMac(digits), file }
+  throw new ZygoteError(`There is no file ${ZTP_SEGMENT}/${path}.`, 'missing')
+}
+
+export function targetPath({ platform, mac, file }: Target): string {
+  return [ZTP_SEGMENT, platform.name, ...(mac ? [macDigits(mac)] : []), file].join('/')
+}
+
+type Deps = Pick<Core, 'machines' | 'store'>
+
+/** The switch that a request is for, with what its headers add. Throws if the request may not speak for it. */
+export async function identifySwitch(deps: Deps, target: Target, query: FileQuery): Promise<Machine> {
+  const { machines } = deps
+  const { platform } = target
+  const { ip, headers = {}, serial } = query
+  const said = { ...readHeaders(platform, headers), ...(serial && { serial }) }
+  const holder = ip === undefined ? undefined : await machines.leaseholder(ip)
+  const there = ip === undefined ? undefined : await machines.at(ip)
+  const mac = target.mac ?? holder ?? said.baseMac ?? there?.macs[0]
+  if (!mac)
+    throw new ZygoteError(
+      'Nothing in this request says which switch it is from; put its MAC in the URL.',
+      'invalid',
+    )
+
+  const known = await machines.peek({ mac, facts: {} })
+  const { host, platform: stated } = await machines.assignmentOf(known)
+  if (ip !== undefined && holder && !known.macs.includes(holder))
+    throw new ZygoteError(
+      `${formatIpv4(ip)} is leased to ${holder}, so it gets no file of ${mac}.`,
+      'forbidden',
+    )
+  if (!stated && !isSwitchPlatform(known.facts.platform) && (holder || known.facts.platform !== undefined))
+    throw new ZygoteError(`${mac} is not known as a switch. If it is one, state its platform.`, 'forbidden')
+
+  const sighting: Sighting = {
+    mac,
+    // A listed switch cannot talk its way into being another.
+    baseMac: host ? undefined : said.baseMac,
+    ip: ip !== undefined && known.ip === undefined && !isLoopback(ip) ? ip : undefined,
+    facts: {
+      ...switchFacts(platform, said, mac),
+      // A rule that states a platform may have matched on the one that the switch gave.
+      ...(stated && isSwitchPlatform(known.facts.platform) && { platform: known.facts.platform }),
+    },
+  }
+  const [own, claimed] = [known.facts.serial, sighting.facts.serial]
+  if (own !== undefined && claimed !== undefined && !sharesSerial(known.facts, sighting.facts)) {
+    const isListed = host?.serial !== undefined && nameKey(host.serial) === nameKey(own)
+    if (isListed || (await deps.store.machinesNamed([nameKey(claimed)])).some(({ macs }) => macs.length > 0))
+      throw new ZygoteError(`${mac} has the serial ${own}, but the request says ${claimed}.`, 'forbidden')
+  }
+  return query.preview ? machines.peek(sighting) : machines.observe(sighting)
+}

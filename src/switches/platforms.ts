@@ -1,0 +1,76 @@
+import { defined, textOf } from '../base/params.js'
+import type { SwitchPlatform } from '../base/switch-platforms.js'
+import { deviceText } from '../base/text.js'
+import type { DhcpClient } from '../boot/firmware.js'
+import { withSku, type Facts } from '../machines/facts.js'
+import { unlessPlaceholder } from '../machines/sku.js'
+import { parseMac, type Mac } from '../net/mac.js'
+import { aoscx } from './vendors/aoscx.js'
+import { arista } from './vendors/arista.js'
+import { cumulus } from './vendors/cumulus.js'
+import { CODE } from './dhcp-fields.js'
+import { iosxe } from './vendors/iosxe.js'
+import { iosxr } from './vendors/iosxr.js'
+import { junos } from './vendors/junos.js'
+import { nxos } from './vendors/nxos.js'
+import { onie } from './vendors/onie.js'
+import { os10 } from './vendors/os10.js'
+import type { Platform, Said } from './platform.js'
+import { sonic } from './vendors/sonic.js'
+
+/** In the order in which they are tried. IOS XE is known by the least, so it follows Cisco's others. */
+export const PLATFORMS: Readonly<Record<SwitchPlatform, Platform>> = {
+  onie,
+  cumulus,
+  sonic,
+  arista,
+  nxos,
+  iosxr,
+  iosxe,
+  junos,
+  os10,
+  aoscx,
+}
+
+const ALL = Object.values(PLATFORMS)
+
+/** A DHCP client that has shown itself to be a switch. */
+export interface SwitchClient extends Said {
+  readonly platform: Platform
+}
+
+export function recogniseSwitch(client: DhcpClient): SwitchClient | undefined {
+  // Most clients have no class, and a MAC (type 1) or a DUID (type 255) for an identifier.
+  const idType = client.options.get(CODE.clientId)?.[0] ?? 1
+  if (client.vendorClass === undefined && client.userClasses.length === 0 && (idType === 1 || idType === 255))
+    return undefined
+  for (const platform of ALL) {
+    const said = platform.recognise(client)
+    if (said) return { ...said, platform }
+  }
+  return undefined
+}
+
+export function readHeaders({ headers: names }: Platform, headers: Readonly<Record<string, unknown>>): Said {
+  // Later releases of IOS XR write `X-cisco-serial*: UTF-8''…`, as RFC 8187 has it.
+  const read = (name: string | undefined): string | undefined =>
+    name && (textOf(headers[name]) ?? textOf(headers[`${name}*`])?.replace(/^UTF-8''/i, ''))
+  return {
+    serial: read(names?.serial),
+    product: read(names?.product),
+    manufacturer: read(names?.manufacturer),
+    baseMac: parseMac(read(names?.baseMac) ?? ''),
+  }
+}
+
+/** What to remember. There is a SKU only with a serial, so that a port without one can still join its switch. */
+export function switchFacts(platform: Platform, said: Said, mac: Mac | undefined): Facts {
+  const real = (text: string | undefined): string | undefined => unlessPlaceholder(deviceText(text))
+  const facts: Facts = defined({
+    platform: platform.name,
+    manufacturer: real(said.manufacturer) ?? platform.manufacturer,
+    product: real(said.product),
+    serial: real(said.serial),
+  })
+  return facts.serial === undefined ? facts : withSku(facts, mac)
+}

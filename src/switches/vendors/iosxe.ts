@@ -1,0 +1,102 @@
+import { textOf } from '../../base/params.js'
+import { ipv4Bytes } from '../../net/ipv4.js'
+import { ciscoIdentity, clientIdText, CODE } from '../dhcp-fields.js'
+import type { Platform } from '../platform.js'
+import { PYTHON_IMPORTS, pythonScript, pythonText } from '../python.js'
+
+/** Only a name that ends in `.py` is run in the Guest Shell. */
+const ENTRY = 'ztp.py'
+const AUTOINSTALL_ENTRY = 'autoinstall.cfg'
+const SHEBANG = '#!/usr/bin/env python3'
+
+/** Every other round of DISCOVERs has this in option 61 in place of the serial. */
+const PORT_ID = /^cisco-[0-9a-f]{4}\.[0-9a-f]{4}\.[0-9a-f]{4}-/i
+
+// `install add` reloads the switch and wants a saved configuration, so it comes last, from an applet
+// that outlives the Guest Shell.
+const SCRIPT = `
+import cli
+
+
+def execute(command):
+    output = str(cli.execute(command) or "")
+    if re.search(r"^% ?(Error|Invalid)", output, re.M):
+        raise Exception("%s failed: %s" % (command, output.strip()))
+    return output
+
+
+def copy_image():
+    command = "copy %s flash:%s" % (IMAGE_URL, IMAGE_NAME)
+    cli.configure(["file prompt quiet"])
+    try:
+        execute(command)
+    except Exception as first:
+        try:
+            execute(command + " vrf Mgmt-vrf")
+        except Exception:
+            raise first
+    finally:
+        cli.configure(["no file prompt quiet"])
+
+
+try:
+    config = urlopen(CONFIG_URL, timeout=60).read()
+    config = config if isinstance(config, str) else config.decode("utf-8")
+    upgrade = IMAGE_URL and not has_version(execute("show version"))
+    if upgrade:
+        copy_image()
+    cli.configure([line for line in config.splitlines() if not re.match(r"\\s*(!.*|end\\s*)?$", line)])
+    execute("write memory")
+    if upgrade:
+        cli.configure([
+            "event manager applet zygote-install authorization bypass",
+            "event none maxrun 3600",
+            'action 1 cli command "enable"',
+            'action 2 cli command "write memory"',
+            'action 3 cli command "install add file flash:%s activate commit prompt-level none"' % IMAGE_NAME,
+        ])
+except Exception as error:
+    fail(str(error))
+report(DONE_URL)
+if upgrade:
+    cli.execute("event manager run zygote-install")
+`
+
+const IDENTIFY = `
+import cli
+
+shown = str(cli.execute("show version") or "")
+found = re.search(r"System Serial Number\\s*:\\s*(\\S+)", shown, re.I) or re.search(r"Processor board ID (\\w+)", shown)
+exec(urlopen(ENTRY_URL + "?" + urlencode({"serial": found.group(1) if found else ""}), timeout=60).read())
+`
+
+export const iosxe: Platform = {
+  name: 'iosxe',
+  title: 'Cisco IOS XE',
+  manufacturer: 'Cisco',
+  entry: ENTRY,
+  plainEntry: AUTOINSTALL_ENTRY,
+  recognise(client) {
+    const id = clientIdText(client) ?? ''
+    if (PORT_ID.test(id)) return { product: ciscoIdentity(client) }
+    return client.vendorClass === 'ciscopnp' ? { product: ciscoIdentity(client), serial: id } : undefined
+  },
+  point({ client, params, address, path, url }) {
+    // Software from before Plug and Play has no Guest Shell either.
+    const isOld = client.vendorClass !== 'ciscopnp' && PORT_ID.test(clientIdText(client) ?? '')
+    const asked = textOf(params.autoinstall)
+    if (asked === undefined ? !isOld : !/^(true|yes|on|1)$/i.test(asked))
+      return { target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }
+    const name = path(AUTOINSTALL_ENTRY)
+    return {
+      target: `${name} by TFTP (AutoInstall)`,
+      file: name,
+      options: [
+        [CODE.tftpAddress, ipv4Bytes(address)],
+        [CODE.bootFile, name],
+      ],
+    }
+  },
+  bootstrap: (errand) => pythonScript(SHEBANG, errand, SCRIPT),
+  identify: (entryUrl) => `${SHEBANG}\n${PYTHON_IMPORTS}\n\nENTRY_URL = ${pythonText(entryUrl)}\n${IDENTIFY}`,
+}

@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto'
+import { HOUR } from '../../base/time.js'
+import { formatIpv4, ipv4Bytes } from '../../net/ipv4.js'
+import { clientIdText, CODE } from '../dhcp-fields.js'
+import type { Platform } from '../platform.js'
+import { pythonScript } from '../python.js'
+
+const ENTRY = 'poap.py'
+
+// POAP reloads the switch when the script exits with 0, and then applies the scheduled configuration.
+// Without a boot variable, that reload would stop at the loader's prompt.
+const SCRIPT = `
+# script_timeout=1800
+try:
+    from cli import cli
+except ImportError:
+    from cisco import cli
+
+VRF = os.environ.get("POAP_VRF", "management")
+
+
+def download(url, name):
+    try:
+        cli("terminal dont-ask ; delete bootflash:%s" % name)
+    except Exception:
+        pass
+    cli("terminal dont-ask ; copy %s bootflash:%s vrf %s" % (url, name, VRF))
+
+
+try:
+    from cisco.vrf import set_global_vrf
+
+    set_global_vrf(VRF)
+except Exception:
+    print("zygote: reports will use the default VRF")
+
+try:
+    shown = str(cli("show version") or "")
+    found = re.search(r"NXOS image file is:\\s*bootflash:/*(\\S+)", shown)
+    running = found and found.group(1)
+    upgrade = IMAGE_URL and running != IMAGE_NAME and not has_version(shown)
+    if upgrade:
+        download(IMAGE_URL, IMAGE_NAME)
+    elif running:
+        cli("config terminal ; boot nxos bootflash:%s" % running)
+        cli("copy running-config startup-config")
+    download(CONFIG_URL, "zygote.cfg")
+    cli("copy bootflash:zygote.cfg scheduled-config")
+    cli("terminal dont-ask ; delete bootflash:zygote.cfg")
+    if upgrade:
+        cli("terminal dont-ask ; install all nxos bootflash:%s no-reload non-interruptive" % IMAGE_NAME)
+        cli("terminal dont-ask ; write erase")
+except Exception as error:
+    fail(str(error))
+report(DONE_URL)
+`
+
+/** Line 2 must hold the MD5 of all the other lines. */
+export function withChecksum(script: string): string {
+  const bare = script.replace(/(?<=^|\n)#md5sum[^\n]*\n?/g, '')
+  const whole = bare.includes('\n') ? bare : `${bare}\n`
+  return whole.replace('\n', `\n#md5sum="${createHash('md5').update(whole).digest('hex')}"\n`)
+}
+
+export const nxos: Platform = {
+  name: 'nxos',
+  title: 'Cisco NX-OS',
+  manufacturer: 'Cisco',
+  entry: ENTRY,
+  demands: { leaseMs: HOUR, router: true, dns: true },
+  recognise(client) {
+    const product = /^Cisco (N\d+K?-\S+)/.exec(client.vendorClass ?? '')?.[1]
+    const isPoap = product !== undefined || client.userClasses.includes('Cisco-POAP')
+    return isPoap ? { product, serial: clientIdText(client) } : undefined
+  },
+  point: ({ address, path }) => ({
+    target: `${path(ENTRY)} by TFTP`,
+    file: path(ENTRY),
+    options: [
+      [CODE.tftpAddress, ipv4Bytes(address)],
+      [CODE.tftpName, formatIpv4(address)],
+      [CODE.bootFile, path(ENTRY)],
+    ],
+  }),
+  bootstrap: (errand) => pythonScript('#!/bin/env python3', errand, SCRIPT),
+  seal: withChecksum,
+}

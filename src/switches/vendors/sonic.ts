@@ -1,0 +1,58 @@
+import { isParams } from '../../base/params.js'
+import { clientIdText, CODE } from '../dhcp-fields.js'
+import type { Platform } from '../platform.js'
+import { pythonScript } from '../python.js'
+
+const ENTRY = 'ztp.json'
+const REPORT = 'report.py'
+
+// SONiC has no hook for failure, so a section of ours reads how those before it went.
+const REPORT_SCRIPT = `
+import json
+
+from ztp.ZTPLib import getCfg
+
+with open(getCfg("ztp-json")) as state:
+    sections = sorted(item for item in json.load(state)["ztp"].items() if isinstance(item[1], dict))
+for name, section in sections:
+    if section.get("status") == "FAILED":
+        fail("Section %s failed: %s" % (name, section.get("error", "no reason given")))
+    if name.endswith("configdb-json") and section.get("status") == "SUCCESS":
+        report(DONE_URL)
+`
+
+export const sonic: Platform = {
+  name: 'sonic',
+  title: 'SONiC',
+  entry: ENTRY,
+  headers: { serial: 'serial-number', product: 'product-name', baseMac: 'base-mac-address' },
+  recognise(client) {
+    const [maker, product, serial] = clientIdText(client)?.split('##') ?? []
+    if (maker === 'SONiC') return { product, serial }
+    return client.userClasses.includes('SONiC-ZTP') ? {} : undefined
+  },
+  point: ({ url }) => ({ target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }),
+  bootstrap({ configUrl, image, url }) {
+    const plugin = { url: { source: url(REPORT) } }
+    // A section's name, less its number, selects the plugin. They run in the order of their names.
+    const sections = Object.entries({
+      ...(image && {
+        firmware: { install: { url: { source: image.url }, version: image.version, 'set-default': true } },
+        'report-firmware': { plugin, 'halt-on-failure': true },
+      }),
+      'configdb-json': { url: { source: configUrl } },
+      // The new configuration may have cut the switch off from us, and is no worse for that.
+      report: { plugin, 'ignore-result': true },
+    }).map(([name, section], index) => [`0${index + 1}-${name}`, section] as const)
+    return `${JSON.stringify({ ztp: Object.fromEntries(sections) }, null, 2)}\n`
+  },
+  report: { file: REPORT, script: (errand) => pythonScript('#!/usr/bin/env python3', errand, REPORT_SCRIPT) },
+  objection(config) {
+    try {
+      if (isParams(JSON.parse(config))) return undefined
+    } catch {
+      // The parser's message quotes the text, which may hold a password.
+    }
+    return 'SONiC takes a config_db.json, and this is not a JSON object.'
+  },
+}

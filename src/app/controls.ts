@@ -7,7 +7,7 @@ export function controlsOf(appliance: Appliance, stopping: AbortSignal): Control
   const { core } = appliance
   const startedAt = core.clock()
   const events = new Map<string, number>()
-  core.story.listen(({ kind }) => events.set(kind, (events.get(kind) ?? 0) + 1))
+  core.eventLog.listen(({ kind }) => events.set(kind, (events.get(kind) ?? 0) + 1))
   let explainer: Promise<Controls['explain']> | undefined
   let power: Promise<Power> | undefined
 

@@ -6,8 +6,8 @@ import { Loaders } from '../boot/loaders.js'
 import { Machines } from '../machines/machines.js'
 import { Queues } from '../jobs/queues.js'
 import { SiteCode } from '../site/hooks/site-code.js'
-import { Story } from '../events/event-log.js'
-import { Visits } from '../boot/callers.js'
+import { EventLog } from '../events/event-log.js'
+import { Callers } from '../boot/callers.js'
 import type { CurrentSite } from '../site/site.js'
 import { Upstream } from '../download/upstream.js'
 import { Cells } from '../render/cells.js'
@@ -30,10 +30,10 @@ export interface CoreOptions {
 
 /** All of Zygote that has no socket. The server puts protocols around it; `render` and `check` use it bare. */
 export interface Core extends CoreOptions {
-  readonly story: Story
+  readonly eventLog: EventLog
   readonly machines: Machines
   readonly queues: Queues
-  readonly visits: Visits
+  readonly callers: Callers
   readonly boots: Boots
   readonly loaders: Loaders
   readonly code: SiteCode
@@ -45,21 +45,21 @@ export interface Core extends CoreOptions {
 
 export function createCore(options: CoreOptions): Core {
   const { site, freshSite = site, store, log, clock, identifier } = options
-  const story = new Story(store, site, log, clock)
-  const machines = new Machines(store, site, story, clock)
-  const queues = new Queues({ store, site: freshSite, machines, story, clock })
-  const visits = new Visits(store, machines)
+  const eventLog = new EventLog(store, site, log, clock)
+  const machines = new Machines(store, site, eventLog, clock)
+  const queues = new Queues({ store, site: freshSite, machines, eventLog, clock })
+  const callers = new Callers(store, machines)
   const code = new SiteCode(site, log)
   const templates = new Templates(site().paths, log)
   const parts: Omit<Core, 'switches'> = {
     ...options,
-    story,
+    eventLog,
     machines,
     queues,
-    visits,
+    callers,
     code,
     templates,
-    boots: new Boots({ store, site, machines, queues, visits, story, code, clock, identifier }),
+    boots: new Boots({ store, site, machines, queues, callers, eventLog, code, clock, identifier }),
     loaders: new Loaders(site, clock),
     menus: new Menus(site, clock),
     cells: new Cells({
@@ -67,8 +67,8 @@ export function createCore(options: CoreOptions): Core {
       templates,
       code,
       queues,
-      story,
-      visits,
+      eventLog,
+      callers,
       upstreams: (signal) => upstreamClients(site, signal),
     }),
   }

@@ -9,23 +9,23 @@ import { UncertainWrite, type QueueKeys, type Store } from '../store/store.js'
 import { sourceOf, UNASSIGNED, type Assignment } from '../machines/assignment.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
 import { identify } from '../site/hooks/identify.js'
-import { identityParams, withSku, type Sighting } from '../machines/facts.js'
+import { identityParams, withSku, type Observation } from '../machines/facts.js'
 import {
   describeJob,
   exhaustion,
   isActive,
-  nextTurn,
+  queueHead,
   started,
   type Report,
-  type Turn,
+  type QueueHead,
 } from '../jobs/job-states.js'
 import type { Machines } from '../machines/machines.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Queues } from '../jobs/queues.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
-import type { Story } from '../events/event-log.js'
+import type { EventLog } from '../events/event-log.js'
 import { jobToken, machineToken, NO_TOKEN } from '../jobs/tokens.js'
-import type { Visit, Visits } from './callers.js'
+import type { Caller, Callers } from './callers.js'
 
 export interface BootRequest {
   readonly mac: Mac | undefined
@@ -39,7 +39,7 @@ export interface BootRequest {
 
 /** What a machine gets on this boot, and why. */
 export interface BootPlan {
-  readonly visit: Visit & { readonly boot: Boot }
+  readonly caller: Caller & { readonly boot: Boot }
   readonly reason: string
   /** What someone at the console should know. */
   readonly notices: readonly string[]
@@ -50,8 +50,8 @@ export interface BootsOptions {
   readonly site: CurrentSite
   readonly machines: Machines
   readonly queues: Queues
-  readonly visits: Visits
-  readonly story: Story
+  readonly callers: Callers
+  readonly eventLog: EventLog
   readonly code: SiteCode
   readonly clock: Clock
   readonly identifier: IdentifierHook | undefined
@@ -59,7 +59,7 @@ export interface BootsOptions {
 
 /** A plan, and the queue as it was when the plan was made. */
 interface Draft extends BootPlan {
-  readonly turn: Turn
+  readonly head: QueueHead
   readonly queue: QueueKeys
 }
 
@@ -78,12 +78,12 @@ export class Boots {
     const { machines, store } = this.deps
     const holder = asked.ip === undefined ? undefined : await machines.leaseholder(asked.ip)
     const mac = asked.mac ?? holder
-    const sighting: Sighting = { mac, ip: asked.ip, facts: withSku(asked.facts, mac) }
-    if (holder && !(await this.isOwnAddress(sighting, asked.mac, holder)))
-      return this.refuse(asked, sighting, holder)
-    if (asked.preview) return this.preview(await machines.peek(sighting), asked)
+    const observation: Observation = { mac, ip: asked.ip, facts: withSku(asked.facts, mac) }
+    if (holder && !(await this.isOwnAddress(observation, asked.mac, holder)))
+      return this.refuse(asked, observation, holder)
+    if (asked.preview) return this.preview(await machines.peek(observation), asked)
 
-    const seen = await machines.observe(sighting)
+    const seen = await machines.observe(observation)
     return this.perMachine.run(seen.id, async () => {
       const machine = (await store.machine(seen.id)) ?? seen
       const repeat = await this.repeatOf(machine, asked)
@@ -94,7 +94,7 @@ export class Boots {
         const draft = await this.decide(machine, asked)
         // Another appliance may be answering the same download. If it took its job before the draft
         // read the queue, it is found here; if after, the draft no longer fits and is not committed.
-        const taken = store.fleet && (await this.repeatOf((await store.machine(seen.id)) ?? seen, asked))
+        const taken = store.peers && (await this.repeatOf((await store.machine(seen.id)) ?? seen, asked))
         const plan = taken ?? (await this.commit(machine, draft))
         if (plan) return plan
       }
@@ -103,42 +103,46 @@ export class Boots {
 
   /** The plan that a machine would get now. Its token opens nothing. */
   async preview(machine: Machine, asked: Omit<BootRequest, 'preview'>): Promise<BootPlan> {
-    const { visit, reason, notices, turn } = await this.decide(machine, asked)
-    const boot = { ...visit.boot, token: visit.boot.token.replace(/\w{32}$/, '0'.repeat(32)) }
-    const job = turn.kind === 'take' ? started(turn.job, [], machine, boot)[0] : undefined
-    return { visit: { ...visit, boot, job }, reason, notices }
+    const { caller, reason, notices, head } = await this.decide(machine, asked)
+    const boot = { ...caller.boot, token: caller.boot.token.replace(/\w{32}$/, '0'.repeat(32)) }
+    const job = head.kind === 'take' ? started(head.job, [], machine, boot)[0] : undefined
+    return { caller: { ...caller, boot, job }, reason, notices }
   }
 
-  private async isOwnAddress(sighting: Sighting, claimed: Mac | undefined, holder: Mac): Promise<boolean> {
+  private async isOwnAddress(
+    observation: Observation,
+    claimed: Mac | undefined,
+    holder: Mac,
+  ): Promise<boolean> {
     if (claimed === holder) return true
-    if (claimed) return (await this.deps.machines.peek(sighting)).macs.includes(holder)
+    if (claimed) return (await this.deps.machines.peek(observation)).macs.includes(holder)
     const [known] = await this.deps.store.machinesNamed([holder])
-    return known?.facts.sku === undefined || known.id === (await this.deps.machines.peek(sighting)).id
+    return known?.facts.sku === undefined || known.id === (await this.deps.machines.peek(observation)).id
   }
 
-  private refuse(asked: BootRequest, { facts, mac }: Sighting, holder: Mac): BootPlan {
+  private refuse(asked: BootRequest, { facts, mac }: Observation, holder: Mac): BootPlan {
     const ip = asked.ip === undefined ? '' : formatIpv4(asked.ip)
     const reason = `The request names ${facts.sku ?? ''} (${mac ?? ''}), but ${ip} is leased to ${holder}, so it gets no job.`
     if (!asked.preview && asked.ip !== undefined)
-      this.deps.machines.tellAt(asked.ip, { kind: 'note', level: 'warn', message: reason })
+      this.deps.machines.recordAt(asked.ip, { kind: 'note', level: 'warn', message: reason })
     const boot = { token: NO_TOKEN, at: this.deps.clock(), request: { sku: facts.sku, ip } }
-    return { visit: { by: 'claim', boot, assignment: UNASSIGNED }, reason, notices: [reason] }
+    return { caller: { by: 'claim', boot, assignment: UNASSIGNED }, reason, notices: [reason] }
   }
 
   private async repeatOf(machine: Machine, { nonce, ip }: BootRequest): Promise<BootPlan | undefined> {
-    const { store, machines, visits } = this.deps
+    const { store, machines, callers } = this.deps
     if (nonce === undefined || machine.boot?.nonce !== nonce) return undefined
     const queue = machines.queueKeys(machine, await machines.hostOf(machine))
     const jobs = [...(await store.jobs('open', queue)), ...(await store.jobs('ended', queue))]
     const job = jobs.findLast(
       (own) => own.machine === machine.id && own.boot?.nonce === nonce && isActive(own),
     )
-    const visit = job?.boot && (await visits.byToken(job.boot.token, ip))
-    if (!job || !visit?.boot) return undefined
+    const caller = job?.boot && (await callers.byToken(job.boot.token, ip))
+    if (!job || !caller?.boot) return undefined
     // The appliance that lost the race for the job has left its own boot on the machine.
-    if (machine.boot.token !== visit.boot.token) await machines.setBoot(machine, visit.boot)
+    if (machine.boot.token !== caller.boot.token) await machines.setBoot(machine, caller.boot)
     return {
-      visit: { ...visit, boot: visit.boot },
+      caller: { ...caller, boot: caller.boot },
       reason: `${describeJob(job)}, downloaded again`,
       notices: [],
     }
@@ -150,8 +154,8 @@ export class Boots {
     const assignment = await machines.assignmentOf(machine)
     const queue = machines.queueKeys(machine, assignment.host)
     const open = await store.jobs('open', queue)
-    const turn = nextTurn(open, machine.id)
-    const job = turn.kind === 'take' ? turn.job : undefined
+    const head = queueHead(open, machine.id)
+    const job = head.kind === 'take' ? head.job : undefined
 
     const known = identityParams(machine)
     const request = Object.assign(
@@ -160,7 +164,7 @@ export class Boots {
       asked.request,
       defined({ sku: known.sku, mac: known.mac, ip: known.ip ?? '' }),
     )
-    let [selected, reason] = this.select(turn, textOf(asked.request.selected_cell), assignment)
+    let [selected, reason] = this.select(head, textOf(asked.request.selected_cell), assignment)
     const { changes, removed }: Pick<Boot, 'changes' | 'removed'> =
       (identifier ?? site.identifier)
         ? await identify(
@@ -176,11 +180,11 @@ export class Boots {
     }
 
     const notices: string[] = []
-    if (turn.kind === 'held' || turn.kind === 'exhausted') {
-      const why = turn.kind === 'held' ? turn.job.message : exhaustion(turn.job).message
-      notices.push(`The queue is held because ${describeJob(turn.job)} failed${why ? `: ${why}` : '.'}`)
+    if (head.kind === 'held' || head.kind === 'exhausted') {
+      const why = head.kind === 'held' ? head.job.message : exhaustion(head.job).message
+      notices.push(`The queue is held because ${describeJob(head.job)} failed${why ? `: ${why}` : '.'}`)
     }
-    const others = turn.kind === 'empty' ? open[0] : undefined
+    const others = head.kind === 'empty' ? open[0] : undefined
     if (others)
       notices.push(`Entries queued for "${others.target}" wait for another machine that has the same name.`)
     if (selected !== undefined && !site.catalogue.choices.has(selected))
@@ -188,16 +192,16 @@ export class Boots {
 
     const token = job ? jobToken(job) : machineToken(machine)
     const boot: Boot = { token, nonce: asked.nonce, at: clock(), request, selected, changes, removed }
-    return { visit: { by: 'token', ip: asked.ip, machine, boot, assignment }, reason, notices, turn, queue }
+    return { caller: { by: 'token', ip: asked.ip, machine, boot, assignment }, reason, notices, head, queue }
   }
 
   private select(
-    turn: Turn,
+    head: QueueHead,
     requested: string | undefined,
     assignment: Assignment,
   ): [string | undefined, string] {
-    if (turn.kind === 'take') {
-      const { job } = turn
+    if (head.kind === 'take') {
+      const { job } = head
       return [
         job.cell,
         `${describeJob(job)}${job.until === 'done' ? `, attempt ${job.tries + 1} of ${job.attempts}` : ''}`,
@@ -210,36 +214,36 @@ export class Boots {
       return ['exit', `no host or rule matches, and boot.unknown is ${unknown}`]
     return [
       undefined,
-      `the queue is ${turn.kind === 'empty' ? 'empty' : 'held'}, and no host or rule names a cell`,
+      `the queue is ${head.kind === 'empty' ? 'empty' : 'held'}, and no host or rule names a cell`,
     ]
   }
 
   /** Undefined if the queue is no longer what the draft was made from. */
   private async commit(machine: Machine, plan: Draft): Promise<BootPlan | undefined> {
-    const { turn, queue } = plan
-    const { store, machines, queues, story } = this.deps
-    const { boot } = plan.visit
-    if (turn.kind === 'exhausted') await queues.report(turn.job, exhaustion(turn.job))
+    const { head, queue } = plan
+    const { store, machines, queues, eventLog } = this.deps
+    const { boot } = plan.caller
+    if (head.kind === 'exhausted') await queues.report(head.job, exhaustion(head.job))
     // A failure that could not be stored must hold the queue before the next job is taken.
-    if (turn.kind === 'take') await queues.late.deliver()
+    if (head.kind === 'take') await queues.late.deliver()
     // First, so that it reaches the disk no later than the job that it refers to.
     await machines.setBoot(machine, boot)
-    if (turn.kind !== 'take') return plan
+    if (head.kind !== 'take') return plan
 
     let [job]: (Job | undefined)[] = await store
       .changeQueue(queue, (open) => {
-        const now = nextTurn(open, machine.id)
-        const same = now.kind === 'take' && now.job.id === turn.job.id && now.job.tries === turn.job.tries
+        const now = queueHead(open, machine.id)
+        const same = now.kind === 'take' && now.job.id === head.job.id && now.job.tries === head.job.tries
         return same ? started(now.job, open, machine, boot) : []
       })
       .catch((error: unknown) => {
         // A job that waits for "done" stays at the front anyway. Any other may now count as run.
-        if (error instanceof UncertainWrite && turn.job.until === 'started')
+        if (error instanceof UncertainWrite && head.job.until === 'started')
           queues.late.add(boot.token, NOT_DELIVERED)
         throw error
       })
     if (!job) return undefined
-    story.tell(machine, { kind: 'started', job, message: `Started ${plan.reason}` })
+    eventLog.record(machine, { kind: 'started', job, message: `Started ${plan.reason}` })
 
     const site = this.deps.site()
     const { selected = 'exit' } = boot
@@ -253,6 +257,6 @@ export class Boots {
         throw error
       })
     }
-    return { ...plan, visit: { ...plan.visit, job } }
+    return { ...plan, caller: { ...plan.caller, job } }
   }
 }

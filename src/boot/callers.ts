@@ -9,7 +9,7 @@ import type { Machines } from '../machines/machines.js'
 import { tokenOwner } from '../jobs/tokens.js'
 
 /** Who a request is from, and which boot it is part of. */
-export interface Visit {
+export interface Caller {
   /** How we know: a secret that we gave it, the address that it has, or only its own word. Or it is a preview. */
   readonly by: 'token' | 'address' | 'claim' | 'administrator'
   readonly ip?: Ipv4 | undefined
@@ -19,13 +19,13 @@ export interface Visit {
   readonly assignment: Assignment
 }
 
-export class Visits {
+export class Callers {
   constructor(
     private readonly store: Store,
     private readonly machines: Machines,
   ) {}
 
-  async byToken(token: string, ip?: Ipv4): Promise<Visit | undefined> {
+  async byToken(token: string, ip?: Ipv4): Promise<Caller | undefined> {
     const owner = tokenOwner(token)
     if (!owner) return undefined
     const job = 'job' in owner ? await this.store.job(owner.job) : undefined
@@ -43,7 +43,7 @@ export class Visits {
   }
 
   /** A machine, with the boot that it is in. */
-  async of(machine: Machine, ip: Ipv4 | undefined): Promise<Visit> {
+  async of(machine: Machine, ip: Ipv4 | undefined): Promise<Caller> {
     const current = machine.boot && (await this.byToken(machine.boot.token, ip))
     return {
       ...(current ?? { ip, machine, assignment: await this.machines.assignmentOf(machine) }),
@@ -52,14 +52,14 @@ export class Visits {
   }
 
   /** False if a machine that we have leased to is spoken for from some other address. Anyone can tell /chain a MAC. */
-  async isAuthentic({ by, ip, machine, boot }: Visit): Promise<boolean> {
+  async isAuthentic({ by, ip, machine, boot }: Caller): Promise<boolean> {
     if (by === 'claim' || !machine) return false
     const leases = (await Promise.all(machine.macs.map((mac) => this.store.leasesOf(mac)))).flat()
     const from = by === 'token' && boot ? parseIpv4(textOf(boot.request.ip) ?? '') : ip
     return leases.every(({ state }) => state !== 'bound') || leases.some((lease) => lease.ip === from)
   }
 
-  async find(token: string | undefined, ip: Ipv4 | undefined, request: Params): Promise<Visit> {
+  async find(token: string | undefined, ip: Ipv4 | undefined, request: Params): Promise<Caller> {
     const proven = token === undefined ? undefined : await this.byToken(token, ip)
     if (proven) return proven
     const there = ip === undefined ? undefined : await this.machines.at(ip)
@@ -76,23 +76,23 @@ export class Visits {
 }
 
 /** The job whose parameters count. A held or withdrawn one is as if it had never been queued. */
-export function liveJob({ job }: Visit): Job | undefined {
+export function liveJob({ job }: Caller): Job | undefined {
   return job && ['running', 'started', 'done'].includes(job.state) ? job : undefined
 }
 
 /** What the site, and not the machine itself, has chosen for it. */
-export function assignedSymbols(visit: Visit): (string | undefined)[] {
-  return [liveJob(visit)?.cell, visit.assignment.cell, textOf(visit.boot?.changes?.selected_cell)]
+export function assignedSymbols(caller: Caller): (string | undefined)[] {
+  return [liveJob(caller)?.cell, caller.assignment.cell, textOf(caller.boot?.changes?.selected_cell)]
 }
 
 /** A template's `params`. docs/cells.md lists the layers, weakest first. With `sealed`, no request overrides an arg. */
-export function layerParams(visit: Visit, args: Params, request: Params, sealed: boolean): Params {
-  const { ip, machine, boot, assignment } = visit
+export function layerParams(caller: Caller, args: Params, request: Params, sealed: boolean): Params {
+  const { ip, machine, boot, assignment } = caller
   const known = { ...(machine && identityParams(machine)), ...(ip !== undefined && { ip: formatIpv4(ip) }) }
   const given = { ...args, ...assignment.args }
   if (!boot) return { ...known, ...given, ...request, ...(sealed && { ...known, ...given }) }
 
-  const job = liveJob(visit)
+  const job = liveJob(caller)
   const params: Params = { ...known, ...given, ...boot.request, ...request }
   // Who the machine is was settled when it booted.
   for (const name of IDENTITY_PARAMS) if (name in boot.request) params[name] = boot.request[name]

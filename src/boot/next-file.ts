@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { MINUTE, type Clock } from '../base/time.js'
 import type { Settings } from '../site/settings.js'
 import type { Mac } from '../net/mac.js'
-import type { Fleet } from '../store/peers.js'
+import type { Peers } from '../store/peers.js'
 import { sourceOf, type Assignment } from '../machines/assignment.js'
 import { describeFirmware, type Firmware } from './firmware.js'
 import type { Loaders } from './loaders.js'
@@ -59,9 +59,9 @@ export class Handoffs {
   /** In a fleet, the iPXE that one appliance gave out may take its next offer from another. */
   constructor(
     private readonly clock: Clock,
-    private readonly fleet?: Fleet,
+    private readonly peers?: Peers,
   ) {
-    fleet?.onHandoff(({ mac, xid, gave }) => this.recent.set(mac, { xid, at: clock(), gave }))
+    peers?.onHandoff(({ mac, xid, gave }) => this.recent.set(mac, { xid, at: clock(), gave }))
   }
 
   chainloaded(mac: Mac, xid: number): boolean {
@@ -73,6 +73,6 @@ export class Handoffs {
 
   record(mac: Mac, xid: number, { kind }: NextFile): void {
     this.recent.set(mac, { xid, at: this.clock(), gave: kind })
-    this.fleet?.shareHandoff({ mac, xid, gave: kind })
+    this.peers?.shareHandoff({ mac, xid, gave: kind })
   }
 }

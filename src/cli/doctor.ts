@@ -2,7 +2,7 @@ import { Option, type Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
 import { plural } from '../base/text.js'
 import { SECOND } from '../base/time.js'
-import type { Patient, Server } from '../diagnose/doctor/doctor.js'
+import type { DoctorTarget, Server } from '../diagnose/doctor/doctor.js'
 import type { Finding } from '../diagnose/doctor/finding.js'
 import type { StatusView } from '../http/admin/api-types.js'
 import { Client } from './client.js'
@@ -10,7 +10,7 @@ import { Exit } from './exit.js'
 import { repeated, siteCommand, wholeNumber, type ClientOptions } from './options.js'
 import { printJson, printLine, type Tone } from './output.js'
 
-type DoctorOptions = Patient['options'] & Partial<ClientOptions>
+type DoctorOptions = DoctorTarget['options'] & Partial<ClientOptions>
 
 const TONES: Readonly<Record<Finding['status'], Tone | undefined>> = {
   ok: undefined,

@@ -29,8 +29,10 @@ async function explain(machine: string, options: ExplainOptions): Promise<void> 
     encoded`/machines/${machine}/explain` + query,
   )
   if (options.json) return printJson(view)
-  const grants = [view.host, view.rule].filter(Boolean).join(' and ')
-  print(`If ${view.name} booted now (${grants ? `it matches ${grants}` : 'no host or rule matches it'}):\n`)
+  const assignable = [view.host, view.rule].filter(Boolean).join(' and ')
+  print(
+    `If ${view.name} booted now (${assignable ? `it matches ${assignable}` : 'no host or rule matches it'}):\n`,
+  )
   for (const { stage, gets, why, trouble } of view.steps) {
     printLine(
       `${stage.padEnd(8)}${gets}${trouble ? '; the boot ends here' : ''}`,

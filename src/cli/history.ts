@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 import type { Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
 import type { EventView, HistoryView } from '../http/admin/api-types.js'
-import { describeKind, describeQueue, describeWait, momentOf } from '../http/admin/api-words.js'
+import { describeKind, describeQueue, describeWait, eventTime } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { clientCommand, type ClientOptions } from './options.js'
 import { printJson, printLine, printNote, printWarning } from './output.js'
@@ -21,14 +21,14 @@ export function addHistory(program: Command): void {
     .option('-f, --follow', 'go on telling it; with --json, one event a line')
     .option('--no-syslog', 'leave out what the machine itself has logged')
     .action(async (name: string, options: HistoryOptions) => {
-      const teller = new Teller(name, options)
-      await (options.follow ? teller.follow() : teller.once())
+      const printer = new HistoryPrinter(name, options)
+      await (options.follow ? printer.follow() : printer.once())
     })
 }
 
-class Teller {
+class HistoryPrinter {
   private readonly client: Client
-  private told = new Set<number>()
+  private shown = new Set<number>()
   private previous: EventView | undefined
   private title: string | undefined
   private notice: string | undefined
@@ -43,7 +43,7 @@ class Teller {
   async once(): Promise<void> {
     const history = await this.read()
     if (this.options.json) return printJson(history.events)
-    this.tell(history)
+    this.show(history)
     const queue = history.machine && describeQueue(history.machine)
     const wait = describeWait(history)
     if (history.events.length === 0)
@@ -72,7 +72,7 @@ class Teller {
   private async catchUpOn(stream: AsyncIterable<unknown>): Promise<void> {
     for (const chunks = stream[Symbol.asyncIterator](); !(await chunks.next()).done;) {
       try {
-        this.tell(await this.read())
+        this.show(await this.read())
         this.notice = undefined
       } catch (error) {
         if (!(error instanceof ZygoteError) || error.refusal !== 'missing') throw error
@@ -96,23 +96,23 @@ class Teller {
     }
   }
 
-  private tell({ name, machine, events }: HistoryView): void {
+  private show({ name, machine, events }: HistoryView): void {
     if (this.title === undefined && !this.options.json) {
       const facts = machine
         ? [machine.sku, ...machine.macs, machine.ip, describeKind(machine), machine.product]
         : []
       printLine((this.title = [...new Set([name, ...facts])].filter(Boolean).join('  ')))
     }
-    for (const event of events.filter(({ seq }) => !this.told.has(seq))) {
+    for (const event of events.filter(({ seq }) => !this.shown.has(seq))) {
       if (this.options.json) printJson(event, 0)
       else this.printEvent(event)
     }
-    this.told = new Set(events.map(({ seq }) => seq))
+    this.shown = new Set(events.map(({ seq }) => seq))
   }
 
   private printEvent(event: EventView): void {
     const { kind, level, message } = event
-    const { heading, time, gap } = momentOf(event, this.previous)
+    const { heading, time, gap } = eventTime(event, this.previous)
     this.previous = event
     if (heading !== undefined) for (const line of ['', heading]) printLine(line, 'dim')
     const tone = level !== 'info' ? level : kind === 'syslog' ? 'dim' : kind === 'done' ? 'good' : undefined

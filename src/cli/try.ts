@@ -22,9 +22,9 @@ export function addTry(program: Command): void {
       "\nCtrl-A then X quits, and so does a reboot. The site's leases and queues are not touched.",
     )
     .action(async (cell: string | undefined, pairs: string[], options: TryOptions, command: Command) => {
-      const { launchTrial } = await import('../diagnose/try/launch.js')
+      const { launchTry } = await import('../diagnose/try/launch.js')
       const { dir, state, uefi = false, memory, disk } = options
-      const status = await launchTrial({
+      const status = await launchTry({
         dir,
         state,
         uefi,

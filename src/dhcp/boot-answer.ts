@@ -4,10 +4,10 @@ import type { Loaders } from '../boot/loaders.js'
 import { nextFile, type Handoffs, type NextFile } from '../boot/next-file.js'
 import type { Site } from '../site/site.js'
 import { readSubOptions, subOption } from '../net/tlv.js'
-import type { Demands } from '../switches/platform.js'
+import type { Requirements } from '../switches/platform.js'
 import type { Client } from './client.js'
 import { OPTION } from './message.js'
-import type { Setting } from './network.js'
+import type { NetworkContext } from './network.js'
 
 /** The part of a reply that tells a client what to fetch. */
 export interface BootAnswer {
@@ -20,12 +20,12 @@ export interface BootAnswer {
   /** For firmware, so that the next iPXE can be told from the last. */
   readonly next?: NextFile
   /** For a switch: where its options send it, if anywhere, and what else the reply must have. */
-  readonly switch?: { readonly target: string | undefined; readonly demands: Demands | undefined }
+  readonly switch?: { readonly target: string | undefined; readonly requires: Requirements | undefined }
 }
 
 export interface BootAnswerQuery {
   readonly client: Client
-  readonly setting: Setting
+  readonly context: NetworkContext
   readonly assignment: Assignment
   readonly site: Site
   readonly loaders: Loaders
@@ -53,7 +53,7 @@ const RASPBERRY_PI_MENU = Buffer.concat([
 
 /** Undefined for a client that only wants an address. */
 export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
-  const { client, setting, assignment, site, loaders, handoffs } = query
+  const { client, context, assignment, site, loaders, handoffs } = query
   const { firmware, mac, message } = client
   if (!firmware) return undefined
   const next = nextFile({
@@ -66,10 +66,10 @@ export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
   if (next.kind === 'none')
     return { file: undefined, options: new Map(), reason: next.reason, trouble: true, next }
 
-  let file = next.kind === 'script' ? `${setting.url}/` : next.name
+  let file = next.kind === 'script' ? `${context.url}/` : next.name
   // UEFI's HTTP client may have no DNS, and follows no redirect.
   if (next.kind === 'loader' && firmware.http && !file.includes('://'))
-    file = `${setting.literalUrl}/loaders/${encodeURI(file)}`
+    file = `${context.literalUrl}/loaders/${encodeURI(file)}`
   const options = firmwareOptions(firmware, query)
   if (firmware.ipxe && query.role === 'full' && site.settings.boot.fast)
     options.set(OPTION.ipxe, NO_PROXY_WAIT)

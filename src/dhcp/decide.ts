@@ -13,9 +13,9 @@ import type { Platform } from '../switches/platform.js'
 import type { Provisioner } from '../switches/provisioner.js'
 import { bootAnswer, type BootAnswer, type BootAnswerQuery } from './boot-answer.js'
 import type { Client } from './client.js'
-import { Leasing, type Applicant, type RequestState } from './leasing.js'
+import { Leasing, type LeaseQuery, type RequestState } from './leasing.js'
 import { addressOption, OPTION, TYPE, typeOf, type Message } from './message.js'
-import type { Setting } from './network.js'
+import type { NetworkContext } from './network.js'
 import { buildNak, buildReply, type ReplyParts } from './reply.js'
 import { laterFacts, platformOf, switchAnswer } from './switch-answer.js'
 
@@ -29,9 +29,9 @@ export interface Decision {
   readonly rival?: Ipv4
 }
 
-export interface Question {
+export interface DhcpRequest {
   readonly client: Client
-  readonly setting: Setting
+  readonly context: NetworkContext
   readonly role: BootAnswerQuery['role']
   /** Another server is on this link, so a client that we do not know may be its. */
   readonly shared?: boolean
@@ -48,7 +48,7 @@ export interface DeciderOptions {
   readonly clock: Clock
 }
 
-interface Case extends Question, Applicant {
+interface Case extends DhcpRequest, LeaseQuery {
   readonly machine: Machine
   readonly boot: BootAnswer | undefined
 }
@@ -60,11 +60,11 @@ export class Decider {
 
   constructor(private readonly deps: DeciderOptions) {
     this.leasing = new Leasing(deps.store, deps.clock)
-    this.handoffs = new Handoffs(deps.clock, deps.store.fleet)
+    this.handoffs = new Handoffs(deps.clock, deps.store.peers)
   }
 
-  async decide(question: Question): Promise<Decision> {
-    const { client, setting, role, preview } = question
+  async decide(request: DhcpRequest): Promise<Decision> {
+    const { client, context, role, preview } = request
     const { machines, loaders } = this.deps
     const { message, mac, facts } = client
     const type = typeOf(message)
@@ -76,62 +76,62 @@ export class Decider {
     // Behind a proxy, a REQUEST to the real server is how we learn the address that will fetch our files.
     const asked = message.ciaddr || addressOption(message, OPTION.requestedAddress)
     const ip = role !== 'full' && type !== TYPE.discover ? asked : undefined
-    const sighting = { mac, baseMac: client.switch?.baseMac, facts, ip }
-    const machine = await (preview ? machines.peek(sighting) : machines.observe(sighting))
+    const observation = { mac, baseMac: client.switch?.baseMac, facts, ip }
+    const machine = await (preview ? machines.peek(observation) : machines.observe(observation))
     const assignment = await machines.assignmentOf(machine)
     const platform = platformOf(client, machine, assignment)
-    if (platform) return this.forSwitch(question, type, machine, platform)
+    if (platform) return this.forSwitch(request, type, machine, platform)
     if (client.firmware && (await this.isIgnored(machine, assignment))) {
       const reason = `Ignored ${describeFirmware(client.firmware)}: no host, rule or queue names it, and boot.unknown is ignore`
       return { reason, machine, happening: type === TYPE.discover ? { kind: 'note' } : undefined }
     }
     const boot = bootAnswer({
       client,
-      setting,
+      context,
       assignment,
       role,
       loaders,
       site: this.deps.site(),
       handoffs: this.handoffs,
     })
-    const known = caseOf(question, machine, assignment, boot)
+    const known = caseOf(request, machine, assignment, boot)
     return about(machine, role === 'full' ? await this.asServer(known, type) : this.asProxy(known, type))
   }
 
   private async forSwitch(
-    question: Question,
+    request: DhcpRequest,
     type: number,
     seen: Machine,
     platform: Platform,
   ): Promise<Decision> {
-    const { client, setting, role, preview = false } = question
+    const { client, context, role, preview = false } = request
     const { machines, switches } = this.deps
     const more = laterFacts(client, seen, platform)
-    const sighting = { mac: client.mac, facts: { ...client.facts, ...more } }
-    const machine = more ? await (preview ? machines.peek(sighting) : machines.observe(sighting)) : seen
+    const observation = { mac: client.mac, facts: { ...client.facts, ...more } }
+    const machine = more ? await (preview ? machines.peek(observation) : machines.observe(observation)) : seen
     if (role !== 'full') {
       const reason = `Left this ${platform.title} switch to the address server, because switches take nothing from a proxy`
       return { machine, reason, happening: type === TYPE.discover ? { kind: 'note' } : undefined }
     }
 
     const isLeaving = type === TYPE.release || type === TYPE.decline
-    const guidance = isLeaving
+    const offer = isLeaving
       ? undefined
-      : await switches.guide({
+      : await switches.offer({
           client,
           machine,
           platform,
           installing: platform.name === 'onie' || client.switch?.installing === true,
           hasSerial: client.facts.serial !== undefined,
           afresh: client.message.ciaddr === ANY,
-          address: setting.link.cidr.address,
-          url: setting.url,
-          literalUrl: setting.literalUrl,
+          address: context.link.cidr.address,
+          url: context.url,
+          literalUrl: context.literalUrl,
           preview,
         })
-    const boot = guidance && switchAnswer(platform, guidance)
+    const boot = offer && switchAnswer(platform, offer)
     const assignment = await machines.assignmentOf(machine)
-    return about(machine, await this.asServer(caseOf(question, machine, assignment, boot), type))
+    return about(machine, await this.asServer(caseOf(request, machine, assignment, boot), type))
   }
 
   private async isIgnored(machine: Machine, assignment: Assignment): Promise<boolean> {
@@ -141,9 +141,9 @@ export class Decider {
   }
 
   private asProxy(known: Case, type: number): Decision {
-    const { client, setting, role, boot } = known
+    const { client, context, role, boot } = known
     const toUs =
-      role === 'pxe' || addressOption(client.message, OPTION.serverId) === setting.link.cidr.address
+      role === 'pxe' || addressOption(client.message, OPTION.serverId) === context.link.cidr.address
     if (type !== TYPE.discover && !(toUs && (type === TYPE.request || type === TYPE.inform)))
       return { reason: 'it is for the address server' }
     if (boot?.trouble) return { reason: boot.reason, happening: { kind: 'refusal', level: 'error' } }
@@ -206,26 +206,26 @@ export class Decider {
 
   private async request(known: Case, ip: Ipv4, state: RequestState): Promise<Decision> {
     const ms = this.leaseTime(known)
-    const verdict = await this.leasing.confirm(known, ip, state, ms)
-    if (verdict.kind !== 'ack') {
+    const result = await this.leasing.confirm(known, ip, state, ms)
+    if (result.kind !== 'ack') {
       const stranger =
         known.shared && state !== 'selecting' && (await this.leasing.leasesOf(known)).length === 0
-      if (verdict.kind === 'silence' || stranger) return { reason: verdict.reason }
-      const reply = buildNak(known.client, known.setting, verdict.reason)
-      return { reply, reason: `Refused its request: ${verdict.reason}`, happening: { kind: 'refusal' } }
+      if (result.kind === 'silence' || stranger) return { reason: result.reason }
+      const reply = buildNak(known.client, known.context, result.reason)
+      return { reply, reason: `Refused its request: ${result.reason}`, happening: { kind: 'refusal' } }
     }
     this.rememberHandoff(known)
     return {
       machine: await this.deps.machines.observe({ mac: known.client.mac, ip, facts: {} }),
       reply: this.reply(known, TYPE.ack, { kind: 'lease', ip, ms }),
-      reason: `${verdict.renewal ? 'Renewed' : 'Leased'} ${formatIpv4(ip)} for ${formatDuration(ms)}`,
+      reason: `${result.renewal ? 'Renewed' : 'Leased'} ${formatIpv4(ip)} for ${formatDuration(ms)}`,
       // Renewals would push a machine's last boot out of its history.
-      happening: verdict.renewal ? undefined : { kind: 'lease' },
+      happening: result.renewal ? undefined : { kind: 'lease' },
     }
   }
 
   private leaseTime({ network, boot }: Case): number {
-    return Math.max(network.settings().lease, boot?.switch?.demands?.leaseMs ?? 0)
+    return Math.max(network.settings().lease, boot?.switch?.requires?.leaseMs ?? 0)
   }
 
   private rememberHandoff({ client, boot, preview }: Case): void {
@@ -233,23 +233,23 @@ export class Decider {
   }
 
   private reply(
-    { client, setting, assignment, boot }: Case,
+    { client, context, assignment, boot }: Case,
     type: ReplyParts['type'],
     gives: ReplyParts['gives'],
   ): Message {
-    return buildReply({ type, client, setting, assignment, boot, gives })
+    return buildReply({ type, client, context, assignment, boot, gives })
   }
 }
 
 // Spelled out, because a spread with added fields costs a tenth of all that a request does.
 
 function caseOf(
-  { client, setting, role, shared, preview }: Question,
+  { client, context, role, shared, preview }: DhcpRequest,
   machine: Machine,
   assignment: Assignment,
   boot: BootAnswer | undefined,
 ): Case {
-  return { client, setting, role, shared, preview, network: setting.network, machine, assignment, boot }
+  return { client, context, role, shared, preview, network: context.network, machine, assignment, boot }
 }
 
 function about(known: Machine, { reply, reason, machine = known, happening, rival }: Decision): Decision {

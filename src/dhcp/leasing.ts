@@ -1,7 +1,7 @@
 import { HOUR, MINUTE, type Clock } from '../base/time.js'
-import { describeGrant, type Assignment } from '../machines/assignment.js'
+import { describeSource, type Assignment } from '../machines/assignment.js'
 import { formatIpv4, formatRange, formatSubnet, inSubnet, isHostOf, type Ipv4 } from '../net/ipv4.js'
-import type { Fleet } from '../store/peers.js'
+import type { Peers } from '../store/peers.js'
 import { isHeld, type Lease } from '../store/records.js'
 import { mayClaim, type Store } from '../store/store.js'
 import type { Client } from './client.js'
@@ -11,7 +11,7 @@ const OFFER_HELD_MS = MINUTE
 const QUARANTINE_MS = HOUR
 
 /** One client on one network. */
-export interface Applicant {
+export interface LeaseQuery {
   readonly client: Client
   readonly network: Network
   readonly assignment: Assignment
@@ -21,7 +21,7 @@ export type Offer =
   | { readonly kind: 'offer'; readonly ip: Ipv4; readonly note: string }
   | { readonly kind: 'full'; readonly reason: string }
 
-export type Verdict =
+export type RequestResult =
   | { readonly kind: 'ack'; readonly renewal: boolean }
   | { readonly kind: 'nak' | 'silence'; readonly reason: string }
 
@@ -36,8 +36,8 @@ export class Leasing {
   ) {}
 
   /** With `preview`, holds nothing. */
-  async offer(applicant: Applicant, wish: Ipv4 | undefined, preview: boolean = false): Promise<Offer> {
-    const { client, network, assignment } = applicant
+  async offer(query: LeaseQuery, wish: Ipv4 | undefined, preview: boolean = false): Promise<Offer> {
+    const { client, network, assignment } = query
     const { pool } = network
     // Older Pis use the offer as a lease and never request it.
     const hold =
@@ -48,21 +48,21 @@ export class Leasing {
       preview ? this.isFreeFor(client, ip) : this.write(client, ip, 'offered', hold)
 
     let note = ''
-    const reserved = reservationOf(applicant)
+    const reserved = reservationOf(query)
     if (reserved !== undefined && assignment.host) {
-      const source = describeGrant('host', assignment.host)
+      const source = describeSource('host', assignment.host)
       if (await claim(reserved)) return { kind: 'offer', ip: reserved, note: `reserved by ${source}` }
       note = `${formatIpv4(reserved)}, reserved by ${source}, is still leased to another machine or in quarantine`
     }
-    for (const { ip, state } of await this.leasesOf(applicant)) {
+    for (const { ip, state } of await this.leasesOf(query)) {
       const usable =
         pool.contains(ip) && (state === 'bound' || pool.occupancy.userOf(ip, client.mac) === undefined)
       if (usable && (await claim(ip))) return { kind: 'offer', ip, note }
     }
-    const { fleet } = this.store
+    const { peers } = this.store
     const ip = preview
       ? pool.peek()
-      : await (fleet ? this.takeInFleet(fleet, applicant, wish, hold) : pool.take(client.mac, wish, claim))
+      : await (peers ? this.takeInFleet(peers, query, wish, hold) : pool.take(client.mac, wish, claim))
     if (ip !== undefined) return { kind: 'offer', ip, note }
     const squatted = pool.squatted > 0 ? `; other devices answer on ${pool.squatted} of its addresses` : ''
     return {
@@ -72,16 +72,16 @@ export class Leasing {
   }
 
   /** An ACK is returned only once its lease is on disk. */
-  async confirm(applicant: Applicant, ip: Ipv4, state: RequestState, ms: number): Promise<Verdict> {
-    const { client, network } = applicant
-    const refuse = (why: string, kind: 'nak' | 'silence' = 'nak'): Verdict => ({
+  async confirm(query: LeaseQuery, ip: Ipv4, state: RequestState, ms: number): Promise<RequestResult> {
+    const { client, network } = query
+    const refuse = (why: string, kind: 'nak' | 'silence' = 'nak'): RequestResult => ({
       kind,
       reason: `${formatIpv4(ip)} ${why}`,
     })
     if (!inSubnet(network.subnet, ip)) return refuse(`is not on ${formatSubnet(network.subnet)}`)
-    const own = await this.leasesOf(applicant)
+    const own = await this.leasesOf(query)
     const held = own.find((lease) => lease.ip === ip)
-    const reserved = reservationOf(applicant)
+    const reserved = reservationOf(query)
 
     if (ip !== reserved) {
       if (!held && !(await this.isFreeFor(client, ip)))
@@ -116,23 +116,23 @@ export class Leasing {
   }
 
   /** False if the address is not this client's to give up. */
-  async giveUp(applicant: Applicant, ip: Ipv4, how: 'released' | 'declined'): Promise<boolean> {
-    if (!(await this.leasesOf(applicant)).some((lease) => lease.ip === ip)) return false
-    const done = await this.write(applicant.client, ip, how, how === 'declined' ? QUARANTINE_MS : 0)
-    if (how === 'released') applicant.network.pool.released(ip)
+  async giveUp(query: LeaseQuery, ip: Ipv4, how: 'released' | 'declined'): Promise<boolean> {
+    if (!(await this.leasesOf(query)).some((lease) => lease.ip === ip)) return false
+    const done = await this.write(query.client, ip, how, how === 'declined' ? QUARANTINE_MS : 0)
+    if (how === 'released') query.network.pool.released(ip)
     return done
   }
 
   /** The client chose another server, so what we offered is free again. */
-  async withdrawOffer(applicant: Applicant): Promise<void> {
+  async withdrawOffer(query: LeaseQuery): Promise<void> {
     // In a fleet that server may be one of us, about to confirm this very offer. Left alone, it lapses.
-    if (this.store.fleet) return
-    for (const { ip, state } of await this.leasesOf(applicant))
-      if (state === 'offered') await this.giveUp(applicant, ip, 'released')
+    if (this.store.peers) return
+    for (const { ip, state } of await this.leasesOf(query))
+      if (state === 'offered') await this.giveUp(query, ip, 'released')
   }
 
   /** Latest first. */
-  async leasesOf({ client, network }: Omit<Applicant, 'assignment'>): Promise<Lease[]> {
+  async leasesOf({ client, network }: Omit<LeaseQuery, 'assignment'>): Promise<Lease[]> {
     const leases = await this.store.leasesOf(client.mac)
     return leases
       .filter(({ ip, state }) => state !== 'declined' && inSubnet(network.subnet, ip))
@@ -141,8 +141,8 @@ export class Leasing {
 
   /** Appliances on one link hear a DISCOVER together. The first to hold an address decides for all. */
   private async takeInFleet(
-    fleet: Fleet,
-    { client: { mac, hostname }, network: { pool } }: Applicant,
+    peers: Peers,
+    { client: { mac, hostname }, network: { pool } }: LeaseQuery,
     wish: Ipv4 | undefined,
     hold: number,
   ): Promise<Ipv4 | undefined> {
@@ -150,7 +150,7 @@ export class Leasing {
     let offered: Ipv4 | undefined
     await pool.take(mac, wish, async (ip) => {
       const now = this.clock()
-      offered = await fleet.offerOnce(
+      offered = await peers.offerOnce(
         { ip, mac, state: 'offered', expires: now + hold, hostname },
         now,
         usable,
@@ -175,7 +175,7 @@ export class Leasing {
 }
 
 /** A host's address, if it is on this network and this is a port that the host lists. */
-function reservationOf({ client, network, assignment: { host } }: Applicant): Ipv4 | undefined {
+function reservationOf({ client, network, assignment: { host } }: LeaseQuery): Ipv4 | undefined {
   if (host?.ip === undefined || !isHostOf(network.subnet, host.ip) || network.isOwn(host.ip)) return undefined
   return host.mac.length === 0 || host.mac.includes(client.mac) ? host.ip : undefined
 }

@@ -20,7 +20,7 @@ export interface Network {
 }
 
 /** One request's surroundings. */
-export interface Setting {
+export interface NetworkContext {
   readonly network: Network
   readonly link: Link
   /** The base URL for machines on this link, and the same with a literal address. */
@@ -31,7 +31,7 @@ export interface Setting {
 }
 
 /** How machines on a link reach us. */
-export type Endpoints = Omit<Setting, 'network' | 'link'>
+export type Endpoints = Omit<NetworkContext, 'network' | 'link'>
 
 /** Leaves the low addresses, and the last few of a large subnet, to routers and fixed hosts: .100 to .250 of a /24. */
 export function deriveRange(subnet: Cidr): Range {

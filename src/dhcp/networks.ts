@@ -47,7 +47,7 @@ export class Networks {
       const { router, dns } = settings()
       return (
         this.ownAddresses.has(ip) ||
-        store.fleet?.addresses.has(ip) === true ||
+        store.peers?.addresses.has(ip) === true ||
         ip === router ||
         ip === network.lastRelay ||
         dns.includes(ip) ||

@@ -5,12 +5,12 @@ import { ANY, ipv4Bytes, netmask, type Ipv4 } from '../net/ipv4.js'
 import type { BootAnswer } from './boot-answer.js'
 import type { Client } from './client.js'
 import { BROADCAST_FLAG, LONGEST_FILE, OP, OPTION, TYPE, type Message } from './message.js'
-import type { Setting } from './network.js'
+import type { NetworkContext } from './network.js'
 
 export interface ReplyParts {
   readonly type: typeof TYPE.offer | typeof TYPE.ack
   readonly client: Client
-  readonly setting: Setting
+  readonly context: NetworkContext
   readonly assignment: Assignment
   readonly boot: BootAnswer | undefined
   /** `lease` gives an address, `inform` only the network's settings, and `proxy` neither. */
@@ -29,7 +29,7 @@ function seconds(ms: number): Buffer {
   return bytes
 }
 
-function start(type: number, { link }: Setting): Map<number, Buffer> {
+function start(type: number, { link }: NetworkContext): Map<number, Buffer> {
   return new Map<number, Buffer>()
     .set(OPTION.type, TYPE_BYTES[type] as Buffer)
     .set(OPTION.serverId, ipv4Bytes(link.cidr.address))
@@ -45,12 +45,12 @@ function echo({ options: asked }: Client, options: Map<number, Buffer>): void {
 /** The site's options for this reply, if it has any. What was not asked for is last, and so the first to be left out of a full packet. */
 function configuredOptions({
   client,
-  setting,
+  context,
   assignment,
   boot,
   gives,
 }: ReplyParts): DhcpOptions | undefined {
-  const { options } = setting.network.settings()
+  const { options } = context.network.settings()
   if (options.size + assignment.options.size === 0) return undefined
   // The network's options are for everyone, so they yield to what one kind of client needs to boot.
   const yields = (code: number): boolean =>
@@ -64,10 +64,10 @@ function configuredOptions({
 }
 
 export function buildReply(parts: ReplyParts): Message {
-  const { type, client, setting, assignment, boot, gives } = parts
-  const { network, link, url } = setting
+  const { type, client, context, assignment, boot, gives } = parts
+  const { network, link, url } = context
   const { message } = client
-  const options = start(type, setting)
+  const options = start(type, context)
   if (gives.kind === 'lease') {
     options.set(OPTION.leaseTime, seconds(gives.ms))
     options.set(OPTION.renewalTime, seconds(gives.ms / 2))
@@ -77,12 +77,12 @@ export function buildReply(parts: ReplyParts): Message {
   if (gives.kind !== 'proxy') {
     options.set(OPTION.netmask, ipv4Bytes(netmask(network.subnet.prefix)))
     // Behind a relay nothing can reach us without a router, and the relay is one.
-    const demands = boot?.switch?.demands
-    const router = settings.router ?? network.lastRelay ?? (demands?.router ? link.cidr.address : undefined)
+    const requires = boot?.switch?.requires
+    const router = settings.router ?? network.lastRelay ?? (requires?.router ? link.cidr.address : undefined)
     if (router !== undefined) options.set(OPTION.router, ipv4Bytes(router))
     if (settings.dns.length > 0) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
-    else if (demands?.dns) options.set(OPTION.dns, ipv4Bytes(link.cidr.address))
-    if (setting.logServer !== undefined) options.set(OPTION.logServer, ipv4Bytes(setting.logServer))
+    else if (requires?.dns) options.set(OPTION.dns, ipv4Bytes(link.cidr.address))
+    if (context.logServer !== undefined) options.set(OPTION.logServer, ipv4Bytes(context.logServer))
     const name = assignment.host?.name
     if (name !== undefined && /^[a-z0-9][a-z0-9.-]*$/i.test(name))
       options.set(OPTION.hostname, Buffer.from(name))
@@ -119,9 +119,9 @@ export function buildReply(parts: ReplyParts): Message {
   }
 }
 
-export function buildNak(client: Client, setting: Setting, why: string): Message {
+export function buildNak(client: Client, context: NetworkContext, why: string): Message {
   const { message } = client
-  const options = start(TYPE.nak, setting).set(OPTION.message, Buffer.from(why))
+  const options = start(TYPE.nak, context).set(OPTION.message, Buffer.from(why))
   echo(client, options)
   // RFC 2131, section 4.3.2: the client's address is wrong, so a relay must broadcast.
   const flags = message.giaddr === ANY ? message.flags : message.flags | BROADCAST_FLAG

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { MINUTE, type Clock } from '../base/time.js'
-import type { EventKind, Story } from '../events/event-log.js'
+import type { EventKind, EventLog } from '../events/event-log.js'
 import type { Mode } from '../site/networks.js'
 import type { CurrentSite, Site } from '../site/site.js'
 import { openDatagrams, type Datagrams } from '../net/datagrams.js'
@@ -15,7 +15,7 @@ import type { Store } from '../store/store.js'
 import { Backlog } from './backlog.js'
 import { readClient, type Client } from './client.js'
 import { decode, encode } from './codec.js'
-import type { Decider, Decision, Question } from './decide.js'
+import type { Decider, Decision, DhcpRequest } from './decide.js'
 import { destinationOf, sizeLimit, type Peer } from './delivery.js'
 import { Ipv6Wait } from './ipv6-wait.js'
 import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
@@ -29,8 +29,8 @@ export interface DhcpServiceOptions {
   readonly networks: Networks
   readonly mode: Mode
   readonly decider: Decider
-  readonly store: Pick<Store, 'fleet'>
-  readonly story: Story
+  readonly store: Pick<Store, 'peers'>
+  readonly eventLog: EventLog
   readonly site: CurrentSite
   readonly clock: Clock
   readonly log: Logger
@@ -75,16 +75,16 @@ export class DhcpService {
   private readonly warned = new LRUCache<string, true>({ max: 256, ttl: MINUTE })
 
   constructor(private readonly deps: DhcpServiceOptions) {
-    const { fleet } = deps.store
-    this.keeper = new ModeKeeper(deps.mode, deps.log, fleet && ((server) => fleet.includes(server)))
-    this.mostInFlight = fleet ? MOST_IN_FLIGHT_SHARED : MOST_IN_FLIGHT
+    const { peers } = deps.store
+    this.keeper = new ModeKeeper(deps.mode, deps.log, peers && ((server) => peers.includes(server)))
+    this.mostInFlight = peers ? MOST_IN_FLIGHT_SHARED : MOST_IN_FLIGHT
     this.ipv6 = new Ipv6Wait({ ...deps, enabled: () => deps.site().settings.boot.fast })
   }
 
   /** Opens the sockets; `linkUp` then starts the service. */
   async listen(link: Link): Promise<void> {
     // Before the first answer, so that no other appliance takes us for a rival.
-    await this.deps.store.fleet?.join(link.cidr.address)
+    await this.deps.store.peers?.join(link.cidr.address)
     const open: Open = { link, senders: new Map(), sockets: [] }
     for (const port of [PORT.server, PORT.pxe]) {
       // Only a socket on the broadcast address hears clients that have none. Only one on our own
@@ -107,7 +107,7 @@ export class DhcpService {
       }
     }
     this.open = open
-    this.stopListening = this.deps.story.listen(({ kind }, machine) => {
+    this.stopListening = this.deps.eventLog.listen(({ kind }, machine) => {
       if (PAST_AUTOCONFIGURATION.includes(kind) && machine?.macs[0]) this.ipv6.saw(machine.macs[0], false)
     })
   }
@@ -137,19 +137,19 @@ export class DhcpService {
   }
 
   /** The question that a client on this link poses, or why it poses none. */
-  questionFor(client: Client, arrival: Pick<Arrival, 'port' | 'unicast'>): Question | string {
+  requestOf(client: Client, arrival: Pick<Arrival, 'port' | 'unicast'>): DhcpRequest | string {
     if (!this.open) return `${this.deps.network.name} is not being served`
     const network = this.deps.networks.select(client.message, this.deps.network, arrival.unicast)
     if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`)
     const mode = network.relayed ? relayedMode(network) : this.keeper.state.mode
     if (mode === 'off') return `DHCP is off on ${network.name}`
     const { url, literalUrl, logServer } = this.endpoints(this.open)
-    const setting = { network, link: this.open.link, url, literalUrl, logServer }
+    const context = { network, link: this.open.link, url, literalUrl, logServer }
     // A probe for other servers gets its answer, but is no machine and holds no address.
     const preview = client.userClasses.includes(PROBE_CLASS) && typeOf(client.message) === TYPE.discover
     return {
       client,
-      setting,
+      context,
       role: arrival.port === PORT.pxe ? 'pxe' : mode,
       shared: this.keeper.rivals.size > 0,
       preview,
@@ -189,27 +189,27 @@ export class DhcpService {
   }
 
   private async answer(message: Message, arrival: Arrival): Promise<void> {
-    const { decider, story, log } = this.deps
+    const { decider, eventLog, log } = this.deps
     const client = readClient(message)
     if (this.keeper.unsure && !(await this.mayAnswer(client))) return
-    const question = this.questionFor(client, arrival)
+    const request = this.requestOf(client, arrival)
     const decision: Decision =
-      typeof question === 'string' ? { reason: question } : await decider.decide(question)
+      typeof request === 'string' ? { reason: request } : await decider.decide(request)
     const { reply, reason, machine, happening, rival } = decision
-    if (typeof question === 'string' || !this.open)
+    if (typeof request === 'string' || !this.open)
       return log.debug({ machine: client.mac }, `No DHCP answer, because ${reason}`)
 
     const { link, senders } = this.open
     const encoded = reply && encode(reply, sizeLimit(message, link.mtu))
     if (reply && encoded) {
       const source = arrival.port === PORT.pxe ? arrival.from : undefined
-      const to = destinationOf(message, reply, question.setting.network.relayed, source)
+      const to = destinationOf(message, reply, request.context.network.relayed, source)
       senders.get(arrival.port)?.send(encoded.packet, to.ip, to.port)
     }
     if (reply && message.giaddr === ANY) this.ipv6.saw(client.mac, client.firmware?.ipxe !== undefined)
-    if (rival !== undefined && !question.setting.network.relayed) this.keeper.sawRival(link, rival)
-    if (machine && happening && !question.preview)
-      story.tell(machine, { kind: happening.kind, level: happening.level, message: reason })
+    if (rival !== undefined && !request.context.network.relayed) this.keeper.sawRival(link, rival)
+    if (machine && happening && !request.preview)
+      eventLog.record(machine, { kind: happening.kind, level: happening.level, message: reason })
     else log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)
     if (encoded?.dropped.length)
       this.warnOnce(

@@ -3,7 +3,7 @@ import type { Assignment } from '../machines/assignment.js'
 import type { Facts, Machine } from '../store/records.js'
 import type { Platform } from '../switches/platform.js'
 import { PLATFORMS, switchFacts } from '../switches/platforms.js'
-import type { Guidance } from '../switches/provisioner.js'
+import type { ZtpOffer } from '../switches/provisioner.js'
 import type { BootAnswer } from './boot-answer.js'
 import type { Client } from './client.js'
 
@@ -27,12 +27,12 @@ export function laterFacts(client: Client, { facts }: Machine, platform: Platfor
   return switchFacts(shown.platform, { serial: shown.likelySerial }, client.mac)
 }
 
-export function switchAnswer({ demands }: Platform, { pointer, reason, trouble }: Guidance): BootAnswer {
+export function switchAnswer({ requires }: Platform, { ztp, reason, trouble }: ZtpOffer): BootAnswer {
   return {
-    file: pointer?.file,
-    options: new Map(pointer?.options.map(([code, value]) => [code, Buffer.from(value)])),
+    file: ztp?.file,
+    options: new Map(ztp?.options.map(([code, value]) => [code, Buffer.from(value)])),
     reason,
     trouble,
-    switch: { target: pointer?.target, demands },
+    switch: { target: ztp?.target, requires },
   }
 }

@@ -29,10 +29,10 @@ async function checkHost(core: Core, host: Host, problems: Problems, notes: Set<
   const { site, cells, templates } = core
   const [name] = hostIdentifiers(host)
   if (name === undefined) return
-  const { visit } = await previewBoot(core, { machine: name })
-  const entry = site().catalogue.entry(visit.boot.selected)
+  const { caller } = await previewBoot(core, { machine: name })
+  const entry = site().catalogue.entry(caller.boot.selected)
   if (!entry || !cells.has(entry.folder, CONFIG_ACTION)) return
-  const stated = visit.machine?.facts.platform
+  const stated = caller.machine?.facts.platform
   // A server's cell may have an action of that name too.
   if (!isSwitchPlatform(stated) && cells.has(entry.folder, entry.action)) return
   // Handlers are not called, and a template that does not compile has been reported.
@@ -44,11 +44,11 @@ async function checkHost(core: Core, host: Host, problems: Problems, notes: Set<
     )
 
   const platform = PLATFORMS[stated]
-  const cell = new SwitchCell(core, { platform, entry, visit, url: exampleUrl(site()), preview: true })
+  const cell = new SwitchCell(core, { platform, entry, caller, url: exampleUrl(site()), preview: true })
   const missing = cell.missingImage()
   if (missing !== undefined) notes.add(missing)
   const config = await cell.config()
-  const objection = platform.objection?.(config)
-  if (objection !== undefined)
-    problems.error(host.place, `${host.name ?? 'This host'} will reject its configuration. ${objection}`)
+  const mistake = platform.validate?.(config)
+  if (mistake !== undefined)
+    problems.error(host.place, `${host.name ?? 'This host'} will reject its configuration. ${mistake}`)
 }

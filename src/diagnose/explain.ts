@@ -3,7 +3,7 @@ import type { Appliance } from '../app/appliance.js'
 import { messageOf } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { plural } from '../base/text.js'
-import { describeGrant } from '../machines/assignment.js'
+import { describeSource } from '../machines/assignment.js'
 import { lookUp } from '../machines/look-up.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Site } from '../site/site.js'
@@ -20,13 +20,13 @@ import { imagineMachine, previewBoot, renderPreview } from './preview.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 import type { Facts, Machine } from '../store/records.js'
 import { readOffer } from '../events/stages.js'
-import { discover, personaOf, type Persona } from './replay.js'
-import { whereaboutsOf, type Whereabouts } from './location.js'
+import { discover, simulateClient, type SimulatedClient } from './replay.js'
+import { locate, type Location } from './location.js'
 
 type Step = ExplanationView['steps'][number]
 
 /** An explanation as it grows. */
-interface Account extends Pick<ExplanationView, 'cell' | 'job' | 'script'> {
+interface Explanation extends Pick<ExplanationView, 'cell' | 'job' | 'script'> {
   readonly steps: Step[]
   readonly notes: string[]
 }
@@ -55,39 +55,43 @@ async function explain(
   const machine = await imagineMachine(core, known)
   const { platform: stated } = await core.machines.assignmentOf(machine)
   const history = await core.store.events(machine.id)
-  const persona = personaOf({ ...machine.facts, ...(stated && { platform: stated }) }, history, firmware)
-  const where = whereaboutsOf(appliance, found)
+  const simulated = simulateClient(
+    { ...machine.facts, ...(stated && { platform: stated }) },
+    history,
+    firmware,
+  )
+  const where = locate(appliance, found)
   const notes = [
     ...(live.errors.length > 0
       ? ["The site's files have errors, so this is by the last good configuration."]
       : []),
-    ...(persona.assumed
+    ...(simulated.assumed
       ? ['It has not been seen booting, so UEFI on x86-64 is assumed; --firmware chooses another.']
       : []),
     ...(where.guessed
       ? [`Nothing says which network it is on, so ${where.network?.name ?? ''} is assumed.`]
       : []),
-    ...(machine.facts.sku === undefined && persona.ipxe
+    ...(machine.facts.sku === undefined && simulated.ipxe
       ? [
           'Its serial is not known yet. A job, host or rule that names it by SKU or serial will apply once it is.',
         ]
       : []),
   ]
 
-  const { steps, facts } = await dhcpSteps(appliance, afterLoader, machine, persona, where)
-  const account: Account = { steps, notes, cell: null, job: null, script: null }
+  const { steps, facts } = await dhcpSteps(appliance, afterLoader, machine, simulated, where)
+  const explanation: Explanation = { steps, notes, cell: null, job: null, script: null }
   const isSwitch = !firmware && isSwitchPlatform(stated ?? machine.facts.platform)
   const asked = { machine: known, facts: isSwitch ? {} : facts, url: where.url }
-  const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || persona.ipxe !== undefined)
+  const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || simulated.ipxe !== undefined)
   const { host, rule } = await core.machines.assignmentOf({ ...machine, facts })
   return {
-    name: host?.name ?? (found.machine ? core.story.nameOf(machine) : name),
+    name: host?.name ?? (found.machine ? core.eventLog.nameOf(machine) : name),
     seen: found.machine !== undefined,
-    host: host ? describeGrant('host', host) : null,
-    rule: rule ? describeGrant('rule', rule) : null,
+    host: host ? describeSource('host', host) : null,
+    rule: rule ? describeSource('rule', rule) : null,
     ...(goesOn
-      ? await (isSwitch && where.serving?.dhcp ? withConfig : withChoice)(core, account, asked)
-      : account),
+      ? await (isSwitch && where.serving?.dhcp ? withConfig : withChoice)(core, explanation, asked)
+      : explanation),
   }
 }
 
@@ -96,32 +100,32 @@ async function dhcpSteps(
   { core, decider }: Appliance,
   afterLoader: Decider,
   machine: Machine,
-  persona: Persona,
-  { serving, network }: Whereabouts,
+  simulated: SimulatedClient,
+  { serving, network }: Location,
 ): Promise<{ steps: Step[]; facts: Facts }> {
   const mac = machine.macs[0] ?? UNKNOWN_MAC
-  const factsAfter = (options: Persona['first']): Facts => ({
+  const factsAfter = (options: SimulatedClient['first']): Facts => ({
     ...machine.facts,
     ...discover(mac, options).facts,
   })
-  const facts = factsAfter(persona.ipxe ?? persona.first)
+  const facts = factsAfter(simulated.ipxe ?? simulated.first)
   const { dhcp } = serving ?? {}
   if (!dhcp || !network) {
     const why = 'Zygote serves DHCP on no interface; the rest holds if another server sends the machine here'
     return { facts, steps: [{ stage: 'dhcp', gets: 'no answer', why, trouble: false }] }
   }
-  const ask = (by: Decider, options: Persona['first']): Promise<Decision> => {
+  const ask = (by: Decider, options: SimulatedClient['first']): Promise<Decision> => {
     const client = discover(mac, options, network.relayed ? network.subnet.address : ANY)
-    const question = dhcp.questionFor(client, { port: PORT.server, unicast: network.relayed })
-    return typeof question === 'string'
-      ? Promise.resolve({ reason: question })
-      : by.decide({ ...question, preview: true })
+    const request = dhcp.requestOf(client, { port: PORT.server, unicast: network.relayed })
+    return typeof request === 'string'
+      ? Promise.resolve({ reason: request })
+      : by.decide({ ...request, preview: true })
   }
 
-  const first = await ask(decider, persona.first)
+  const first = await ask(decider, simulated.first)
   const steps = [offerStep('dhcp', first)]
   const file = fileOf(first)
-  if (steps[0]?.trouble || !persona.ipxe || file.endsWith('/')) return { facts, steps }
+  if (steps[0]?.trouble || !simulated.ipxe || file.endsWith('/')) return { facts, steps }
   const loader = file.replace(/^http:\/\/[^/]+\/loaders\//, '')
   const path = core.loaders.find(unescape(loader))?.path
   steps.push({
@@ -132,7 +136,7 @@ async function dhcpSteps(
   })
   return {
     facts,
-    steps: [...steps, offerStep('ipxe', await ask(afterLoader, persona.ipxe))],
+    steps: [...steps, offerStep('ipxe', await ask(afterLoader, simulated.ipxe))],
   }
 }
 
@@ -164,13 +168,13 @@ interface Asked {
   readonly url: string
 }
 
-async function withChoice(core: Core, account: Account, asked: Asked): Promise<Account> {
+async function withChoice(core: Core, explanation: Explanation, asked: Asked): Promise<Explanation> {
   try {
-    const { visit, reason, notices } = await previewBoot(core, asked)
-    const { selected } = visit.boot
-    const isSwitch = isSwitchPlatform(visit.machine?.facts.platform)
-    account.notes.push(...notices)
-    account.steps.push({
+    const { caller, reason, notices } = await previewBoot(core, asked)
+    const { selected } = caller.boot
+    const isSwitch = isSwitchPlatform(caller.machine?.facts.platform)
+    explanation.notes.push(...notices)
+    explanation.steps.push({
       stage: 'choice',
       gets: selected ?? (isSwitch ? 'nothing' : 'the menu'),
       why: reason,
@@ -178,31 +182,36 @@ async function withChoice(core: Core, account: Account, asked: Asked): Promise<A
     })
     return await withCell(
       core,
-      { ...account, cell: selected ?? null, job: visit.job?.id ?? null },
+      { ...explanation, cell: selected ?? null, job: caller.job?.id ?? null },
       asked,
       isSwitch,
     )
   } catch (error) {
-    return failed(account, 'choice', error)
+    return failed(explanation, 'choice', error)
   }
 }
 
 /** A switch's cell is chosen as it is offered its address, and the reason for the offer names it. */
-function withConfig(core: Core, account: Account, asked: Asked): Promise<Account> {
+function withConfig(core: Core, explanation: Explanation, asked: Asked): Promise<Explanation> {
   const [, aim, cell = null, job] =
-    /, to (install|configure) this .*? as (\S+): (?:job (\d+))?/.exec(account.steps[0]?.why ?? '') ?? []
-  const chosen = { ...account, cell, job: job === undefined ? null : Number(job) }
+    /, to (install|configure) this .*? as (\S+): (?:job (\d+))?/.exec(explanation.steps[0]?.why ?? '') ?? []
+  const chosen = { ...explanation, cell, job: job === undefined ? null : Number(job) }
   return aim === 'configure' ? withCell(core, chosen, asked, true) : Promise.resolve(chosen)
 }
 
-async function withCell(core: Core, account: Account, asked: Asked, isSwitch: boolean): Promise<Account> {
+async function withCell(
+  core: Core,
+  explanation: Explanation,
+  asked: Asked,
+  isSwitch: boolean,
+): Promise<Explanation> {
   const site = core.site()
-  const entry = site.catalogue.entry(account.cell ?? undefined)
-  if (!entry) return account
+  const entry = site.catalogue.entry(explanation.cell ?? undefined)
+  if (!entry) return explanation
   const { folder, symbol } = entry
   const action = isSwitch ? CONFIG_ACTION : entry.action
   // The site's own bootstrap may do without a configuration.
-  if (isSwitch && !core.cells.has(folder, action)) return account
+  if (isSwitch && !core.cells.has(folder, action)) return explanation
   try {
     const missing = missingFilesSentence(site, entry)
     if (missing !== undefined) throw new Error(missing)
@@ -210,14 +219,14 @@ async function withCell(core: Core, account: Account, asked: Asked, isSwitch: bo
     const script = body.toString('utf8', 0, LONGEST_PREVIEW)
     const lines = plural(script.trimEnd().split('\n').length, 'line')
     const why = status === 200 ? `it renders as ${lines}` : `its handler answers ${status}`
-    account.steps.push({ stage: 'cell', gets: `cells/${folder}/${action}`, why, trouble: status >= 400 })
-    return { ...account, script }
+    explanation.steps.push({ stage: 'cell', gets: `cells/${folder}/${action}`, why, trouble: status >= 400 })
+    return { ...explanation, script }
   } catch (error) {
-    return failed(account, 'cell', error)
+    return failed(explanation, 'cell', error)
   }
 }
 
-function failed(account: Account, stage: string, error: unknown): Account {
-  account.steps.push({ stage, gets: 'an error', why: messageOf(error), trouble: true })
-  return account
+function failed(explanation: Explanation, stage: string, error: unknown): Explanation {
+  explanation.steps.push({ stage, gets: 'an error', why: messageOf(error), trouble: true })
+  return explanation
 }

@@ -6,7 +6,7 @@ import { inSubnet } from '../net/ipv4.js'
 import type { Serving } from '../app/served-link.js'
 
 /** Where a machine's requests would arrive. */
-export interface Whereabouts {
+export interface Location {
   /** Undefined if no interface is being served. */
   readonly serving: Serving | undefined
   readonly network: Network | undefined
@@ -15,7 +15,7 @@ export interface Whereabouts {
   readonly url: string
 }
 
-export function whereaboutsOf({ core, links, networks, http }: Appliance, found?: Found): Whereabouts {
+export function locate({ core, links, networks, http }: Appliance, found?: Found): Location {
   const holding = [found?.machine?.ip, found?.host?.ip].flatMap((ip) =>
     networks.all.filter(({ subnet }) => ip !== undefined && inSubnet(subnet, ip)),
   )
@@ -36,5 +36,5 @@ export function whereaboutsOf({ core, links, networks, http }: Appliance, found?
 
 export async function urlFor(appliance: Appliance, name: string | undefined): Promise<string> {
   const found = name === undefined ? undefined : await lookUp(appliance.core, name, { unseenMac: true })
-  return whereaboutsOf(appliance, found).url
+  return locate(appliance, found).url
 }

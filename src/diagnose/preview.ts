@@ -109,7 +109,7 @@ export async function previewBoot(
     facts: {},
     request: { ...Object.fromEntries(blanks), ...params },
   })
-  return { ...plan, visit: { ...plan.visit, by: 'administrator' } }
+  return { ...plan, caller: { ...plan.caller, by: 'administrator' } }
 }
 
 /** The request that a machine would make for a cell, if it booted now. */
@@ -121,7 +121,7 @@ export async function previewRequest(core: Core, asked: PreviewRequest): Promise
 export async function renderPreview(core: Core, asked: PreviewRequest): Promise<Rendered> {
   const { request, cell } = await prepare(core, asked)
   const { action } = request
-  if (!cell || (action !== CONFIG_ACTION && action !== cell.occasion.platform.name))
+  if (!cell || (action !== CONFIG_ACTION && action !== cell.context.platform.name))
     return core.cells.render(request)
   if (action === 'onie' && !cell.hasOverride)
     throw new ZygoteError('ONIE gets the image itself, so there is nothing to render.', 'missing')
@@ -143,7 +143,7 @@ async function prepare(
         : catalogue.unknown(name),
       'missing',
     )
-  const { visit } = await previewBoot(core, asked)
+  const { caller } = await previewBoot(core, asked)
   const route = defined({
     entry: entry.entry,
     delegated: entry.cell === entry.folder ? undefined : entry.cell,
@@ -152,8 +152,8 @@ async function prepare(
   const isConfigOnly = !core.cells.has(folder, entry.action) && core.cells.has(folder, CONFIG_ACTION)
   const action = rest.join('/') || (isConfigOnly ? CONFIG_ACTION : entry.action)
   const url = asked.url ?? exampleUrl(core.site())
-  const common = { request: { ...route, ...asked.params }, visit, url, preview: true }
-  const platform = [action, visit.machine?.facts.platform].find(isSwitchPlatform)
+  const common = { request: { ...route, ...asked.params }, caller, url, preview: true }
+  const platform = [action, caller.machine?.facts.platform].find(isSwitchPlatform)
   if (!platform) return { request: { ...common, folder, action } }
   const cell = new SwitchCell(core, { ...common, entry, platform: PLATFORMS[platform] })
   return { request: { ...common, folder, action, values: cell.values() }, cell }

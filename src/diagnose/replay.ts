@@ -12,7 +12,7 @@ import type { Facts, MachineEvent } from '../store/records.js'
 
 type Options = ReadonlyMap<number, Buffer>
 
-export interface Persona {
+export interface SimulatedClient {
   /** What it sends at power-on. */
   readonly first: Options
   /** What iPXE then sends. Undefined for a device that runs none. */
@@ -55,11 +55,11 @@ function firstClient(history: readonly MachineEvent[]): string {
   )
 }
 
-export function personaOf(
+export function simulateClient(
   facts: Facts,
   history: readonly MachineEvent[],
   chosen: FirmwareName | undefined,
-): Persona {
+): SimulatedClient {
   const platform = chosen ? (chosen === 'bios' ? 'bios' : 'efi') : (facts.platform ?? 'efi')
   if (platform === 'rpi') return { first: firmwareOptions(0), ipxe: undefined, assumed: false }
   if (platform !== 'bios' && platform !== 'efi')

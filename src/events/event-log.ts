@@ -47,7 +47,7 @@ export type Listener = (happening: Happening, machine: Machine | undefined) => v
 const LONGEST_MESSAGE = 2000
 
 /** The one place where what happens is told: to the log, to the machine's history, and to listeners. */
-export class Story {
+export class EventLog {
   private readonly listeners = new Set<Listener>()
 
   constructor(
@@ -63,7 +63,7 @@ export class Story {
   }
 
   /** `who` is a machine, or the name or address of one that has no record. */
-  tell(who: Machine | string, happening: Happening): void {
+  record(who: Machine | string, happening: Happening): void {
     const { kind, level } = happening
     const machine = typeof who === 'string' ? undefined : who
     const message = oneLine(happening.message.slice(0, LONGEST_MESSAGE))

@@ -1,7 +1,7 @@
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { HOUR, type Clock } from '../base/time.js'
-import type { Happening, Story } from './event-log.js'
+import type { Happening, EventLog } from './event-log.js'
 import type { Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { STAGE_KINDS, stageOf } from './stages.js'
@@ -9,7 +9,7 @@ import { LEAST_PATIENCE, stallMessage, waitOf } from './waits.js'
 
 export interface StallWatchOptions {
   readonly store: Store
-  readonly story: Story
+  readonly eventLog: EventLog
   readonly log: Logger
   readonly clock: Clock
 }
@@ -29,7 +29,7 @@ export class StallWatch {
   private resumed = false
 
   constructor(private readonly deps: StallWatchOptions) {
-    this.stopListening = deps.story.listen((happening, machine) => this.saw(happening, machine))
+    this.stopListening = deps.eventLog.listen((happening, machine) => this.saw(happening, machine))
     this.timer = setInterval(() => {
       this.looking ??= this.look()
         .catch((error: unknown) =>
@@ -70,13 +70,13 @@ export class StallWatch {
   }
 
   private async judge(id: string): Promise<void> {
-    const { store, story, clock } = this.deps
+    const { store, eventLog, clock } = this.deps
     this.due.delete(id)
     const [machine, history] = await Promise.all([store.machine(id), store.events(id)])
     const wait = machine && waitOf(machine, history)
     // If it is due again, it has moved on while we were reading.
     if (!wait || wait.told || this.due.has(id)) return
     if (clock() < wait.since + wait.patience) this.due.set(id, wait.since + wait.patience)
-    else story.tell(machine, { kind: 'stall', level: 'warn', message: stallMessage(wait) })
+    else eventLog.record(machine, { kind: 'stall', level: 'warn', message: stallMessage(wait) })
   }
 }

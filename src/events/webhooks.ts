@@ -7,7 +7,7 @@ import type { Logger } from '../base/log.js'
 import { reveal } from '../base/secret.js'
 import { plural } from '../base/text.js'
 import { SECOND, type Clock } from '../base/time.js'
-import type { EventKind, Happening, Story } from './event-log.js'
+import type { EventKind, Happening, EventLog } from './event-log.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Webhook, WebhookEvent } from '../site/webhooks.js'
 import { httpCall } from '../net/http-call.js'
@@ -15,7 +15,7 @@ import type { Job, Machine } from '../store/records.js'
 
 export interface WebhooksOptions {
   readonly site: CurrentSite
-  readonly story: Story
+  readonly eventLog: EventLog
   readonly secrets: Secrets
   readonly log: Logger
   readonly clock: Clock
@@ -60,7 +60,7 @@ export class Webhooks {
   private readonly stopListening: () => void
 
   constructor(private readonly deps: WebhooksOptions) {
-    this.stopListening = deps.story.listen((happening, machine) => this.saw(happening, machine))
+    this.stopListening = deps.eventLog.listen((happening, machine) => this.saw(happening, machine))
   }
 
   /** Gives what is waiting one last try, for at most `graceMs`. */
@@ -87,12 +87,12 @@ export class Webhooks {
     machine: Machine | undefined,
     job: Job | undefined,
   ): void {
-    const { site, story, secrets, clock, describe } = this.deps
+    const { site, eventLog, secrets, clock, describe } = this.deps
     const hooks = site().settings.webhooks.flatMap((hook) => (hook?.events.includes(event) ? [hook] : []))
     if (hooks.length === 0) return
     const id = randomUUID()
     // Chat services show `text`, and read <…> in it as a link or a mention.
-    const name = machine ? story.nameOf(machine) : (job?.target ?? '')
+    const name = machine ? eventLog.nameOf(machine) : (job?.target ?? '')
     const text = `${name}: ${secrets.hide(message)}`.replaceAll('<', '‹')
     const at = new Date(clock()).toISOString()
     const body = JSON.stringify({ id, event, at, text, ...describe(machine, job) })

@@ -12,7 +12,7 @@ import type { Route } from './server/exchange.js'
 import { fileRoutes } from './boot/file-routes.js'
 import { jobRoutes } from './boot/job-routes.js'
 import { createLastErrors } from './boot/last-errors.js'
-import { Pump } from './server/body-writer.js'
+import { BodyWriter } from './server/body-writer.js'
 import { clientOf } from './server/request.js'
 import { send, statusOf } from './server/respond.js'
 import { isAdministrative, targetOf } from './server/target.js'
@@ -53,7 +53,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
   let admin: Promise<RequestListener> | undefined
   const loadAdmin = async (): Promise<RequestListener> =>
     (await import('./admin/admin.js')).adminApplication(options)
-  const pump = new Pump(options.libc)
+  const bodyWriter = new BodyWriter(options.libc)
   const baseUrl = baseUrlFinder(core)
   const debug = process.env.DEBUG !== undefined
 
@@ -77,7 +77,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       isHead,
       ip: clientOf(request),
       url: baseUrl(request),
-      pump,
+      bodyWriter,
     })
   }
 

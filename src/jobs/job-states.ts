@@ -12,11 +12,11 @@ export function inQueueOrder(open: readonly Job[], machine?: string): Job[] {
     .sort((a, b) => (RANK[a.state] ?? 2) - (RANK[b.state] ?? 2) || a.id - b.id)
 }
 
-export type Turn =
+export type QueueHead =
   { readonly kind: 'empty' } | { readonly kind: 'take' | 'held' | 'exhausted'; readonly job: Job }
 
 /** What a machine that boots now finds at the front of its queue. */
-export function nextTurn(open: readonly Job[], machine: string): Turn {
+export function queueHead(open: readonly Job[], machine: string): QueueHead {
   const [job] = inQueueOrder(open, machine)
   if (!job) return { kind: 'empty' }
   if (job.state === 'failed') return { kind: 'held', job }

@@ -3,7 +3,7 @@ import type { Job } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { sameSecret } from '../base/token.js'
 import type { Report } from './job-states.js'
-import type { Story } from '../events/event-log.js'
+import type { EventLog } from '../events/event-log.js'
 import { tokenOwner } from './tokens.js'
 
 const MOST_KEPT = 10_000
@@ -18,10 +18,10 @@ export class LateReports {
 
   constructor(
     private readonly store: Store,
-    private readonly story: Story,
+    private readonly eventLog: EventLog,
     private readonly report: (job: Job, report: Report) => Promise<unknown>,
   ) {
-    store.fleet?.onHealthy(() => void this.deliver()?.catch(() => undefined))
+    store.peers?.onHealthy(() => void this.deliver()?.catch(() => undefined))
   }
 
   /** The token is checked on delivery. The first outcome stands. */
@@ -30,7 +30,7 @@ export class LateReports {
     if (!owner || !('job' in owner) || this.waiting.has(token)) return
     this.waiting.set(token, { id: owner.job, report })
     const message = `Will be marked ${report.outcome} once that can be stored${report.message ? `: ${report.message}` : ''}`
-    this.story.tell(`job ${owner.job}`, { kind: 'note', level: 'warn', message })
+    this.eventLog.record(`job ${owner.job}`, { kind: 'note', level: 'warn', message })
   }
 
   /** Undefined if nothing waits. Rejects if the store is still away. */

@@ -18,7 +18,7 @@ import { LateReports } from './late-reports.js'
 import type { Machines, Named } from '../machines/machines.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import { nameWarning } from '../machines/name-warning.js'
-import type { Happening, Story } from '../events/event-log.js'
+import type { Happening, EventLog } from '../events/event-log.js'
 
 export const LONGEST_QUEUE = 10_000
 const LONGEST_NAME = 255
@@ -34,7 +34,7 @@ export interface QueuesOptions {
   /** Must look for edits first, so that a cell can be queued the moment that it is written. */
   readonly site: CurrentSite
   readonly machines: Machines
-  readonly story: Story
+  readonly eventLog: EventLog
   readonly clock: Clock
 }
 
@@ -43,12 +43,12 @@ export class Queues {
   readonly late: LateReports
 
   constructor(private readonly deps: QueuesOptions) {
-    this.late = new LateReports(deps.store, deps.story, (job, report) => this.report(job, report))
+    this.late = new LateReports(deps.store, deps.eventLog, (job, report) => this.report(job, report))
   }
 
   /** All or nothing. */
   async add(requests: readonly JobRequest[]): Promise<Queued> {
-    const { store, machines, story, clock } = this.deps
+    const { store, machines, eventLog, clock } = this.deps
     const site = this.deps.site()
     const names = requests.map(({ machine }) => machine).filter((name) => name.length <= LONGEST_NAME)
     const targets = await lookUpAll(names, async (name) => {
@@ -84,7 +84,7 @@ export class Queues {
 
     const jobs = await store.addJobs(drafts)
     for (const job of jobs)
-      this.tell(targets.get(job.target)?.named, job, {
+      this.record(targets.get(job.target)?.named, job, {
         kind: 'queued',
         message: `Queued ${describeJob(job)}`,
       })
@@ -92,7 +92,7 @@ export class Queues {
     const warn = (who: string, message: string | undefined): void => {
       if (message === undefined) return
       warnings.push(message)
-      story.tell(who, { kind: 'note', level: 'warn', message })
+      eventLog.record(who, { kind: 'note', level: 'warn', message })
     }
     for (const [name, { named }] of targets) {
       // The jobs are stored. An error now would have them queued a second time.
@@ -156,7 +156,7 @@ export class Queues {
         'missing',
       )
     const named = await this.deps.machines.resolve(removed.pin ?? removed.key).catch(() => undefined)
-    this.tell(named, removed, { kind: 'queue', message: `Removed ${describeJob(removed)}` })
+    this.record(named, removed, { kind: 'queue', message: `Removed ${describeJob(removed)}` })
     return removed
   }
 
@@ -184,14 +184,14 @@ export class Queues {
 
   /** Ends a job that is out on a machine. The first outcome stands. Returns the job as it then is. */
   async report({ id, boot }: Job, report: Report): Promise<Job | undefined> {
-    const { store, story, clock } = this.deps
+    const { store, eventLog, clock } = this.deps
     const job = await store.changeJob(id, (current) =>
       isActive(current) && current.boot?.token === boot?.token ? ended(current, report, clock()) : undefined,
     )
     if (!job) return store.job(id)
     // The outcome is stored, so it must not be refused for want of a name to tell it under.
     const machine = await store.machine(job.machine ?? '').catch(() => undefined)
-    story.tell(machine ?? job.target, outcomeOf(job))
+    eventLog.record(machine ?? job.target, outcomeOf(job))
     return job
   }
 
@@ -200,13 +200,13 @@ export class Queues {
     const jobs = await this.deps.store.changeQueue(named.queue, (open) =>
       change(inQueueOrder(open, named.queue.machine)),
     )
-    for (const job of jobs) this.tell(named, job, { kind: 'queue', message: `${verb} ${describeJob(job)}` })
+    for (const job of jobs) this.record(named, job, { kind: 'queue', message: `${verb} ${describeJob(job)}` })
     return jobs
   }
 
-  private tell(named: Named | undefined, job: Job, happening: Happening): void {
+  private record(named: Named | undefined, job: Job, happening: Happening): void {
     const machine = named?.machines.length === 1 ? named.machines[0] : undefined
-    this.deps.story.tell(machine ?? job.target, { ...happening, job })
+    this.deps.eventLog.record(machine ?? job.target, { ...happening, job })
   }
 }
 

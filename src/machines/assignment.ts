@@ -83,12 +83,12 @@ export function assign(site: Site, machine: Known, host: Host | undefined): Assi
 /** Names the host or rule that set something, for a reason. */
 export function sourceOf({ host, rule }: Assignment, what: 'cell' | 'loader'): string {
   return host?.[what] === undefined && rule
-    ? describeGrant('rule', rule)
+    ? describeSource('rule', rule)
     : host
-      ? describeGrant('host', host)
+      ? describeSource('host', host)
       : 'the default'
 }
 
-export function describeGrant(kind: 'host' | 'rule', { name, place }: Host | Rule): string {
+export function describeSource(kind: 'host' | 'rule', { name, place }: Host | Rule): string {
   return `${name === undefined ? `the ${kind}` : `${kind} ${name}`} at ${formatPlace(place)}`
 }

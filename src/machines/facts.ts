@@ -9,7 +9,7 @@ import { cleanSerial, computeSku, unlessPlaceholder } from './sku.js'
 export type { Facts, Machine as Recognised }
 
 /** What one packet or request shows of a machine. */
-export interface Sighting {
+export interface Observation {
   readonly mac?: Mac | undefined
   /** A second name for a switch: the MAC on its label. */
   readonly baseMac?: Mac | undefined

@@ -7,9 +7,9 @@ import { nameKey } from '../net/machine-name.js'
 import { isHeld, type Boot, type Machine } from '../store/records.js'
 import type { QueueKeys, Store } from '../store/store.js'
 import { assign, findHost, type Assignment } from './assignment.js'
-import { serialKeys, type Sighting } from './facts.js'
-import { recognise, sharesSerial, sightingKeys } from './recognise.js'
-import type { Happening, Story } from '../events/event-log.js'
+import { serialKeys, type Observation } from './facts.js'
+import { recognise, sharesSerial, observationKeys } from './recognise.js'
+import type { Happening, EventLog } from '../events/event-log.js'
 
 /** What a name that someone typed stands for. */
 export interface Named {
@@ -25,28 +25,29 @@ export class Machines {
   constructor(
     private readonly store: Store,
     private readonly site: CurrentSite,
-    private readonly story: Story,
+    private readonly eventLog: EventLog,
     private readonly clock: Clock,
   ) {}
 
-  /** Records a sighting and returns the machine that it is. */
-  async observe(sighting: Sighting): Promise<Machine> {
+  /** Records an observation and returns the machine that it is. */
+  async observe(observation: Observation): Promise<Machine> {
     const now = this.clock()
-    const { machine, isNew, twins } = await this.store.changeMachines(sightingKeys(sighting), (named) =>
-      recognise(named, sighting, now),
+    const { machine, isNew, twins } = await this.store.changeMachines(observationKeys(observation), (named) =>
+      recognise(named, observation, now),
     )
-    if (isNew) this.story.announce(machine)
-    if (sighting.facts.sku !== undefined && twins.length > 0) {
+    if (isNew) this.eventLog.announce(machine)
+    if (observation.facts.sku !== undefined && twins.length > 0) {
       const others = twins.map((twin) => twin.macs[0] ?? twin.id).join(', ')
       const message = `${machine.macs[0] ?? machine.id} shares its serial with ${others}; name these machines by MAC`
-      this.story.tell(machine, { kind: 'note', level: 'warn', message })
+      this.eventLog.record(machine, { kind: 'note', level: 'warn', message })
     }
     return machine
   }
 
-  /** The machine that a sighting would be, recording nothing. */
-  async peek(sighting: Sighting): Promise<Machine> {
-    return recognise(await this.store.machinesNamed(sightingKeys(sighting)), sighting, this.clock()).machine
+  /** The machine that an observation would be, recording nothing. */
+  async peek(observation: Observation): Promise<Machine> {
+    return recognise(await this.store.machinesNamed(observationKeys(observation)), observation, this.clock())
+      .machine
   }
 
   async setBoot(machine: Machine, boot: Boot): Promise<void> {
@@ -69,11 +70,11 @@ export class Machines {
     return isLoopback(ip) ? undefined : this.store.machineAt(ip)
   }
 
-  /** Tells the story of whoever is at an address. Never fails, because the answer has been sent already. */
-  tellAt(ip: Ipv4, happening: Happening): void {
+  /** Records an event of whoever is at an address. Never fails, because the answer has been sent already. */
+  recordAt(ip: Ipv4, happening: Happening): void {
     void this.at(ip)
       .catch(() => undefined)
-      .then((machine) => this.story.tell(machine ?? formatIpv4(ip), happening))
+      .then((machine) => this.eventLog.record(machine ?? formatIpv4(ip), happening))
   }
 
   async assignmentOf(machine: Machine): Promise<Assignment> {

@@ -3,7 +3,7 @@ import { newId } from '../base/token.js'
 import { nameKey } from '../net/machine-name.js'
 import type { Facts, Machine } from '../store/records.js'
 import type { MachineChange } from '../store/store.js'
-import { factKeys, serialKeys, type Sighting } from './facts.js'
+import { factKeys, serialKeys, type Observation } from './facts.js'
 
 export interface Recognition extends MachineChange {
   readonly machine: Machine
@@ -12,12 +12,12 @@ export interface Recognition extends MachineChange {
   readonly twins: readonly Machine[]
 }
 
-/** A sighting that changes nothing else is written only this often. */
+/** An observation that changes nothing else is written only this often. */
 const LAST_SEEN_STEP_MS = 10_000
 const MOST_MACS = 32
 
-/** The names under which the machines that matter to a sighting are filed. */
-export function sightingKeys({ mac, baseMac, facts }: Sighting): string[] {
+/** The names under which the machines that matter to an observation are filed. */
+export function observationKeys({ mac, baseMac, facts }: Observation): string[] {
   const keys: string[] = mac ? [mac] : []
   if (baseMac) keys.push(baseMac)
   if (facts.sku !== undefined) keys.push(nameKey(facts.sku))
@@ -25,21 +25,21 @@ export function sightingKeys({ mac, baseMac, facts }: Sighting): string[] {
 }
 
 /**
- * Decides which machine a sighting is, given those that share a name with it. A MAC stays with its
+ * Decides which machine an observation is, given those that share a name with it. A MAC stays with its
  * machine until it turns up with another serial, as a USB adapter on a bench does. A new MAC joins a
  * machine only if serial and UUID both agree, because either alone is often shared. A switch has no UUID
  * and asks from many ports, so its serial or the MAC on its label is enough.
  */
-export function recognise(named: readonly Machine[], sighting: Sighting, now: number): Recognition {
-  const { mac, facts } = sighting
+export function recognise(named: readonly Machine[], observation: Observation, now: number): Recognition {
+  const { mac, facts } = observation
   const owner = mac && named.find((machine) => machine.macs.includes(mac))
   const fits = owner && !contradicts(owner.facts, facts) ? owner : undefined
   const sibling =
     fits && hasSerial(fits.facts)
       ? undefined
-      : named.find((other) => other !== owner && isSameBox(other, sighting))
+      : named.find((other) => other !== owner && isSameBox(other, observation))
   const known = sibling ?? fits
-  const machine = withBaseMac(updated(known ?? blank(now), sighting, now), named, sighting)
+  const machine = withBaseMac(updated(known ?? blank(now), observation, now), named, observation)
 
   const put = machine === known ? [] : [machine]
   // What was known only by this MAC turns out to be another port of a known machine.
@@ -71,7 +71,7 @@ function contradicts(known: Facts, seen: Facts): boolean {
   )
 }
 
-function isSameBox({ facts: known, macs }: Machine, { mac, baseMac, facts: seen }: Sighting): boolean {
+function isSameBox({ facts: known, macs }: Machine, { mac, baseMac, facts: seen }: Observation): boolean {
   if (isSwitchPlatform(known.platform) && isSwitchPlatform(seen.platform)) {
     if (hasSerial(known) && hasSerial(seen)) return sharesSerial(known, seen)
     if (baseMac !== undefined && macs.includes(baseMac)) return true
@@ -82,7 +82,7 @@ function isSameBox({ facts: known, macs }: Machine, { mac, baseMac, facts: seen 
   return mac === undefined || macs.length === 0
 }
 
-function withBaseMac(machine: Machine, named: readonly Machine[], { baseMac }: Sighting): Machine {
+function withBaseMac(machine: Machine, named: readonly Machine[], { baseMac }: Observation): Machine {
   if (!baseMac || [machine, ...named].some(({ macs }) => macs.includes(baseMac))) return machine
   return { ...machine, macs: [...machine.macs.slice(0, MOST_MACS - 1), baseMac] }
 }
@@ -92,7 +92,7 @@ function blank(now: number): Machine {
 }
 
 /** The same object if there is nothing to write. */
-function updated(machine: Machine, { mac, ip = machine.ip, facts: seen }: Sighting, now: number): Machine {
+function updated(machine: Machine, { mac, ip = machine.ip, facts: seen }: Observation, now: number): Machine {
   const facts = withFacts(machine.facts, seen)
   const sameFacts = facts === machine.facts
   const sameMac = mac === undefined || machine.macs[0] === mac

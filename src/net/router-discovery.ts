@@ -34,10 +34,10 @@ export interface Neighbour {
   readonly ip: Buffer
 }
 
-export type Heard = { readonly kind: 'solicitation' | 'router'; readonly from: Neighbour }
+export type NeighbourMessage = { readonly kind: 'solicitation' | 'router'; readonly from: Neighbour }
 
 /** Undefined for anything else, and for an advertisement that offers nothing, as our own does. */
-export function readFrame(frame: Buffer): Heard | undefined {
+export function readFrame(frame: Buffer): NeighbourMessage | undefined {
   if (frame.length < AT.icmp + 8 || frame[AT.nextHeader] !== ICMPV6 || frame[AT.hopLimit] !== 255)
     return undefined
   const from = {
@@ -110,7 +110,7 @@ export interface RouterDiscovery {
   solicit(): void
   /** Sends an advertisement with router lifetime 0, no flags and no options. It configures nothing. */
   advertiseNothing(to: Neighbour): void
-  drain(each: (heard: Heard) => void): void
+  drain(each: (heard: NeighbourMessage) => void): void
   close(): void
 }
 

@@ -3,7 +3,7 @@ import { OneAtATime } from '../base/one-at-a-time.js'
 import { defined } from '../base/params.js'
 import type { Machines } from '../machines/machines.js'
 import { lookUp, type Found } from '../machines/look-up.js'
-import type { Story } from '../events/event-log.js'
+import type { EventLog } from '../events/event-log.js'
 import type { Bmc } from '../site/bmc.js'
 import { hostIdentifiers } from '../site/hosts.js'
 import type { CurrentSite } from '../site/site.js'
@@ -17,7 +17,7 @@ export interface PowerOptions {
   readonly site: CurrentSite
   readonly store: Store
   readonly machines: Machines
-  readonly story: Story
+  readonly eventLog: EventLog
   readonly segments: () => readonly Segment[]
   readonly stopping: AbortSignal
 }
@@ -42,7 +42,7 @@ export class Power {
   constructor(private readonly deps: PowerOptions) {}
 
   async change(name: string, asked: PowerRequest): Promise<PowerResult> {
-    const { story, site } = this.deps
+    const { eventLog, site } = this.deps
     const { bmc: shared } = site().settings
     const found = await lookUp(this.deps, name, { unseenMac: true })
     const own = found.host?.bmc
@@ -52,11 +52,11 @@ export class Power {
         ? this.byRedfish(name, found, { ...shared, ...defined(own), url: own.url }, asked)
         : this.byWake(name, found, asked)
     ).catch((error: unknown) => {
-      if (own) story.tell(who, { kind: 'note', level: 'warn', message: messageOf(error) })
+      if (own) eventLog.record(who, { kind: 'note', level: 'warn', message: messageOf(error) })
       throw error
     })
     if (outcome.changed)
-      story.tell(who, { kind: asked.action === 'off' ? 'off' : 'power', message: outcome.message })
+      eventLog.record(who, { kind: asked.action === 'off' ? 'off' : 'power', message: outcome.message })
     return { machine: name, method: own ? 'redfish' : 'wake-on-lan', ...outcome }
   }
 

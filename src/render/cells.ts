@@ -7,8 +7,8 @@ import { formatIpv4 } from '../net/ipv4.js'
 import { isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
-import type { Story } from '../events/event-log.js'
-import { assignedSymbols, type Visits } from '../boot/callers.js'
+import type { EventLog } from '../events/event-log.js'
+import { assignedSymbols, type Callers } from '../boot/callers.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
 import { isHandler, PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
@@ -29,8 +29,8 @@ export interface CellsOptions {
   readonly templates: Templates
   readonly code: SiteCode
   readonly queues: Queues
-  readonly story: Story
-  readonly visits: Visits
+  readonly eventLog: EventLog
+  readonly callers: Callers
   readonly upstreams: (signal: AbortSignal) => HandlerContext['upstreams']
 }
 
@@ -53,17 +53,17 @@ export class Cells {
   /** Renders, and tells the machine's story. A cell that cannot be rendered fails the job that it is part of. */
   async serve(asked: CellRequest): Promise<Rendered> {
     if (asked.preview) return this.render(asked)
-    const { queues, story, site } = this.deps
-    const { folder, action, visit } = asked
+    const { queues, eventLog, site } = this.deps
+    const { folder, action, caller } = asked
     const who =
-      visit.by !== 'claim' && visit.machine
-        ? visit.machine
-        : visit.ip === undefined
+      caller.by !== 'claim' && caller.machine
+        ? caller.machine
+        : caller.ip === undefined
           ? 'unknown'
-          : formatIpv4(visit.ip)
+          : formatIpv4(caller.ip)
     try {
       const rendered = await this.render(asked)
-      story.tell(who, {
+      eventLog.record(who, {
         kind: 'cell',
         message: `Rendered ${folder}/${action}${rendered.status === 200 ? '' : ` with status ${rendered.status}`}`,
       })
@@ -71,17 +71,17 @@ export class Cells {
     } catch (error) {
       // Clients probe for optional files, such as cloud-init's vendor-data, so a missing one fails nothing.
       const broken = error instanceof SourceError
-      story.tell(who, {
+      eventLog.record(who, {
         kind: broken ? 'error' : 'note',
         level: broken ? 'error' : 'warn',
         message: messageOf(error),
       })
-      const { job } = visit
+      const { job } = caller
       if (
         broken &&
         job &&
         isActive(job) &&
-        (visit.by === 'token' || site().catalogue.entry(job.cell)?.folder === folder)
+        (caller.by === 'token' || site().catalogue.entry(job.cell)?.folder === folder)
       ) {
         await queues.report(job, { outcome: 'failed', message: error.message })
       }
@@ -117,7 +117,7 @@ export class Cells {
       })
       if (whole) return whole
     }
-    const { by, machine, boot } = asked.visit
+    const { by, machine, boot } = asked.caller
     const sent = [machine?.facts, by !== 'administrator' && [boot?.request, asked.request]]
     const text = templates.render(
       template,
@@ -133,11 +133,12 @@ export class Cells {
 
   private async checkAccess(asked: CellRequest): Promise<void> {
     const { catalogue } = this.deps.site()
-    const { visit, folder } = asked
+    const { caller, folder } = asked
     const entry = entryFor(catalogue, asked)
-    if (visit.by === 'administrator' || !isPrivate(catalogue, folder, entry)) return
-    const own = assignedSymbols(visit).map((symbol) => catalogue.entry(symbol))
-    if (entry?.folder === folder && own.includes(entry) && (await this.deps.visits.isAuthentic(visit))) return
+    if (caller.by === 'administrator' || !isPrivate(catalogue, folder, entry)) return
+    const own = assignedSymbols(caller).map((symbol) => catalogue.entry(symbol))
+    if (entry?.folder === folder && own.includes(entry) && (await this.deps.callers.isAuthentic(caller)))
+      return
     throw new ZygoteError(
       `${folder} is private: only a machine that a queue, host, rule or the identifier gave it to can fetch it.`,
       'forbidden',

@@ -42,7 +42,7 @@ export class Menus {
     private readonly clock: Clock,
   ) {}
 
-  render({ visit: { boot }, notices }: BootPlan, url: string): string {
+  render({ caller: { boot }, notices }: BootPlan, url: string): string {
     const site = this.site()
     let { prepared } = this
     if (

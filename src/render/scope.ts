@@ -1,7 +1,7 @@
 import { defined, textOf, type Params } from '../base/params.js'
 import type { Facts } from '../machines/facts.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
-import { layerParams, liveJob, type Visit } from '../boot/callers.js'
+import { layerParams, liveJob, type Caller } from '../boot/callers.js'
 import type { Catalogue, Entry } from '../site/catalogue.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import { asText, toQuery } from './filters.js'
@@ -29,7 +29,7 @@ export interface Scope {
 export interface ScopeRequest {
   readonly folder: string
   readonly request: Params
-  readonly visit: Visit
+  readonly caller: Caller
   /** The base URL as this client reaches us. */
   readonly url: string
 }
@@ -37,10 +37,10 @@ export interface ScopeRequest {
 /** The entry whose args apply: the one that the URL names, or else the one that this boot jumped to. */
 export function entryFor(
   catalogue: Catalogue,
-  { folder, request, visit }: Omit<ScopeRequest, 'url'>,
+  { folder, request, caller }: Omit<ScopeRequest, 'url'>,
 ): Entry | undefined {
   const [delegated, name] = [textOf(request.delegated), textOf(request.entry)]
-  const selected = catalogue.entry(visit.boot ? visit.boot.selected : visit.assignment.cell)
+  const selected = catalogue.entry(caller.boot ? caller.boot.selected : caller.assignment.cell)
   if (delegated === undefined && name === undefined && selected?.folder === folder) return selected
   const cell = catalogue.cells.get(delegated ?? folder) ?? catalogue.cells.get(folder)
   const entry = name === undefined ? undefined : catalogue.entry(`${cell?.base.cell ?? ''}-${name}`)
@@ -57,22 +57,22 @@ function encodePath(path: string): string {
 }
 
 export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
-  const { folder, request, visit, url } = asked
-  const { machine, assignment, boot } = visit
+  const { folder, request, caller, url } = asked
+  const { machine, assignment, boot } = caller
   const entry = entryFor(catalogue, asked)
   const route = entry
     ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
     : {}
   const params = layerParams(
-    visit,
+    caller,
     { ...entry?.args, ...route },
     request,
-    isPrivate(catalogue, folder, entry) && visit.by !== 'administrator',
+    isPrivate(catalogue, folder, entry) && caller.by !== 'administrator',
   )
-  const job = liveJob(visit)
+  const job = liveJob(caller)
   const token = boot?.token ?? NO_TOKEN
   const { hostname, port, protocol } = new URL(url)
-  const ip = machine?.ip ?? visit.ip
+  const ip = machine?.ip ?? caller.ip
   const mac = machine?.macs[0]
 
   return {

@@ -9,7 +9,7 @@ import { dhcpOptions } from './options.js'
 import { formatPlace, type Place, type Problems } from './problems.js'
 
 /** What a host or a rule can give a machine. */
-export const grants = {
+export const assignable = {
   cell: field.text.optional(),
   args: field.params.default({}),
   loader: field.text.optional(),
@@ -26,7 +26,7 @@ export const hostSchema = field.section({
   uuid: field.name.optional(),
   ip: field.ip.optional(),
   bmc: bmcSchema.optional(),
-  ...grants,
+  ...assignable,
 })
 
 export type Host = z.output<typeof hostSchema> & { readonly place: Place }

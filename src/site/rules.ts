@@ -1,7 +1,7 @@
 import type * as z from 'zod'
 import { parseMac } from '../net/mac.js'
 import * as field from './fields.js'
-import { grants } from './hosts.js'
+import { assignable } from './hosts.js'
 import type { Place } from './problems.js'
 
 export interface Glob {
@@ -59,6 +59,6 @@ const matchSchema = field.section({
 
 export type MatchKey = keyof z.output<typeof matchSchema>
 
-export const ruleSchema = field.section({ name: field.text.optional(), match: matchSchema, ...grants })
+export const ruleSchema = field.section({ name: field.text.optional(), match: matchSchema, ...assignable })
 
 export type Rule = z.output<typeof ruleSchema> & { readonly place: Place }

@@ -73,7 +73,7 @@ export function readSite(paths: SitePaths): { site: Site; problems: Problems } {
     identifier: [join(paths.config, 'identifier.js')].find((path) => existsSync(path)),
     catalogue: new Catalogue(cellsFile, cells, cellFolders(paths), problems),
   }
-  for (const grant of [...site.hosts.all, ...site.rules]) checkCell(site, grant, problems)
+  for (const source of [...site.hosts.all, ...site.rules]) checkCell(site, source, problems)
   checkEntries(site, problems)
   return { site, problems }
 }

@@ -10,7 +10,7 @@ export interface SharedHandoff {
 }
 
 /** What appliances need of each other beyond their shared records. They talk only to the store. */
-export interface Fleet {
+export interface Peers {
   /** Where its appliances answer DHCP, as last heard. */
   readonly addresses: ReadonlySet<Ipv4>
   /** Makes it known that this appliance answers DHCP at an address. Never rejects: it catches up later. */

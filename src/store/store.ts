@@ -1,7 +1,7 @@
 import { ZygoteError } from '../base/errors.js'
 import type { Ipv4, Range } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
-import type { Fleet } from './peers.js'
+import type { Peers } from './peers.js'
 import type { Job, Lease, Machine, MachineEvent } from './records.js'
 import type { Tables } from './tables.js'
 
@@ -35,7 +35,7 @@ export interface Store {
   /** Where the data is, for people. Holds no password. */
   readonly location: string
   /** The appliances that share this store. Undefined if it cannot be shared. */
-  readonly fleet?: Fleet
+  readonly peers?: Peers
   /** Why writes are failing, if they are. */
   trouble(): string | undefined
 

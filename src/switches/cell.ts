@@ -2,22 +2,22 @@ import { fileWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { SWITCH_PLATFORMS } from '../base/switch-platforms.js'
-import { liveJob, type Visit } from '../boot/callers.js'
+import { liveJob, type Caller } from '../boot/callers.js'
 import type { Entry } from '../site/catalogue.js'
 import type { CellRequest } from '../render/cells.js'
 import { buildScope, type Scope } from '../render/scope.js'
 import { imageIn, type Image } from './image.js'
-import { CONFIG_FILE, type Errand, type Platform } from './platform.js'
+import { CONFIG_FILE, type ScriptParams, type Platform } from './platform.js'
 import type { Core } from '../app/core.js'
 import { targetPath } from './identity.js'
 
 /** The action that holds a switch's configuration. */
 export const CONFIG_ACTION = 'config'
 
-export interface Occasion {
+export interface SwitchContext {
   readonly platform: Platform
   readonly entry: Entry
-  readonly visit: Visit
+  readonly caller: Caller
   readonly url: string
   /** It has its image already. */
   readonly imaged?: boolean
@@ -38,14 +38,14 @@ export class SwitchCell {
 
   constructor(
     private readonly deps: Pick<Core, 'site' | 'cells'>,
-    readonly occasion: Occasion,
+    readonly context: SwitchContext,
   ) {
-    const { platform, entry, visit, url, request = {}, preview } = occasion
-    const machine = visit.machine && {
-      ...visit.machine,
-      facts: { ...visit.machine.facts, platform: platform.name },
+    const { platform, entry, caller, url, request = {}, preview } = context
+    const machine = caller.machine && {
+      ...caller.machine,
+      facts: { ...caller.machine.facts, platform: platform.name },
     }
-    this.asked = { folder: entry.folder, request, visit: { ...visit, machine }, url, preview }
+    this.asked = { folder: entry.folder, request, caller: { ...caller, machine }, url, preview }
     this.scope = buildScope(deps.site().catalogue, this.asked)
   }
 
@@ -63,7 +63,7 @@ export class SwitchCell {
 
   /** Whether the site has replaced the bootstrap. */
   get hasOverride(): boolean {
-    return this.deps.cells.has(this.asked.folder, this.occasion.platform.name)
+    return this.deps.cells.has(this.asked.folder, this.context.platform.name)
   }
 
   image(key?: string): Image | undefined {
@@ -77,39 +77,39 @@ export class SwitchCell {
     return `The image assets/${asset} is missing.`
   }
 
-  errand(config: string = ''): Errand {
-    const { platform, visit, url: base, imaged } = this.occasion
+  scriptParams(config: string = ''): ScriptParams {
+    const { platform, caller, url: base, imaged } = this.context
     const { done_url: doneUrl, fail_url: failUrl } = this.scope.job
     const url = (file: string): string =>
-      `${base}/${targetPath({ platform, mac: visit.machine?.macs[0], file })}`
+      `${base}/${targetPath({ platform, mac: caller.machine?.macs[0], file })}`
     return {
       configUrl: url(CONFIG_FILE),
       image: imaged ? undefined : this.image(),
       doneUrl,
       failUrl,
-      mustReport: liveJob(visit)?.until === 'done' && !config.includes(doneUrl),
+      mustReport: liveJob(caller)?.until === 'done' && !config.includes(doneUrl),
       url,
     }
   }
 
   /** What templates have in scope as `ztp`. */
   values(): Params {
-    const { configUrl, image } = this.errand()
+    const { configUrl, image } = this.scriptParams()
     const [url, name, version] = [image?.url ?? '', image?.name ?? '', image?.version ?? '']
     return { ztp: { config_url: configUrl, image_url: url, image_name: name, image_version: version } }
   }
 
   async config(preview: boolean = this.asked.preview): Promise<string> {
     const text = await this.render(CONFIG_ACTION, preview)
-    return this.occasion.platform.frame?.(text) ?? text
+    return this.context.platform.frame?.(text) ?? text
   }
 
   async first(): Promise<FirstFile> {
-    const { bootstrap, seal = (text: string): string => text, name } = this.occasion.platform
+    const { bootstrap, seal = (text: string): string => text, name } = this.context.platform
     if (this.hasOverride) return { kind: 'override', text: seal(await this.render(name, this.asked.preview)) }
     if (bootstrap) {
       // A switch must not install an image and only then find that it can have no configuration.
-      const text = bootstrap(this.errand(await this.config(true)))
+      const text = bootstrap(this.scriptParams(await this.config(true)))
       if (text !== undefined) return { kind: 'bootstrap', text: seal(text) }
     }
     return { kind: 'config', text: await this.config() }

@@ -25,8 +25,8 @@ export function describeSwitch({ title }: Platform, { facts: { product, serial }
 }
 
 /** Why a run has no cell. */
-export function idleReason({ visit, reason, notices }: Run): string {
-  const { selected } = visit.boot
+export function idleReason({ caller, reason, notices }: Run): string {
+  const { selected } = caller.boot
   return [selected === undefined ? `${reason}.` : `${selected} is no cell: ${reason}.`, ...notices].join(' ')
 }
 
@@ -46,7 +46,7 @@ export class SwitchFiles {
     const answer = this.answerFor(target)
     const machine = await identifySwitch(this.deps, target, query).catch((error: unknown) => {
       if (!query.preview && query.ip !== undefined)
-        this.deps.machines.tellAt(query.ip, { kind: 'note', level: 'warn', message: messageOf(error) })
+        this.deps.machines.recordAt(query.ip, { kind: 'note', level: 'warn', message: messageOf(error) })
       throw error
     })
     const { platform, file } = target
@@ -61,7 +61,7 @@ export class SwitchFiles {
       const kind = isAbsence
         ? ({ kind: 'note', level: 'warn' } as const)
         : ({ kind: 'error', level: 'error' } as const)
-      this.tell(asked, { ...kind, message: messageOf(error) })
+      this.record(asked, { ...kind, message: messageOf(error) })
       throw error
     }
   }
@@ -81,7 +81,7 @@ export class SwitchFiles {
   /** Whether its serial could change what it gets. */
   private async needsSerial(machine: Machine): Promise<boolean> {
     if (machine.facts.serial !== undefined) return false
-    const { assignment, boot, job } = (await this.runs.peek(machine)).visit
+    const { assignment, boot, job } = (await this.runs.peek(machine)).caller
     if (job || assignment.host) return false
     return (
       boot.selected === undefined || this.deps.site().hosts.all.some(({ serial }) => serial !== undefined)
@@ -96,9 +96,9 @@ export class SwitchFiles {
           ? { text: await cell.config(), kind: 'config' }
           : await cell.first()
       if (kind === 'config') return this.config(asked, run, cell, text, true)
-      const { folder, symbol } = cell.occasion.entry
+      const { folder, symbol } = cell.context.entry
       const what = kind === 'override' ? `${folder}/${asked.platform.name}` : `the bootstrap for ${symbol}`
-      this.tell(asked, { kind: 'script', message: `Rendered ${what} as ${asked.file}: ${run.reason}` })
+      this.record(asked, { kind: 'script', message: `Rendered ${what} as ${asked.file}: ${run.reason}` })
       // We cannot tell what a site's own bootstrap goes on to fetch.
       return bytes(text, kind === 'override' ? this.delivery(asked, run, false) : undefined)
     })
@@ -115,16 +115,16 @@ export class SwitchFiles {
       )
     return this.within(asked, run, async (cell) =>
       file === platform.report?.file
-        ? bytes(platform.report.script(cell.errand()))
+        ? bytes(platform.report.script(cell.scriptParams()))
         : this.config(asked, run, cell, await cell.config(), false),
     )
   }
 
   private config(asked: Fetch, run: Run, cell: SwitchCell, text: string, isLast: boolean): SwitchFile {
-    this.tell(asked, { kind: 'cell', message: `Rendered ${cell.occasion.entry.folder}/${CONFIG_ACTION}` })
-    const objection = asked.platform.objection?.(text)
-    if (objection !== undefined) this.tell(asked, { kind: 'note', level: 'warn', message: objection })
-    return bytes(text, this.delivery(asked, run, isLast && cell.errand(text).mustReport))
+    this.record(asked, { kind: 'cell', message: `Rendered ${cell.context.entry.folder}/${CONFIG_ACTION}` })
+    const mistake = asked.platform.validate?.(text)
+    if (mistake !== undefined) this.record(asked, { kind: 'note', level: 'warn', message: mistake })
+    return bytes(text, this.delivery(asked, run, isLast && cell.scriptParams(text).mustReport))
   }
 
   /** An installer takes the job only if no configuration is to follow. Otherwise it leaves it for the system that it installs. */
@@ -137,7 +137,7 @@ export class SwitchFiles {
     const answer = async (cell: SwitchCell, onSent: SwitchFile['onSent']): Promise<SwitchFile> => {
       if (platform.name !== 'onie' || !cell.hasOverride) return { ...this.image(cell, 'image'), onSent }
       const { text } = await cell.first()
-      this.tell(asked, { kind: 'script', message: `Rendered ${cell.occasion.entry.folder}/onie` })
+      this.record(asked, { kind: 'script', message: `Rendered ${cell.context.entry.folder}/onie` })
       return bytes(text, onSent)
     }
     if (planned.configures)
@@ -153,7 +153,7 @@ export class SwitchFiles {
     const image = cell.image(key)
     if (!image)
       throw new ZygoteError(
-        `Nothing is installed, because the args of ${cell.occasion.entry.symbol} have no ${key}.`,
+        `Nothing is installed, because the args of ${cell.context.entry.symbol} have no ${key}.`,
         'missing',
       )
     const missing = key === 'image' ? cell.missingImage() : undefined
@@ -168,20 +168,20 @@ export class SwitchFiles {
   }
 
   private cellOf({ platform, machine, url, ip, preview }: Fetch, run: Run): SwitchCell {
-    const { visit, imaged } = run
-    const entry = this.deps.site().catalogue.entry(visit.boot.selected)
+    const { caller, imaged } = run
+    const entry = this.deps.site().catalogue.entry(caller.boot.selected)
     if (!entry)
       throw new ZygoteError(
         `This ${describeSwitch(platform, machine)} gets nothing, because ${idleReason(run)}`,
         'missing',
       )
-    if (visit.job?.state === 'failed') throw new ZygoteError(visit.job.message ?? 'Its job has failed.')
+    if (caller.job?.state === 'failed') throw new ZygoteError(caller.job.message ?? 'Its job has failed.')
     // An installer always wants the image.
     return new SwitchCell(this.deps, {
       platform,
       entry,
       // A switch's URLs hold no token, so only its address vouches for it.
-      visit: { ...visit, by: 'address', ip },
+      caller: { ...caller, by: 'address', ip },
       url,
       preview,
       imaged: imaged && platform.name !== 'onie',
@@ -197,7 +197,7 @@ export class SwitchFiles {
     try {
       return await work(this.cellOf(asked, run))
     } catch (error) {
-      const { job } = run.visit
+      const { job } = run.caller
       const isStranger = error instanceof ZygoteError && error.refusal === 'forbidden'
       if (job && isActive(job) && !asked.preview && !isStranger)
         await this.deps.queues.report(job, { outcome: 'failed', message: messageOf(error) })
@@ -206,7 +206,7 @@ export class SwitchFiles {
   }
 
   /** With `endsJob`, nothing on the switch will report, so a job that waits for that is done. */
-  private delivery(asked: Fetch, { visit: { boot, job } }: Run, endsJob: boolean): SwitchFile['onSent'] {
+  private delivery(asked: Fetch, { caller: { boot, job } }: Run, endsJob: boolean): SwitchFile['onSent'] {
     return this.afterwards(asked, async () => {
       await this.runs.configured(asked.machine, boot)
       const message = `Delivered; ${asked.platform.title} cannot report what came of it`
@@ -223,7 +223,7 @@ export class SwitchFiles {
       )
   }
 
-  private tell({ machine, preview }: Fetch, happening: Happening): void {
-    if (!preview) this.deps.story.tell(machine, happening)
+  private record({ machine, preview }: Fetch, happening: Happening): void {
+    if (!preview) this.deps.eventLog.record(machine, happening)
   }
 }

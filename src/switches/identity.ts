@@ -1,6 +1,6 @@
 import { ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import type { Sighting } from '../machines/facts.js'
+import type { Observation } from '../machines/facts.js'
 import { sharesSerial } from '../machines/recognise.js'
 import { formatIpv4, isLoopback } from '../net/ipv4.js'
 import { macDigits, parseMac, type Mac } from '../net/mac.js'
@@ -36,10 +36,10 @@ export async function identifySwitch(deps: Deps, target: Target, query: FileQuer
   const { machines } = deps
   const { platform } = target
   const { ip, headers = {}, serial } = query
-  const said = { ...readHeaders(platform, headers), ...(serial && { serial }) }
+  const info = { ...readHeaders(platform, headers), ...(serial && { serial }) }
   const holder = ip === undefined ? undefined : await machines.leaseholder(ip)
   const there = ip === undefined ? undefined : await machines.at(ip)
-  const mac = target.mac ?? holder ?? said.baseMac ?? there?.macs[0]
+  const mac = target.mac ?? holder ?? info.baseMac ?? there?.macs[0]
   if (!mac)
     throw new ZygoteError(
       'Nothing in this request says which switch it is from; put its MAC in the URL.',
@@ -56,22 +56,22 @@ export async function identifySwitch(deps: Deps, target: Target, query: FileQuer
   if (!stated && !isSwitchPlatform(known.facts.platform) && (holder || known.facts.platform !== undefined))
     throw new ZygoteError(`${mac} is not known as a switch. If it is one, state its platform.`, 'forbidden')
 
-  const sighting: Sighting = {
+  const observation: Observation = {
     mac,
     // A listed switch cannot talk its way into being another.
-    baseMac: host ? undefined : said.baseMac,
+    baseMac: host ? undefined : info.baseMac,
     ip: ip !== undefined && known.ip === undefined && !isLoopback(ip) ? ip : undefined,
     facts: {
-      ...switchFacts(platform, said, mac),
+      ...switchFacts(platform, info, mac),
       // A rule that states a platform may have matched on the one that the switch gave.
       ...(stated && isSwitchPlatform(known.facts.platform) && { platform: known.facts.platform }),
     },
   }
-  const [own, claimed] = [known.facts.serial, sighting.facts.serial]
-  if (own !== undefined && claimed !== undefined && !sharesSerial(known.facts, sighting.facts)) {
+  const [own, claimed] = [known.facts.serial, observation.facts.serial]
+  if (own !== undefined && claimed !== undefined && !sharesSerial(known.facts, observation.facts)) {
     const isListed = host?.serial !== undefined && nameKey(host.serial) === nameKey(own)
     if (isListed || (await deps.store.machinesNamed([nameKey(claimed)])).some(({ macs }) => macs.length > 0))
       throw new ZygoteError(`${mac} has the serial ${own}, but the request says ${claimed}.`, 'forbidden')
   }
-  return query.preview ? machines.peek(sighting) : machines.observe(sighting)
+  return query.preview ? machines.peek(observation) : machines.observe(observation)
 }

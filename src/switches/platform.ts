@@ -6,7 +6,7 @@ import type { Mac } from '../net/mac.js'
 import type { Image } from './image.js'
 
 /** What a switch says of itself in one packet or request. */
-export interface Said {
+export interface DeviceInfo {
   readonly serial?: string | undefined
   readonly product?: string | undefined
   readonly manufacturer?: string | undefined
@@ -19,7 +19,7 @@ export interface Said {
 }
 
 /** All that a platform's DHCP options are made from. */
-export interface Directions {
+export interface OfferContext {
   readonly client: DhcpClient
   readonly installing: boolean
   readonly params: Params
@@ -33,7 +33,7 @@ export interface Directions {
 }
 
 /** The part of a DHCP reply that sends a switch to its first file. */
-export interface Pointer {
+export interface ZtpOptions {
   /** What it is sent to, for the history. */
   readonly target: string
   readonly options: readonly (readonly [number, Buffer | string])[]
@@ -42,7 +42,7 @@ export interface Pointer {
 }
 
 /** All that a bootstrap is made from. */
-export interface Errand {
+export interface ScriptParams {
   readonly configUrl: string
   readonly image: Image | undefined
   readonly doneUrl: string
@@ -53,12 +53,12 @@ export interface Errand {
 }
 
 /** What a script has as constants. */
-export function errandValues({
+export function scriptConstants({
   configUrl,
   image,
   doneUrl,
   failUrl,
-}: Errand): Record<string, string | undefined> {
+}: ScriptParams): Record<string, string | undefined> {
   return {
     CONFIG_URL: configUrl,
     IMAGE_URL: image?.url,
@@ -70,7 +70,7 @@ export function errandValues({
 }
 
 /** A switch rejects an offer that lacks these. */
-export interface Demands {
+export interface Requirements {
   readonly leaseMs: number
   readonly router: boolean
   readonly dns: boolean
@@ -88,23 +88,23 @@ export interface Platform {
   readonly plainEntry?: string
   /** The request headers, in lower case, in which it says who it is. */
   readonly headers?: Partial<Record<'serial' | 'product' | 'manufacturer' | 'baseMac', string>>
-  readonly demands?: Demands
+  readonly requires?: Requirements
   /** Undefined if the client is something else. */
-  readonly recognise: (client: DhcpClient) => Said | undefined
+  readonly recognise: (client: DhcpClient) => DeviceInfo | undefined
   /** Throws a ZygoteError if the platform cannot be told what the site asks for. */
-  readonly point: (directions: Directions) => Pointer
+  readonly dhcpOptions: (context: OfferContext) => ZtpOptions
   /** Undefined, or absent, if the configuration itself is the first file. */
-  readonly bootstrap?: (errand: Errand) => string | undefined
+  readonly bootstrap?: (scriptParams: ScriptParams) => string | undefined
   /** A first file that finds out the serial, and asks again with `?serial=`. */
   readonly identify?: (entryUrl: string) => string
   /** A script that the bootstrap has the switch fetch and run last. */
-  readonly report?: { readonly file: string; readonly script: (errand: Errand) => string }
+  readonly report?: { readonly file: string; readonly script: (scriptParams: ScriptParams) => string }
   /** Adds what the platform needs to a bootstrap, be it ours or the site's. */
   readonly seal?: (bootstrap: string) => string
   /** Adds what the platform needs to a configuration. */
   readonly frame?: (config: string) => string
   /** Why the switch will reject a configuration, if that can be seen from here. */
-  readonly objection?: (config: string) => string | undefined
+  readonly validate?: (config: string) => string | undefined
 }
 
 /** The name under which a bootstrap fetches the configuration. */

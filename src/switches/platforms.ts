@@ -15,7 +15,7 @@ import { junos } from './vendors/junos.js'
 import { nxos } from './vendors/nxos.js'
 import { onie } from './vendors/onie.js'
 import { os10 } from './vendors/os10.js'
-import type { Platform, Said } from './platform.js'
+import type { Platform, DeviceInfo } from './platform.js'
 import { sonic } from './vendors/sonic.js'
 
 /** In the order in which they are tried. IOS XE is known by the least, so it follows Cisco's others. */
@@ -35,7 +35,7 @@ export const PLATFORMS: Readonly<Record<SwitchPlatform, Platform>> = {
 const ALL = Object.values(PLATFORMS)
 
 /** A DHCP client that has shown itself to be a switch. */
-export interface SwitchClient extends Said {
+export interface SwitchClient extends DeviceInfo {
   readonly platform: Platform
 }
 
@@ -45,13 +45,16 @@ export function recogniseSwitch(client: DhcpClient): SwitchClient | undefined {
   if (client.vendorClass === undefined && client.userClasses.length === 0 && (idType === 1 || idType === 255))
     return undefined
   for (const platform of ALL) {
-    const said = platform.recognise(client)
-    if (said) return { ...said, platform }
+    const info = platform.recognise(client)
+    if (info) return { ...info, platform }
   }
   return undefined
 }
 
-export function readHeaders({ headers: names }: Platform, headers: Readonly<Record<string, unknown>>): Said {
+export function readHeaders(
+  { headers: names }: Platform,
+  headers: Readonly<Record<string, unknown>>,
+): DeviceInfo {
   // Later releases of IOS XR write `X-cisco-serial*: UTF-8''…`, as RFC 8187 has it.
   const read = (name: string | undefined): string | undefined =>
     name && (textOf(headers[name]) ?? textOf(headers[`${name}*`])?.replace(/^UTF-8''/i, ''))
@@ -64,13 +67,13 @@ export function readHeaders({ headers: names }: Platform, headers: Readonly<Reco
 }
 
 /** What to remember. There is a SKU only with a serial, so that a port without one can still join its switch. */
-export function switchFacts(platform: Platform, said: Said, mac: Mac | undefined): Facts {
+export function switchFacts(platform: Platform, info: DeviceInfo, mac: Mac | undefined): Facts {
   const real = (text: string | undefined): string | undefined => unlessPlaceholder(deviceText(text))
   const facts: Facts = defined({
     platform: platform.name,
-    manufacturer: real(said.manufacturer) ?? platform.manufacturer,
-    product: real(said.product),
-    serial: real(said.serial),
+    manufacturer: real(info.manufacturer) ?? platform.manufacturer,
+    product: real(info.product),
+    serial: real(info.serial),
   })
   return facts.serial === undefined ? facts : withSku(facts, mac)
 }

@@ -1,14 +1,14 @@
 import type { DhcpClient } from '../boot/firmware.js'
 import type { Recognised } from '../machines/facts.js'
 import type { Ipv4 } from '../net/ipv4.js'
-import type { Platform, Pointer } from './platform.js'
+import type { Platform, ZtpOptions } from './platform.js'
 
 // What the three protocols ask about switches. src/site/switches.ts answers.
 
 /** The first part of every switch's URL and TFTP name: `ztp/<platform>/<MAC>/<file>`. */
 export const ZTP_SEGMENT = 'ztp'
 
-export interface PointerQuery {
+export interface OfferQuery {
   readonly client: DhcpClient
   readonly machine: Recognised
   readonly platform: Platform
@@ -25,8 +25,8 @@ export interface PointerQuery {
 }
 
 /** Where a switch is sent, and why. Without a pointer it gets only a lease. */
-export interface Guidance {
-  readonly pointer?: Pointer
+export interface ZtpOffer {
+  readonly ztp?: ZtpOptions
   readonly reason: string
   /** Whether `reason` holds something to put right. */
   readonly trouble: boolean
@@ -52,7 +52,7 @@ export type SwitchFile = { readonly onSent?: (() => Promise<void>) | undefined }
 )
 
 export interface Provisioner {
-  guide(query: PointerQuery): Promise<Guidance>
+  offer(query: OfferQuery): Promise<ZtpOffer>
   /** Throws a ZygoteError if there is nothing to send. */
   file(query: FileQuery): Promise<SwitchFile>
 }

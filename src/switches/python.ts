@@ -1,4 +1,4 @@
-import { errandValues, type Errand } from './platform.js'
+import { scriptConstants, type ScriptParams } from './platform.js'
 
 /** JSON's strings are Python's too. Python 2 wants its source in ASCII. */
 export function pythonText(text: string = ''): string {
@@ -43,8 +43,8 @@ def has_version(shown):
     return IMAGE_VERSION != "" and re.search(r"(?<![\\w.])" + re.escape(IMAGE_VERSION) + r"(?![\\w.])", shown)`
 
 /** A script for Python 2 or 3. `body` is fixed text: whatever varies reaches it in a constant. */
-export function pythonScript(shebang: string, errand: Errand, body: string): string {
-  const constants = Object.entries(errandValues(errand)).map(
+export function pythonScript(shebang: string, scriptParams: ScriptParams, body: string): string {
+  const constants = Object.entries(scriptConstants(scriptParams)).map(
     ([name, value]) => `${name} = ${pythonText(value)}`,
   )
   return `${shebang}\n${PYTHON_IMPORTS}\n\n${constants.join('\n')}\n\n\n${FUNCTIONS}\n\n\n${body.trim()}\n`

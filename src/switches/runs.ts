@@ -32,7 +32,7 @@ function nextNonce({ boot }: Machine): string {
   return `${NONCE_PREFIX}${boot?.at ?? 0}`
 }
 
-export type RunsOptions = Pick<Core, 'store' | 'machines' | 'visits' | 'boots' | 'clock'>
+export type RunsOptions = Pick<Core, 'store' | 'machines' | 'callers' | 'boots' | 'clock'>
 
 /** Sees to it that all the downloads of one provisioning share one queue entry. */
 export class SwitchRuns {
@@ -44,11 +44,11 @@ export class SwitchRuns {
   async last(machine: Machine): Promise<Run | undefined> {
     const { boot } = machine
     const steps = stepsOf(machine)
-    const visit = boot && steps && (await this.deps.visits.byToken(boot.token))
-    if (!visit?.boot || (visit.job && !liveJob(visit))) return undefined
+    const caller = boot && steps && (await this.deps.callers.byToken(boot.token))
+    if (!caller?.boot || (caller.job && !liveJob(caller))) return undefined
     return {
-      visit: { ...visit, machine, boot: visit.boot },
-      reason: visit.job ? describeJob(visit.job) : 'as before',
+      caller: { ...caller, machine, boot: caller.boot },
+      reason: caller.job ? describeJob(caller.job) : 'as before',
       notices: [],
       imaged: steps?.includes('imaged') ?? false,
     }
@@ -65,7 +65,7 @@ export class SwitchRuns {
       const { run, nonce } = await this.choose(machine, false)
       if (nonce === undefined) return run
       const plan = await this.deps.boots.start({ ...requestOf(machine), nonce, preview: false })
-      if (run.imaged) await this.record(machine, plan.visit.boot, ['imaged'])
+      if (run.imaged) await this.record(machine, plan.caller.boot, ['imaged'])
       return { ...plan, imaged: run.imaged }
     })
   }
@@ -74,7 +74,7 @@ export class SwitchRuns {
   async restarted(seen: Machine): Promise<void> {
     if (!isOpen(seen)) return
     await this.locked(seen, async (machine) => {
-      const job = machine.boot && (await this.deps.visits.byToken(machine.boot.token))?.job
+      const job = machine.boot && (await this.deps.callers.byToken(machine.boot.token))?.job
       if (await this.isSpent(machine, job)) await this.add(machine, 'ended')
     })
   }
@@ -98,14 +98,14 @@ export class SwitchRuns {
     const { boots, clock } = this.deps
     const steps = stepsOf(machine) ?? []
     const last = await this.last(machine)
-    const job = last?.visit.job
+    const job = last?.caller.job
     const hasMovedOn = afresh || clock() - (machine.boot?.at ?? 0) > LONGEST_REPEAT
     const isOver = steps.includes('ended') || (hasMovedOn && (await this.isSpent(machine, job)))
     if (last && job && !isOver) return { run: last }
 
     // With no job at stake, an edit or a new queue entry counts at once.
     const plan = await boots.preview(machine, requestOf(machine))
-    if (last && !isOver && !plan.visit.job && plan.visit.boot.selected === last.visit.boot.selected)
+    if (last && !isOver && !plan.caller.job && plan.caller.boot.selected === last.caller.boot.selected)
       return { run: { ...last, reason: plan.reason } }
     const imaged = machine.boot?.token === NO_TOKEN && steps.includes('imaged')
     // An open run whose token leads nowhere may be one that another appliance is just starting.

@@ -1,4 +1,4 @@
-import { errandValues, type Errand } from './platform.js'
+import { scriptConstants, type ScriptParams } from './platform.js'
 
 function assignments(values: Readonly<Record<string, string | undefined>>): string {
   return Object.entries(values)
@@ -40,10 +40,10 @@ ran_as_script() {
  * `ran_as_script`, which runs a configuration that is itself a script.
  */
 export function shellScript(
-  errand: Errand,
+  scriptParams: ScriptParams,
   body: string,
   more: Readonly<Record<string, string | undefined>> = {},
 ): string {
-  const values = { ...errandValues(errand), ...more }
+  const values = { ...scriptConstants(scriptParams), ...more }
   return `#!/bin/bash\n${assignments(values)}\n\n${FUNCTIONS}\n\n${body.trim()}\n`
 }

@@ -2,8 +2,8 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { LONGEST_OPTION } from './dhcp-fields.js'
 import type { Image } from './image.js'
-import type { Pointer } from './platform.js'
-import type { FileQuery, Guidance, PointerQuery, Provisioner, SwitchFile } from './provisioner.js'
+import type { ZtpOptions } from './platform.js'
+import type { FileQuery, ZtpOffer, OfferQuery, Provisioner, SwitchFile } from './provisioner.js'
 import { CONFIG_ACTION, SwitchCell } from './cell.js'
 import { describeSwitch, idleReason, SwitchFiles, UPDATER_ARG, type SwitchDeps } from './files.js'
 import { targetPath } from './identity.js'
@@ -27,33 +27,33 @@ export class Switches implements Provisioner {
   }
 
   /** A mistake in the site costs a switch its options, never its lease. */
-  async guide(query: PointerQuery): Promise<Guidance> {
+  async offer(query: OfferQuery): Promise<ZtpOffer> {
     const who = `this ${describeSwitch(query.platform, query.machine)}`
     try {
-      const guidance = await this.decide(query, who)
+      const offer = await this.decide(query, who)
       if (query.afresh && !query.preview) await this.runs.restarted(query.machine)
-      return guidance
+      return offer
     } catch (error) {
       if (!(error instanceof ZygoteError)) throw error
       return { reason: `${who} gets nothing: ${messageOf(error)}`, trouble: true }
     }
   }
 
-  private async decide(query: PointerQuery, who: string): Promise<Guidance> {
+  private async decide(query: OfferQuery, who: string): Promise<ZtpOffer> {
     const { platform, machine, installing, hasSerial, url } = query
     const run = await this.runs.peek(machine, query.afresh)
-    const { visit, imaged } = run
-    const entry = this.deps.site().catalogue.entry(visit.boot.selected)
-    const cell = entry && new SwitchCell(this.deps, { platform, entry, visit, url, preview: true })
+    const { caller, imaged } = run
+    const entry = this.deps.site().catalogue.entry(caller.boot.selected)
+    const cell = entry && new SwitchCell(this.deps, { platform, entry, caller, url, preview: true })
     const lack = cell ? lackOf(cell, installing) : idleReason(run)
 
     // A job that cannot work is fetched all the same, so that it fails where people look.
-    if (cell && (lack === undefined || (visit.job && !installing))) {
+    if (cell && (lack === undefined || (caller.job && !installing))) {
       const image = imaged && !installing ? undefined : cell.image()
       const missing = image && cell.missingImage()
       const aim = `${installing ? 'install' : 'configure'} ${who} as ${entry.symbol}: ${run.reason}`
       return {
-        pointer: point(query, cell.scope.params, image),
+        ztp: dhcpOptions(query, cell.scope.params, image),
         reason: missing === undefined ? aim : `${aim}. ${missing}`,
         trouble: missing !== undefined,
       }
@@ -62,14 +62,14 @@ export class Switches implements Provisioner {
       platform.headers?.serial !== undefined ||
       (platform.identify !== undefined && machine.facts.serial === undefined)
     if (!hasSerial && canTell)
-      return { pointer: point(query, {}, undefined), reason: `learn the serial of ${who}`, trouble: false }
+      return { ztp: dhcpOptions(query, {}, undefined), reason: `learn the serial of ${who}`, trouble: false }
     return { reason: `${who} gets nothing, because ${lack?.replace(/\.$/, '') ?? ''}`, trouble: false }
   }
 }
 
 /** Why a cell has nothing for a switch at this stage. */
 function lackOf(cell: SwitchCell, installing: boolean): string | undefined {
-  const { entry, platform } = cell.occasion
+  const { entry, platform } = cell.context
   if (!installing)
     return cell.hasConfig || cell.hasOverride
       ? undefined
@@ -78,18 +78,18 @@ function lackOf(cell: SwitchCell, installing: boolean): string | undefined {
   return hasOwn || cell.image() ? undefined : `the args of ${entry.symbol} have no image`
 }
 
-function point(query: PointerQuery, params: Params, image: Image | undefined): Pointer {
+function dhcpOptions(query: OfferQuery, params: Params, image: Image | undefined): ZtpOptions {
   const { client, platform, installing, address, literalUrl } = query
   const path = (file: string): string => targetPath({ platform, mac: client.mac, file })
   const url = (file: string): string => {
     const usual = `${query.url}/${path(file)}`
     return usual.length > LONGEST_URL ? `${literalUrl}/${path(file)}` : usual
   }
-  const pointer = platform.point({ client, installing, params, image, address, literalUrl, path, url })
-  const [code] = pointer.options.find(([, value]) => Buffer.byteLength(value) > LONGEST_OPTION) ?? []
+  const ztp = platform.dhcpOptions({ client, installing, params, image, address, literalUrl, path, url })
+  const [code] = ztp.options.find(([, value]) => Buffer.byteLength(value) > LONGEST_OPTION) ?? []
   if (code !== undefined)
     throw new ZygoteError(
-      `Option ${code} cannot hold ${pointer.target}, so shorten http.url or the image's name.`,
+      `Option ${code} cannot hold ${ztp.target}, so shorten http.url or the image's name.`,
     )
-  return pointer
+  return ztp
 }

@@ -31,7 +31,7 @@ const ERROR = 3
 const DEBUG = 7
 
 /** A token bucket. */
-class Allowance {
+class TokenBucket {
   warnedAt = -Infinity
   private left: number
   private at = Infinity
@@ -55,8 +55,8 @@ class Allowance {
 /** Files what devices say by syslog under the machine that has the sender's address. */
 export class SyslogReceiver {
   readonly counts = { filed: 0, dropped: 0 }
-  private readonly senders = new LRUCache<Ipv4, Allowance>({ max: 4096 })
-  private readonly everyone = new Allowance(ALL_SENDERS)
+  private readonly senders = new LRUCache<Ipv4, TokenBucket>({ max: 4096 })
+  private readonly everyone = new TokenBucket(ALL_SENDERS)
 
   constructor(private readonly deps: SyslogOptions) {}
 
@@ -98,18 +98,18 @@ export class SyslogReceiver {
     // An installer logs its kernel command line and the answers that it was given.
     const message = secrets.hide(line.text).replace(/\S+=\S+/g, hideNamed)
     // What a device calls an error is not one of the server's.
-    machines.tellAt(ip, { kind: 'syslog', level: line.severity <= ERROR ? 'warn' : undefined, message })
+    machines.recordAt(ip, { kind: 'syslog', level: line.severity <= ERROR ? 'warn' : undefined, message })
   }
 
   private admits(ip: Ipv4): boolean {
     const now = this.deps.clock()
     let own = this.senders.get(ip)
-    if (!own) this.senders.set(ip, (own = new Allowance(EACH_SENDER)))
+    if (!own) this.senders.set(ip, (own = new TokenBucket(EACH_SENDER)))
     if (own.take(now)) return this.everyone.take(now)
     if (now - own.warnedAt > MINUTE) {
       own.warnedAt = now
       const message = `It sends more than ${EACH_SENDER.perSecond} syslog lines a second, so some are dropped`
-      this.deps.machines.tellAt(ip, { kind: 'syslog', level: 'warn', message })
+      this.deps.machines.recordAt(ip, { kind: 'syslog', level: 'warn', message })
     }
     return false
   }

@@ -3,7 +3,7 @@ import { fileWithin, spellingWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import type { Loaders } from '../boot/loaders.js'
-import type { Visits } from '../boot/callers.js'
+import type { Callers } from '../boot/callers.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Cells } from '../render/cells.js'
@@ -15,7 +15,7 @@ export interface TftpFilesOptions {
   readonly site: CurrentSite
   readonly loaders: Loaders
   readonly cells: Cells
-  readonly visits: Visits
+  readonly callers: Callers
   readonly switches: Provisioner
 }
 
@@ -84,12 +84,12 @@ export class TftpFiles {
   }
 
   private async cell(folder: string, action: string, ip: Ipv4, url: string): Promise<Content> {
-    const { cells, visits } = this.deps
+    const { cells, callers } = this.deps
     const { status, body } = await cells.serve({
       folder,
       action,
       request: {},
-      visit: await visits.find(undefined, ip, {}),
+      caller: await callers.find(undefined, ip, {}),
       url,
       preview: false,
     })

@@ -1,7 +1,7 @@
 import { SECOND } from '../base/time.js'
 
 /** How one transfer runs. */
-export interface Terms {
+export interface Negotiated {
   readonly blockSize: number
   readonly windowSize: number
   /** Undefined if the client left it to us. */
@@ -22,7 +22,7 @@ export function negotiate(
   asked: ReadonlyMap<string, string>,
   size: number | undefined,
   largestBlock: number,
-): Terms {
+): Negotiated {
   const number = (name: string, least: number, most: number): number | undefined => {
     const value = /^\d+$/.test(asked.get(name) ?? '') ? Number(asked.get(name)) : NaN
     return value >= least && value <= most ? value : undefined

@@ -120,7 +120,7 @@ export class TftpService {
         missing ? ERROR.notFound : ERROR.other,
         missing ? 'File not found' : messageOf(error),
       )
-      this.deps.machines.tellAt(ip, {
+      this.deps.machines.recordAt(ip, {
         kind: 'note',
         level: missing ? undefined : 'error',
         message: `Refused a TFTP request: ${messageOf(error)}`,
@@ -158,26 +158,26 @@ export class TftpService {
       blocks.close()
       channel.close()
       this.release(running)
-      this.tell(ip, served, ending, clock() - began)
+      this.record(ip, served, ending, clock() - began)
       if (ending.kind === 'probe' && running.repeated) this.admit(link, { request, ip, port })
     }
     running.transfer = new Transfer({ terms, blocks, clock, send: channel.send, onEnd })
     running.transfer.start()
   }
 
-  private tell(ip: Ipv4, { name, content, isLoader, onSent }: Served, ending: Ending, ms: number): void {
+  private record(ip: Ipv4, { name, content, isLoader, onSent }: Served, ending: Ending, ms: number): void {
     const { machines, log } = this.deps
     if (ending.kind === 'probe')
       return log.debug({ machine: formatIpv4(ip) }, `Asked for the size of ${name} by TFTP`)
     if (ending.kind === 'failed')
-      return machines.tellAt(ip, {
+      return machines.recordAt(ip, {
         kind: 'error',
         level: 'warn',
         message: `TFTP of ${name} failed: ${ending.reason}`,
       })
     onSent?.()
     const loss = ending.resent > 0 ? `, ${plural(ending.resent, 'packet')} sent again` : ''
-    machines.tellAt(ip, {
+    machines.recordAt(ip, {
       kind: isLoader ? 'loader' : 'download',
       message: `Fetched ${name} by TFTP (${formatSize(sizeOf(content))} in ${formatDuration(ms)}${loss})`,
     })

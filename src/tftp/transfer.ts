@@ -2,7 +2,7 @@ import { messageOf } from '../base/errors.js'
 import type { Clock } from '../base/time.js'
 import type { Blocks } from './blocks.js'
 import { dataHeader, encodeError, encodeOptionAck, ERROR, type Packet } from './codec.js'
-import type { Terms } from './negotiate.js'
+import type { Negotiated } from './negotiate.js'
 
 export type Ending =
   | { readonly kind: 'complete'; readonly resent: number }
@@ -11,7 +11,7 @@ export type Ending =
   | { readonly kind: 'failed'; readonly reason: string }
 
 export interface TransferOptions {
-  readonly terms: Terms
+  readonly terms: Negotiated
   readonly blocks: Blocks
   readonly clock: Clock
   readonly send: (packet: Buffer, header?: number) => void

@@ -1,5 +1,5 @@
 import type { EventView, HistoryView } from '../http/admin/api-types.js'
-import { describeWait, momentOf } from '../http/admin/api-words.js'
+import { describeWait, eventTime } from '../http/admin/api-words.js'
 import { arrange, fill, h, span } from './dom.js'
 
 function toneOf({ kind, level }: EventView): string {
@@ -36,7 +36,7 @@ export class Timeline {
     this.items = new Map(
       events.map((event, index) => {
         const item = this.items.get(event.seq) ?? h('li')
-        const { heading, time, gap } = momentOf(event, events[index - 1])
+        const { heading, time, gap } = eventTime(event, events[index - 1])
         fill(
           item,
           heading && span('day', heading),

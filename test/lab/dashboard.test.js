@@ -18,7 +18,7 @@ async function siteWithMachines(t, count) {
   const log = memoryLog()
   const store = await EmbeddedStore.open({ folder: site.paths.state, log })
   let now
-  const { machines, story } = createCore({ site: () => site, store, log, clock: () => now })
+  const { machines, eventLog } = createCore({ site: () => site, store, log, clock: () => now })
   for (let n = count; n > 0; n--) {
     now = Date.now() - n * 60_000
     const facts = {
@@ -29,7 +29,7 @@ async function siteWithMachines(t, count) {
       arch: 'x86_64',
     }
     const machine = await machines.observe({ mac: dell(n).mac, ip: parseIpv4('198.18.64.0') + n, facts })
-    story.tell(machine, { kind: n === 4321 ? 'stall' : 'done', message: 'An earlier boot' })
+    eventLog.record(machine, { kind: n === 4321 ? 'stall' : 'done', message: 'An earlier boot' })
   }
   await store.close()
   return site.paths.dir

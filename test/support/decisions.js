@@ -66,10 +66,10 @@ export async function dhcpServer(
     const { message } = decode(buildDhcp(fields))
     const network = networks.select(message, local, unicast)
     if (typeof network === 'string') return { reason: network }
-    const setting = { network, link, url, literalUrl: 'http://192.0.2.1:7000' }
+    const context = { network, link, url, literalUrl: 'http://192.0.2.1:7000' }
     const { reply, ...decision } = await decider.decide({
       client: readClient(message),
-      setting,
+      context,
       role,
       shared,
     })

@@ -16,7 +16,7 @@ import { checkPorts, checkPrivileges, checkWritable } from './host.js'
 import { checkInterface, judgeRivals, noInterface, probeRivals } from './network.js'
 import { checkDisk, checkLoaders, checkPool, checkServedLink } from './running.js'
 
-export interface Patient {
+export interface DoctorTarget {
   /** The flags that `zygote serve` is, or would be, given. */
   readonly options: Pick<ServerOptions, 'dir' | 'state' | 'interface' | 'address' | 'mode' | 'port'>
   /** Where a running server is looked for, given the port that the flags and the site name. */
@@ -29,7 +29,7 @@ export type Server = { readonly url: string } & (
   | { readonly absent: string; readonly wanted: boolean }
 )
 
-interface Surroundings {
+interface Context {
   readonly site: Site
   readonly plan: Plan
   readonly interfaces: readonly Interface[]
@@ -53,7 +53,7 @@ const ORDER = [
 const LOOPBACK = ipv4(0x7f000001)
 
 /** Examines a running server, or else whether one could run here. Changes nothing, and probes only interfaces that are named. */
-export async function examine({ options, find }: Patient): Promise<Finding[]> {
+export async function examine({ options, find }: DoctorTarget): Promise<Finding[]> {
   const { site, problems } = readSite(sitePaths(options))
   // The store is not opened here, so its variable need not be set.
   const plan = planServer({ ...options, store: '' }, site)
@@ -85,17 +85,13 @@ function checkSite(dir: string, errors: readonly string[]): Finding[] {
 }
 
 /** The interface as it is now, if a probe can be sent from it. */
-function linkOf(
-  name: string,
-  wanted: Cidr | undefined,
-  { interfaces, libc }: Surroundings,
-): Link | undefined {
+function linkOf(name: string, wanted: Cidr | undefined, { interfaces, libc }: Context): Link | undefined {
   const found = interfaces.find((candidate) => candidate.name === name)
   const cidr = found?.addresses.find(({ address }) => address === wanted?.address) ?? found?.addresses[0]
   return found?.carrier && cidr ? { ...found, libc, cidr } : undefined
 }
 
-async function examineIdle(around: Surroundings): Promise<Finding[]> {
+async function examineIdle(around: Context): Promise<Finding[]> {
   const { site, plan, interfaces, libc } = around
   const { paths, settings } = site
   const present = plan.links.flatMap((wanted) =>
@@ -141,7 +137,7 @@ async function examineIdle(around: Surroundings): Promise<Finding[]> {
   return found
 }
 
-async function examineRunning(url: string, status: StatusView, around: Surroundings): Promise<Finding[]> {
+async function examineRunning(url: string, status: StatusView, around: Context): Promise<Finding[]> {
   const { ok, fail } = findings('server')
   const { links, troubles, loaders } = status
   const { hostname } = new URL(url)

@@ -6,11 +6,11 @@ export interface Finding {
   readonly remedy: string | null
 }
 
-type Verdict = (message: string, remedy?: string) => Finding
+type RequestResult = (message: string, remedy?: string) => Finding
 
-export function findings(check: string): Record<Finding['status'], Verdict> {
+export function findings(check: string): Record<Finding['status'], RequestResult> {
   const verdict =
-    (status: Finding['status']): Verdict =>
+    (status: Finding['status']): RequestResult =>
     (message, remedy) => ({ check, status, message, remedy: remedy ?? null })
   return { ok: verdict('ok'), warn: verdict('warn'), fail: verdict('fail'), skip: verdict('skip') }
 }

@@ -41,19 +41,19 @@ export interface Needs {
 
 export function checkPrivileges({ links, changesLink, koffi, fast }: Needs): Finding[] {
   const { ok, warn, fail } = findings('privileges')
-  const grant = (capability: string): string => `Run as root (sudo), or grant ${capability}.`
+  const source = (capability: string): string => `Run as root (sudo), or grant ${capability}.`
   const found: Finding[] = []
   if (lacks('CAP_NET_BIND_SERVICE') && !lowPortsAreOpen())
     found.push(
       (links > 0 ? fail : warn)(
         'This user cannot open the ports of DHCP and TFTP.',
-        grant('CAP_NET_BIND_SERVICE'),
+        source('CAP_NET_BIND_SERVICE'),
       ),
     )
   if (changesLink && lacks('CAP_NET_ADMIN'))
-    found.push(fail('This user cannot bring an interface up or give it an address.', grant('CAP_NET_ADMIN')))
+    found.push(fail('This user cannot bring an interface up or give it an address.', source('CAP_NET_ADMIN')))
   if (fast && lacks('CAP_NET_RAW'))
-    found.push(warn(`Without CAP_NET_RAW, ${SLOW_BOOTS}.`, grant('CAP_NET_RAW')))
+    found.push(warn(`Without CAP_NET_RAW, ${SLOW_BOOTS}.`, source('CAP_NET_RAW')))
   if (!koffi) {
     const lost = `only one interface can be served${fast ? `, and ${SLOW_BOOTS}` : ''}`
     found.push(

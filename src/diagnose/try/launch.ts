@@ -6,12 +6,12 @@ import { Loaders } from '../../boot/loaders.js'
 import { missingFilesSentence } from '../../site/needed-files.js'
 import { loadSite } from '../../site/site.js'
 import { installLoaders } from '../../download/loader-install.js'
-import { findOvmf, QEMU, type Trial } from './qemu.js'
+import { findOvmf, QEMU, type TryRun } from './qemu.js'
 
-/** Checks what a trial needs, then runs it in a network namespace of its own. Returns its exit status. */
-export async function launchTrial(trial: Trial): Promise<number> {
-  const site = loadSite(trial)
-  const { cell } = trial
+/** Checks what the boot needs, then runs it in a network namespace of its own. Returns its exit status. */
+export async function launchTry(tryRun: TryRun): Promise<number> {
+  const site = loadSite(tryRun)
+  const { cell } = tryRun
   if (cell !== undefined && !site.catalogue.choices.has(cell))
     throw new ZygoteError(site.catalogue.unknown(cell))
   const missing = missingFilesSentence(site, site.catalogue.entry(cell))
@@ -24,7 +24,7 @@ export async function launchTrial(trial: Trial): Promise<number> {
       'This system does not let this user create a network namespace, so run `zygote try` on Linux with sudo.',
     )
   }
-  if (trial.uefi) {
+  if (tryRun.uefi) {
     findOvmf()
     // Now, while there is still a network to download from.
     const loaders = new Loaders(() => site, Date.now)
@@ -33,7 +33,7 @@ export async function launchTrial(trial: Trial): Promise<number> {
   }
   const inside = fileURLToPath(new URL('../../app/try.js', import.meta.url))
   return exitOf(
-    spawn('unshare', [...unshare, process.execPath, inside, JSON.stringify(trial)], { stdio: 'inherit' }),
+    spawn('unshare', [...unshare, process.execPath, inside, JSON.stringify(tryRun)], { stdio: 'inherit' }),
   )
 }
 

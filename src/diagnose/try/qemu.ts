@@ -5,7 +5,7 @@ import type { Params } from '../../base/params.js'
 import type { SiteLocation } from '../../site/paths.js'
 
 /** One run of `zygote try`. */
-export interface Trial extends SiteLocation {
+export interface TryRun extends SiteLocation {
   readonly cell: string | undefined
   readonly params: Params
   readonly uefi: boolean
@@ -15,7 +15,7 @@ export interface Trial extends SiteLocation {
 
 export const QEMU = 'qemu-system-x86_64'
 export const TAP = 'zygote0'
-export const TRIAL_MAC = '52:54:00:12:34:56'
+export const TRY_MAC = '52:54:00:12:34:56'
 
 /** Code and variables, as Debian and Ubuntu, Fedora, Arch and Alpine name them. */
 const OVMF = [
@@ -40,7 +40,7 @@ function quoted(path: string): string {
 }
 
 /** `work` is a folder for the firmware's variables. */
-export function qemuArguments({ uefi, memory, disk }: Trial, work: string): string[] {
+export function qemuArguments({ uefi, memory, disk }: TryRun, work: string): string[] {
   // Emulation, because it needs no access to /dev/kvm, and firmware runs no slower under it.
   const common = [
     ...['-accel', 'tcg', '-cpu', 'max', '-m', String(memory), '-nographic', '-no-reboot'],
@@ -48,7 +48,7 @@ export function qemuArguments({ uefi, memory, disk }: Trial, work: string): stri
     ...['-smbios', 'type=1,manufacturer=Zygote,product=Trial,serial=TRY1'],
     ...(disk === undefined ? [] : ['-drive', `if=virtio,format=raw,file=${quoted(disk)}`]),
   ]
-  if (!uefi) return [...common, '-boot', 'n,reboot-timeout=0', '-device', `e1000,netdev=net,mac=${TRIAL_MAC}`]
+  if (!uefi) return [...common, '-boot', 'n,reboot-timeout=0', '-device', `e1000,netdev=net,mac=${TRY_MAC}`]
   const [code, variables] = findOvmf()
   copyFileSync(variables, join(work, 'variables.fd'))
   return [
@@ -58,7 +58,7 @@ export function qemuArguments({ uefi, memory, disk }: Trial, work: string): stri
       '-M',
       'q35',
       '-device',
-      `virtio-net-pci,netdev=net,mac=${TRIAL_MAC},romfile=,bootindex=1`,
+      `virtio-net-pci,netdev=net,mac=${TRY_MAC},romfile=,bootindex=1`,
       '-device',
       'virtio-rng-pci',
     ],

@@ -33,7 +33,7 @@ export function describeParams({ params }: JobView): string {
     .join(' ')
 }
 
-export interface Moment {
+export interface EventTime {
   /** Set on the first event of a day, and after a pause. */
   readonly heading: string | undefined
   readonly time: string
@@ -42,7 +42,7 @@ export interface Moment {
 }
 
 /** In local time. */
-export function momentOf(event: EventView, previous: EventView | undefined): Moment {
+export function eventTime(event: EventView, previous: EventView | undefined): EventTime {
   const at = new Date(event.at)
   const ms = previous ? Math.max(0, at.getTime() - Date.parse(previous.at)) : Infinity
   const fresh = !previous || ms >= PAUSE_MS || new Date(previous.at).getDate() !== at.getDate()

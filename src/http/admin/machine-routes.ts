@@ -16,7 +16,7 @@ const MOST_IDS = 100
 
 /** `/api/machines…`, `/api/events` and `/api/leases`. */
 export function apiMachineRoutes(core: Core, controls: Controls): Router {
-  const { store, clock, story } = core
+  const { store, clock, eventLog } = core
   const seen = async (name: string): Promise<MachineView> => {
     const { machine } = await lookUp(core, name)
     const [view] = machine ? await someMachineViews(core, [machine]) : []
@@ -54,7 +54,7 @@ export function apiMachineRoutes(core: Core, controls: Controls): Router {
     .delete('/machines/:machine', async ({ params }, response) => {
       const view = await seen(params.machine)
       await store.forgetMachine(view.id)
-      story.tell(view.name, { kind: 'note', message: 'Forgotten, with its history' })
+      eventLog.record(view.name, { kind: 'note', message: 'Forgotten, with its history' })
       sendJson(response, 200, view)
     })
     .get('/machines/:machine/history', async ({ params: { machine } }, response) =>

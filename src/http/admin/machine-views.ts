@@ -14,7 +14,7 @@ const MOST_TWINS = 10
 const SLICE = 500
 
 /** What is read once for a whole list. */
-interface Surroundings {
+interface Context {
   readonly open: readonly Job[]
   /** Every machine that may share a serial with one in the list. */
   readonly peers: readonly Machine[]
@@ -43,7 +43,7 @@ function queueView(queue: readonly Job[]): MachineView['queue'] {
 async function viewsOf(
   core: Core,
   listed: readonly Machine[],
-  { open, peers, stages }: Surroundings,
+  { open, peers, stages }: Context,
 ): Promise<MachineView[]> {
   const { machines } = core
   const jobs = indexBy(open, ({ key, pin }) => [pin ?? key])

@@ -45,11 +45,11 @@ export function eventView({ seq, at, machine, kind, level, message }: MachineEve
   return { seq, at: isoTime(at), machine, kind, level: level ?? 'info', message }
 }
 
-export function identityView({ story }: Core, machine: Machine): IdentityView {
+export function identityView({ eventLog }: Core, machine: Machine): IdentityView {
   const { id, facts, macs, ip } = machine
   return {
     id,
-    name: story.nameOf(machine),
+    name: eventLog.nameOf(machine),
     sku: facts.sku ?? null,
     macs,
     ip: ip === undefined ? null : formatIpv4(ip),

@@ -33,7 +33,7 @@ export function bootRoutes(core: Core, errors: LastErrors): Routes {
 function entry({ machines }: Core, { response, url, ip, isHead }: Exchange): void {
   send(response, 200, entryScript(url, newSecret()))
   if (ip !== undefined && !isHead)
-    machines.tellAt(ip, { kind: 'script', message: 'Fetched the entry script' })
+    machines.recordAt(ip, { kind: 'script', message: 'Fetched the entry script' })
 }
 
 async function chain(
@@ -54,10 +54,10 @@ async function chain(
     const message = messageOf(error)
     if (nonce !== undefined) errors.set(nonce, message)
     send(response, statusOf(error), messageScript(message))
-    const sighting = { mac, facts: withSku(facts, mac) }
-    const who = await core.machines.peek(sighting).catch(() => sighting.facts.sku ?? '')
+    const observation = { mac, facts: withSku(facts, mac) }
+    const who = await core.machines.peek(observation).catch(() => observation.facts.sku ?? '')
     if (!isHead)
-      core.story.tell(who, { kind: 'error', level: 'error', message: `No menu was sent: ${message}` })
+      core.eventLog.record(who, { kind: 'error', level: 'error', message: `No menu was sent: ${message}` })
     return
   }
   // Menus that are ready together go out together, which wakes the kernel's other side once.
@@ -66,18 +66,18 @@ async function chain(
   if (!isHead) tellPlan(core, plan)
 }
 
-function tellPlan({ story }: Core, { visit: { machine, boot, job }, reason, notices }: BootPlan): void {
+function tellPlan({ eventLog }: Core, { caller: { machine, boot, job }, reason, notices }: BootPlan): void {
   if (!machine) return
-  for (const message of notices) story.tell(machine, { kind: 'note', level: 'warn', message })
+  for (const message of notices) eventLog.record(machine, { kind: 'note', level: 'warn', message })
   // A job's start has been told already.
   if (!job)
-    story.tell(machine, {
+    eventLog.record(machine, {
       kind: 'menu',
       message: `${boot.selected === undefined ? 'Showed the menu' : `Sent to ${boot.selected}`}: ${reason}`,
     })
 }
 
-async function cell({ cells, visits }: Core, errors: LastErrors, exchange: Exchange): Promise<void> {
+async function cell({ cells, callers }: Core, errors: LastErrors, exchange: Exchange): Promise<void> {
   const { request: incoming, response, rest, query, ip, url, isHead } = exchange
   const [folder = '', ...action] = decodePath(rest).split('/')
   const body = incoming.method === 'POST' ? await readBody(incoming, LARGEST_BODY) : Buffer.alloc(0)
@@ -87,21 +87,21 @@ async function cell({ cells, visits }: Core, errors: LastErrors, exchange: Excha
   const token = /^(none|\w+-[0-9a-f]{32})$/.exec(textOf(fields.boot) ?? '')?.[0]
   if (token !== undefined) delete fields.boot
   const request = { ...fields, ...(parsed.kind !== 'other' && isParams(parsed.value) && parsed.value) }
-  const visit = await visits.find(token, ip, request)
+  const caller = await callers.find(token, ip, request)
   const http = { method: incoming.method ?? 'GET', headers: incoming.headers, body }
   try {
     const { status, headers, body } = await cells.serve({
       folder,
       action: action.join('/') || 'boot',
       request,
-      visit,
+      caller,
       url,
       http,
       preview: isHead,
     })
     send(response, status, body, headers)
   } catch (error) {
-    if (visit.boot) errors.set(visit.boot.token, messageOf(error))
+    if (caller.boot) errors.set(caller.boot.token, messageOf(error))
     send(response, statusOf(error), `${messageOf(error)}\n`)
   }
 }

@@ -55,7 +55,7 @@ async function serve(
     const message = `There is no file ${route}/${name}.`
     // The shim probes for optional files beside itself.
     if (ip !== undefined)
-      core.machines.tellAt(ip, { kind: 'note', level: route === 'assets' ? 'warn' : undefined, message })
+      core.machines.recordAt(ip, { kind: 'note', level: route === 'assets' ? 'warn' : undefined, message })
     throw new ZygoteError(message, 'missing')
   }
   const began = core.clock()
@@ -65,10 +65,10 @@ async function serve(
     'last-modified': file.stats.mtime.toUTCString(),
     etag: `"${file.stats.size.toString(36)}-${Math.floor(file.stats.mtimeMs).toString(36)}"`,
   })
-  tellSent(core, exchange, route === 'loaders' ? 'loader' : 'download', name, sent, began)
+  recordSent(core, exchange, route === 'loaders' ? 'loader' : 'download', name, sent, began)
 }
 
-export function tellSent(
+export function recordSent(
   { machines, clock }: Core,
   { ip }: Exchange,
   kind: 'loader' | 'download',
@@ -79,9 +79,9 @@ export function tellSent(
   // An image that is mounted over HTTP is read in thousands of ranges.
   if (!sent || sent.partial || ip === undefined) return
   const amount = `${formatSize(sent.bytes)} in ${formatDuration(clock() - began)}`
-  if (sent.complete) machines.tellAt(ip, { kind, message: `Fetched ${name} by HTTP (${amount})` })
+  if (sent.complete) machines.recordAt(ip, { kind, message: `Fetched ${name} by HTTP (${amount})` })
   else
-    machines.tellAt(ip, {
+    machines.recordAt(ip, {
       kind: 'error',
       level: 'warn',
       message: `The download of ${name} by HTTP broke off after ${amount}`,

@@ -2,7 +2,7 @@ import { ZygoteError } from '../../base/errors.js'
 import { isParams, textOf } from '../../base/params.js'
 import { formatSize } from '../../base/size.js'
 import type { Report } from '../../jobs/job-states.js'
-import type { Visit } from '../../boot/callers.js'
+import type { Caller } from '../../boot/callers.js'
 import { decodeText } from '../../site/formats/text-file.js'
 import { messageScript } from '../../render/scripts.js'
 import type { Core } from '../../app/core.js'
@@ -44,14 +44,14 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
     }
     return send(response, 200, messageScript(message ?? 'done.'))
   }
-  const visit = await core.visits.byToken(token, ip)
-  if (!visit)
+  const caller = await core.callers.byToken(token, ip)
+  if (!caller)
     throw new ZygoteError('No boot has this token. It may be from an earlier run of the job.', 'missing')
   if (request.method !== 'POST')
     return send(response, 405, 'Use POST, or add ?from=ipxe in an iPXE script.\n', { allow: 'POST' })
 
   const { message = textOf(said), result } = await readReport(exchange)
-  const job = await report(core, visit, {
+  const job = await report(core, caller, {
     outcome,
     message: message?.trim().slice(0, LONGEST_MESSAGE) || undefined,
     result,
@@ -64,8 +64,8 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
 /** iPXE cannot try again, so what cannot be stored now is stored later. Otherwise the next job would follow a failed one. */
 async function reportOnce(core: Core, token: string, { ip }: Exchange, given: Report): Promise<void> {
   try {
-    const visit = await core.visits.byToken(token, ip)
-    if (visit) await report(core, visit, given)
+    const caller = await core.callers.byToken(token, ip)
+    if (caller) await report(core, caller, given)
   } catch (error) {
     core.queues.late.add(token, given)
     throw error
@@ -102,8 +102,8 @@ async function readReport({ request }: Exchange): Promise<Omit<Report, 'outcome'
 
 /** A cell that was chosen at the menu has no job, so its report goes into the history only. */
 async function report(
-  { queues, story }: Core,
-  { job, machine }: Visit,
+  { queues, eventLog }: Core,
+  { job, machine }: Caller,
   given: Report,
 ): Promise<Job | undefined> {
   if (job) return queues.report(job, given)
@@ -112,7 +112,7 @@ async function report(
     .join(' ')
   const message = `Reported ${given.outcome}${details && `: ${details}`}`
   if (machine)
-    story.tell(
+    eventLog.record(
       machine,
       given.outcome === 'done' ? { kind: 'note', message } : { kind: 'error', level: 'error', message },
     )

@@ -6,7 +6,7 @@ import { PLAIN_TEXT } from '../../render/handler.js'
 import type { Core } from '../../app/core.js'
 import { ZTP_SEGMENT } from '../../switches/provisioner.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { tellSent } from './file-routes.js'
+import { recordSent } from './file-routes.js'
 import { decodePath, parseFields } from '../server/request.js'
 import { send } from '../server/respond.js'
 import { sendFile } from '../server/send-file.js'
@@ -38,5 +38,5 @@ async function serve(core: Core, exchange: Exchange): Promise<void> {
     'cache-control': 'no-store',
   })
   if (sent?.complete && !sent.partial) await file.onSent?.()
-  tellSent(core, exchange, 'download', file.name, sent, began)
+  recordSent(core, exchange, 'download', file.name, sent, began)
 }

@@ -5,7 +5,7 @@ import { declaredSize, type UpstreamCache } from '../../download/cache.js'
 import { Upstream } from '../../download/upstream.js'
 import type { Core } from '../../app/core.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { tellSent } from './file-routes.js'
+import { recordSent } from './file-routes.js'
 import { decodePath } from '../server/request.js'
 import { sendFile, type Sent } from '../server/send-file.js'
 
@@ -42,7 +42,7 @@ async function proxy(core: Core, cache: UpstreamCache, exchange: Exchange): Prom
         )
   // An installer fetches hundreds of small packages, which would push its boot out of the history.
   if (sent && (!sent.complete || sent.bytes > 5_000_000))
-    tellSent(core, exchange, 'download', `${name}${file}`, sent, began)
+    recordSent(core, exchange, 'download', `${name}${file}`, sent, began)
 }
 
 function ask({ request, response }: Exchange, upstream: Upstream, path: string): Promise<Response> {

@@ -8,7 +8,7 @@ import { SendBuffers } from './send-buffers.js'
 const LARGE = 256 * 1024
 
 /** Moves a file's bytes into a response, by the fastest way that there is for the two. */
-export class Pump {
+export class BodyWriter {
   private readonly buffers = new SendBuffers()
   private readonly kernel: KernelCopy | undefined
 

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Ipv4 } from '../../net/ipv4.js'
-import type { Pump } from './body-writer.js'
+import type { BodyWriter } from './body-writer.js'
 
 /** One request from the boot network, with what every route needs already read. */
 export interface Exchange {
@@ -14,7 +14,7 @@ export interface Exchange {
   readonly url: string
   /** HEAD changes nothing. */
   readonly isHead: boolean
-  readonly pump: Pump
+  readonly bodyWriter: BodyWriter
 }
 
 export interface Route {

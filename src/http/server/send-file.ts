@@ -12,7 +12,7 @@ export interface Sent {
 
 /** Sends a file with HEAD, Range and conditional requests, and closes it. Undefined if no body was due. */
 export async function sendFile(
-  { request, response, pump }: Exchange,
+  { request, response, bodyWriter }: Exchange,
   file: ReadableFile,
   headers: Readonly<Record<string, string>>,
 ): Promise<Sent | undefined> {
@@ -47,7 +47,7 @@ export async function sendFile(
       'content-length': end - start,
     })
     if (request.method === 'HEAD') return void response.end()
-    const bytes = await pump.send(file, start, end, response)
+    const bytes = await bodyWriter.send(file, start, end, response)
     return { bytes, complete: bytes === end - start, partial: end - start < file.size }
   } finally {
     await file.close()

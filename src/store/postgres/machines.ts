@@ -80,9 +80,9 @@ export class PostgresMachines {
     keys: readonly string[],
     change: (named: Machine[]) => T,
   ): Promise<T> {
-    // Most sightings change nothing, and so need no lock.
-    const trial = change(await this.named(keys))
-    if (trial.put.length === 0) return trial
+    // Most observations change nothing, and so need no lock.
+    const tryRun = change(await this.named(keys))
+    if (tryRun.put.length === 0) return tryRun
     const outcome = await this.changes.add({ keys, change })
     if (outcome.status === 'rejected') throw outcome.reason
     return outcome.value as T

@@ -3,7 +3,7 @@ import { SECOND } from '../../base/time.js'
 import { ipv4, type Ipv4 } from '../../net/ipv4.js'
 import { parseMac } from '../../net/mac.js'
 import { Batches } from './batches.js'
-import type { Fleet, SharedHandoff } from '../peers.js'
+import type { Peers, SharedHandoff } from '../peers.js'
 import type { Database } from './database.js'
 import type { PostgresLeases } from './leases.js'
 import type { Lease } from '../records.js'
@@ -14,7 +14,7 @@ const GONE_AFTER = `interval '10 minutes'`
 
 const HANDOFF = /^(\S+) (\S+) (\d+) (script|loader|none)$/
 
-export class PostgresFleet implements Fleet {
+export class PostgresPeers implements Peers {
   addresses: ReadonlySet<Ipv4> = new Set()
   private readonly id = randomUUID()
   private readonly own = new Set<Ipv4>()

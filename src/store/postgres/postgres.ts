@@ -6,11 +6,11 @@ import { SECOND } from '../../base/time.js'
 import type { Ipv4 } from '../../net/ipv4.js'
 import type { Mac } from '../../net/mac.js'
 import { STATE_FILE, stateError } from '../embedded/embedded.js'
-import type { Fleet } from '../peers.js'
+import type { Peers } from '../peers.js'
 import { readTables, replaceTables } from './backup.js'
 import { Database } from './database.js'
 import { PostgresEvents } from './events.js'
-import { PostgresFleet } from './peers.js'
+import { PostgresPeers } from './peers.js'
 import { PostgresJobs } from './jobs.js'
 import { PostgresLeases } from './leases.js'
 import { PostgresMachines } from './machines.js'
@@ -40,7 +40,7 @@ const LAST_WRITES_MS = 2 * SECOND
 /** The store that several appliances share. It caches no record, so the database alone decides. */
 export class PostgresStore implements Store {
   readonly location: string
-  readonly fleet: Fleet
+  readonly peers: Peers
   private readonly leaseRows: PostgresLeases
   private readonly machineRows: PostgresMachines
   private readonly jobRows: PostgresJobs
@@ -57,7 +57,7 @@ export class PostgresStore implements Store {
     this.machineRows = new PostgresMachines(database, pruner)
     this.jobRows = new PostgresJobs(database, pruner)
     this.history = new PostgresEvents(database, pruner)
-    this.fleet = new PostgresFleet(database, this.leaseRows)
+    this.peers = new PostgresPeers(database, this.leaseRows)
   }
 
   static async open(options: PostgresOptions): Promise<PostgresStore> {

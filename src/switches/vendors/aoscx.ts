@@ -17,7 +17,7 @@ export const aoscx: Platform = {
     vendorClass.startsWith('Aruba ') && !vendorClass.endsWith('dslforum.org')
       ? { product: vendorClass.slice('Aruba '.length) }
       : undefined,
-  point({ image, address, path }) {
+  dhcpOptions({ image, address, path }) {
     if (image && image.asset === undefined)
       throw new ZygoteError('AOS-CX takes its image by TFTP, so name one in assets/.')
     return {

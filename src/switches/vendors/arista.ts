@@ -45,6 +45,7 @@ export const arista: Platform = {
     const [, product, , serial] = vendorClass.split(';')
     return { product, serial, baseMac: systemMac(client) }
   },
-  point: ({ url }) => ({ target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }),
-  bootstrap: (errand) => (errand.image || errand.mustReport ? shellScript(errand, SCRIPT) : undefined),
+  dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }),
+  bootstrap: (scriptParams) =>
+    scriptParams.image || scriptParams.mustReport ? shellScript(scriptParams, SCRIPT) : undefined,
 }

@@ -57,11 +57,11 @@ export const cumulus: Platform = {
     baseMac: 'cumulus-mgmt-mac',
   },
   recognise: ({ vendorClass }) => (vendorClass?.startsWith('cumulus-linux') ? {} : undefined),
-  point: ({ url }) => ({ target: url(ENTRY), options: [[CODE.cumulusScript, url(ENTRY)]] }),
-  bootstrap(errand) {
-    const { image, url } = errand
+  dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.cumulusScript, url(ENTRY)]] }),
+  bootstrap(scriptParams) {
+    const { image, url } = scriptParams
     // Installing wipes the switch, so only the server can remember that it has been done.
-    return shellScript(errand, SCRIPT, {
+    return shellScript(scriptParams, SCRIPT, {
       IMAGE_URL: image && url(`${IMAGE_FOLDER}${image.name}`),
       IMAGE_VERSION: image && (image.version ?? /\d+\.\d+\.\d+/.exec(image.name)?.[0]),
     })

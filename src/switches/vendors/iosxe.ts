@@ -81,7 +81,7 @@ export const iosxe: Platform = {
     if (PORT_ID.test(id)) return { product: ciscoIdentity(client) }
     return client.vendorClass === 'ciscopnp' ? { product: ciscoIdentity(client), serial: id } : undefined
   },
-  point({ client, params, address, path, url }) {
+  dhcpOptions({ client, params, address, path, url }) {
     // Software from before Plug and Play has no Guest Shell either.
     const isOld = client.vendorClass !== 'ciscopnp' && PORT_ID.test(clientIdText(client) ?? '')
     const asked = textOf(params.autoinstall)
@@ -97,6 +97,6 @@ export const iosxe: Platform = {
       ],
     }
   },
-  bootstrap: (errand) => pythonScript(SHEBANG, errand, SCRIPT),
+  bootstrap: (scriptParams) => pythonScript(SHEBANG, scriptParams, SCRIPT),
   identify: (entryUrl) => `${SHEBANG}\n${PYTHON_IMPORTS}\n\nENTRY_URL = ${pythonText(entryUrl)}\n${IDENTIFY}`,
 }

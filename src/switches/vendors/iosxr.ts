@@ -33,7 +33,7 @@ export const iosxr: Platform = {
     const [, serial, named] = /^SN:([^;]*);PID:([^;]*)/.exec(ciscoIdentity(client) ?? '') ?? []
     return { product: product ?? named, serial: serial ?? clientIdText(client), installing }
   },
-  point({ client, installing, image, url }) {
+  dhcpOptions({ client, installing, image, url }) {
     const target = url(installing ? `${IMAGE_FOLDER}${image?.name ?? 'image.iso'}` : ENTRY)
     // On a data port it ignores a server that does not answer with its class.
     const proof = vendorOptions({
@@ -46,6 +46,6 @@ export const iosxr: Platform = {
       options: [[CODE.bootFile, target], ...(installing ? [] : [[CODE.vendor, proof] as const])],
     }
   },
-  bootstrap: (errand) => (errand.mustReport ? shellScript(errand, SCRIPT) : undefined),
+  bootstrap: (scriptParams) => (scriptParams.mustReport ? shellScript(scriptParams, SCRIPT) : undefined),
   frame: (config) => (/^(!! IOS XR|#!)/.test(config) ? config : `!! IOS XR\n${config}`),
 }

@@ -25,7 +25,7 @@ export const junos: Platform = {
     const likelySerial = SERIAL.exec(options.get(CODE.hostname)?.toString() ?? '')?.[0]
     return { product: parts.join(separator), serial, likelySerial }
   },
-  point({ image, address, literalUrl, path }) {
+  dhcpOptions({ image, address, literalUrl, path }) {
     if (image && image.path === undefined)
       throw new ZygoteError('Junos takes its image from this server, so name one in assets/ or /upstream/.')
     const { protocol, hostname, port, pathname } = new URL(literalUrl)

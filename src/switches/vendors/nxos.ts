@@ -67,13 +67,13 @@ export const nxos: Platform = {
   title: 'Cisco NX-OS',
   manufacturer: 'Cisco',
   entry: ENTRY,
-  demands: { leaseMs: HOUR, router: true, dns: true },
+  requires: { leaseMs: HOUR, router: true, dns: true },
   recognise(client) {
     const product = /^Cisco (N\d+K?-\S+)/.exec(client.vendorClass ?? '')?.[1]
     const isPoap = product !== undefined || client.userClasses.includes('Cisco-POAP')
     return isPoap ? { product, serial: clientIdText(client) } : undefined
   },
-  point: ({ address, path }) => ({
+  dhcpOptions: ({ address, path }) => ({
     target: `${path(ENTRY)} by TFTP`,
     file: path(ENTRY),
     options: [
@@ -82,6 +82,6 @@ export const nxos: Platform = {
       [CODE.bootFile, path(ENTRY)],
     ],
   }),
-  bootstrap: (errand) => pythonScript('#!/bin/env python3', errand, SCRIPT),
+  bootstrap: (scriptParams) => pythonScript('#!/bin/env python3', scriptParams, SCRIPT),
   seal: withChecksum,
 }

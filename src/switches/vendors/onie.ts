@@ -20,7 +20,7 @@ export const onie: Platform = {
     return { manufacturer, product, serial: clientIdText(client), installing: true }
   },
   // ONIE passes options through `eval`, so it gets our URL and never the site's. It would try a `file` by TFTP.
-  point: ({ url }) => ({ target: url(ENTRY), options: [[CODE.defaultUrl, url(ENTRY)]] }),
+  dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.defaultUrl, url(ENTRY)]] }),
 }
 
 /** In this mode ONIE wants a newer ONIE, and not an operating system. */

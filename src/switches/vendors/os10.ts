@@ -16,9 +16,9 @@ export const os10: Platform = {
   entry: ENTRY,
   // Dell documents nothing by which to know it, so a host or rule must state the platform.
   recognise: () => undefined,
-  point: ({ url }) => ({ target: url(ENTRY), options: [[CODE.os10Script, url(ENTRY)]] }),
-  bootstrap: (errand) => shellScript(errand, SCRIPT, { REPORT_URL: errand.url(REPORT) }),
-  report: { file: REPORT, script: (errand) => shellScript(errand, 'report "$DONE_URL"') },
+  dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.os10Script, url(ENTRY)]] }),
+  bootstrap: (scriptParams) => shellScript(scriptParams, SCRIPT, { REPORT_URL: scriptParams.url(REPORT) }),
+  report: { file: REPORT, script: (scriptParams) => shellScript(scriptParams, 'report "$DONE_URL"') },
   // It needs both marks, Unix line ends, and no blank line in an empty first section.
   frame(config) {
     const text = config.replaceAll('\r\n', '\n')

@@ -31,7 +31,7 @@ export const sonic: Platform = {
     if (maker === 'SONiC') return { product, serial }
     return client.userClasses.includes('SONiC-ZTP') ? {} : undefined
   },
-  point: ({ url }) => ({ target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }),
+  dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }),
   bootstrap({ configUrl, image, url }) {
     const plugin = { url: { source: url(REPORT) } }
     // A section's name, less its number, selects the plugin. They run in the order of their names.
@@ -46,8 +46,11 @@ export const sonic: Platform = {
     }).map(([name, section], index) => [`0${index + 1}-${name}`, section] as const)
     return `${JSON.stringify({ ztp: Object.fromEntries(sections) }, null, 2)}\n`
   },
-  report: { file: REPORT, script: (errand) => pythonScript('#!/usr/bin/env python3', errand, REPORT_SCRIPT) },
-  objection(config) {
+  report: {
+    file: REPORT,
+    script: (scriptParams) => pythonScript('#!/usr/bin/env python3', scriptParams, REPORT_SCRIPT),
+  },
+  validate(config) {
     try {
       if (isParams(JSON.parse(config))) return undefined
     } catch {

@@ -6,7 +6,7 @@ import { EmbeddedStore } from '../../dist/store/embedded/embedded.js'
 import { CHROMIUM, openBrowser, screenshot } from '../support/browser.js'
 import { needs, Node } from '../support/lab.js'
 import { makeSite, memoryLog } from '../support/site.js'
-import { callback, CELLS, dell } from '../support/story.js'
+import { callback, CELLS, dell } from '../support/history-site.js'
 import { Wire } from '../support/wire.js'
 
 const BASE = 'http://198.18.0.1:7000'

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { openStore } from '../../dist/store/open.js'
-import { conformance } from '../store-conformance.js'
+import { conformance } from '../support/store-conformance.js'
 import { needs } from '../support/lab.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
 import { makeSite, memoryLog } from '../support/site.js'

@@ -1,0 +1,74 @@
+import { createHash, randomBytes } from 'node:crypto'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { origin } from '../support/origin.js'
+import { serve, until, zygote } from '../support/site.js'
+
+t.setTimeout(180_000)
+const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
+const KERNEL = randomBytes(200_000)
+
+t.test('assets fetch downloads, resumes and verifies', async (t) => {
+  let cuts = 1
+  const mirror = await origin(t, ({ url, headers }, response) => {
+    if (url === '/SUMS')
+      return response.end(`${'0'.repeat(64)}  ./linux\n${sha256(KERNEL)}  ./netboot/linux\n`)
+    if (url === '/absent') return response.writeHead(404).end()
+    const start = Number(/\d+/.exec(headers.range ?? '') ?? 0)
+    response.writeHead(start ? 206 : 200, { 'content-length': KERNEL.length - start })
+    if (url === '/flaky' && cuts-- > 0)
+      response.write(KERNEL.subarray(0, 50_000), () =>
+        until('the part', () => existsSync(part) && readFileSync(part).length === 50_000).then(() =>
+          response.destroy(),
+        ),
+      )
+    else response.end(KERNEL.subarray(start))
+  })
+  const cells = `index:
+  cells:
+    good:
+      menu: { label: Good }
+      files:
+        k/flaky: { url: "${mirror.url}/flaky", sha256: ${sha256(KERNEL)} }
+        k/listed: { url: "${mirror.url}/netboot/linux", checksums: "${mirror.url}/SUMS" }
+        k/local: { path: [/absent, own/file] }
+    bad:
+      menu: { label: Bad }
+      files:
+        wrong: { url: "${mirror.url}/x", sha256: ${'a'.repeat(64)} }
+        gone: { url: "${mirror.url}/absent", sha256: ${'a'.repeat(64)} }
+        nowhere: { path: /absent, hint: Install it. }`
+  const site = await serve(t, {
+    'config/cells.yml': cells,
+    'own/file': 'local',
+    'assets/k/.listed.part': 'half of an older file',
+  })
+  const part = join(site.dir, 'assets/k/.flaky.part')
+  const assets = (...args) => zygote(t, ['assets', ...args, '--dir', site.dir])
+  t.match(
+    (await site.chain({})).text,
+    /good Good \(files missing\)\n[^]*:good\necho good cannot boot while .*zygote assets fetch good/,
+  )
+
+  t.match(await assets('fetch', 'good'), { code: 0, stderr: /k\/flaky \[.*\] \d+%/ })
+  t.same(
+    ['flaky', 'listed'].map((name) => KERNEL.equals(readFileSync(join(site.dir, 'assets/k', name)))),
+    [true, true],
+  )
+  t.equal(mirror.requests[1].headers.range, 'bytes=50000-')
+  await until('the menu', async () => /good Good\n/.test((await site.chain({})).text))
+  const requests = mirror.requests.length
+  t.equal((await assets('fetch', 'good')).stdout, 'k/flaky: present\nk/listed: present\nk/local: present\n')
+  t.equal(mirror.requests.length, requests)
+
+  t.match(await assets('fetch', 'bad'), {
+    code: 1,
+    stderr: /wrong: .*does not match its checksum[^]*gone: .*404[^]*nowhere: .*Install it/,
+  })
+  t.same(readdirSync(join(site.dir, 'assets')), ['k'], 'nothing unverified is left')
+  t.same(
+    JSON.parse((await assets('list', '--json')).stdout).map(({ present }) => present),
+    [true, true, true, false, false, false],
+  )
+})

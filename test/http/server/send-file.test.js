@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { truncateSync } from 'node:fs'
+import { connect } from 'node:net'
+import { join } from 'node:path'
+import { buffer } from 'node:stream/consumers'
+import t from 'tap'
+import { serve, until } from '../../support/site.js'
+
+t.setTimeout(180_000)
+
+t.test('assets are served with HEAD, Range and validators', async (t) => {
+  const big = randomBytes(3_000_001)
+  const site = await serve(t, { 'assets/a b/big': big, 'assets/boot.efi': 'efi', 'assets/empty': '' })
+  const get = (headers, method) => site.get('/assets/a%20b/big', { headers, method })
+  const whole = await get()
+  t.ok(whole.bytes.equals(big))
+  t.match(await get({}, 'HEAD'), {
+    status: 200,
+    text: /^$/,
+    headers: { 'content-length': '3000001', 'accept-ranges': 'bytes' },
+  })
+  for (const [range, start, end] of [
+    ['5-9', 5, 10],
+    ['1000000-', 1_000_000, big.length],
+    ['-3', big.length - 3, big.length],
+  ]) {
+    const part = await get({ range: `bytes=${range}` })
+    t.same(
+      [part.status, part.headers['content-range'], part.bytes.equals(big.subarray(start, end))],
+      [206, `bytes ${start}-${end - 1}/3000001`, true],
+    )
+  }
+  t.equal((await get({ range: 'bytes=4000000-' })).status, 416)
+  t.equal((await get({ range: 'bytes=0-1', 'if-range': '"other"' })).status, 200)
+  t.equal((await get({ 'if-none-match': whole.headers.etag })).status, 304)
+  t.match(await site.get('/assets/empty'), { status: 200, headers: { 'content-length': '0' } })
+  for (const path of ['/assets/boot.efi', '/loaders/boot.efi'])
+    t.equal((await site.get(path)).headers['content-type'], 'application/efi')
+  for (const path of ['/', '/chain', '/assets/boot.efi', '/assets/absent', '/loaders/autoexec.ipxe']) {
+    const { headers } = await site.get(path, { method: 'HEAD', headers: { connection: 'keep-alive' } })
+    t.same(
+      [headers.connection, Number(headers['content-length']) > 0, Object.values(headers).includes('')],
+      ['keep-alive', true, false],
+      `${path} suits firmware`,
+    )
+  }
+})
+
+t.test(
+  'a connection is reusable after a large file, and one that shrinks does not pass for whole',
+  async (t) => {
+    const big = randomBytes(20_000_000)
+    const site = await serve(t, { 'assets/big': big, 'assets/small': 'end' })
+    const open = (...names) => {
+      const socket = connect(site.server.port, '127.0.0.1')
+      socket.write(
+        names
+          .map(
+            (name, index) =>
+              `GET /assets/${name} HTTP/1.1\r\nHost: x\r\n${index === names.length - 1 ? 'Connection: close\r\n' : ''}\r\n`,
+          )
+          .join(''),
+      )
+      return socket
+    }
+    let rest = await buffer(open('big', 'big', 'small'))
+    for (const body of [big, big, Buffer.from('end')]) {
+      rest = rest.subarray(rest.indexOf('\r\n\r\n') + 4)
+      t.ok(body.equals(rest.subarray(0, body.length)))
+      rest = rest.subarray(body.length)
+    }
+    const slow = open('big')
+    await once(slow, 'readable')
+    truncateSync(join(site.dir, 'assets/big'), 15_000_000)
+    t.ok((await buffer(slow)).length < big.length)
+    await until('the history', () => site.log.has(/download of big by HTTP broke off/))
+  },
+)

@@ -1,0 +1,45 @@
+import t from 'tap'
+import { needs } from '../support/lab.js'
+import { POSTGRES, startPostgres } from '../support/postgres.js'
+import { BIN, start, until } from '../support/site.js'
+import { callback, dell, historySite } from '../support/history-site.js'
+
+t.test(
+  'appliances that share a store keep one history, and count each event once',
+  needs(POSTGRES),
+  async (t) => {
+    const cluster = await startPostgres()
+    t.teardown(() => cluster.close())
+    const store = await cluster.createDatabase()
+    const [a, b] = [await historySite(t, {}, { store }), await historySite(t, {}, { store })]
+    const follower = start(t, process.execPath, [BIN, 'history', 'cn1', '--follow', '--server', b.url])
+    await follower.waitFor(/Waiting for it/)
+
+    for (const name of ['cn1', 'cn2']) await a.queue(name, 'burnin')
+    const [cellUrl] = /\/cell\/burnin\S+/.exec((await a.chain(dell(1))).text)
+    const { text } = await b.get(cellUrl)
+    await a.chain(dell(2))
+    await until(
+      'the events',
+      async () =>
+        (await a.api('/machines'))
+          .map(({ stage }) => stage)
+          .sort()
+          .join() === 'cell,job',
+    )
+    a.skip(31_000)
+    await until('the stall', async () => (await b.api('/machines/cn2')).stage === 'stalled')
+    await a.post(callback(text, 'done'))
+    await follower.waitFor(/Finished job 1/)
+
+    t.notMatch(follower.stdout, 'Stalled', 'its next step was served by the other appliance')
+    t.same(
+      (await b.api('/machines')).map(({ name, stage, queue }) => `${name} ${stage} ${queue.state}`).sort(),
+      ['DEL-CN1 done empty', 'DEL-CN2 stalled running'],
+    )
+    t.match((await a.get('/metrics')).text, 'zygote_events_total{kind="done"} 1')
+    t.match((await b.get('/metrics')).text, 'zygote_events_total{kind="done"} 0')
+    t.match(await b.cli('machines', 'forget', 'cn1'), { code: 0 })
+    t.equal((await a.get('/api/machines/cn1/history')).status, 404)
+  },
+)

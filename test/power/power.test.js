@@ -1,0 +1,156 @@
+import { spawnSync } from 'node:child_process'
+import { X509Certificate } from 'node:crypto'
+import t from 'tap'
+import { BMC_ACCESS, startBmc, System } from '../support/redfish.js'
+import { dell, historySite } from '../support/history-site.js'
+
+/** A site whose hosts, node-1 and on, have these controllers. */
+async function siteWith(t, ...controllers) {
+  const hosts = controllers.map((bmc, index) => ({
+    name: `node-${index + 1}`,
+    serial: `CN${index + 1}`,
+    bmc,
+  }))
+  const site = await historySite(t, { 'config/zygote.yml': `${BMC_ACCESS}hosts: ${JSON.stringify(hosts)}` })
+  const power = async (n, action) =>
+    (await site.post(`/api/machines/node-${n}/power`, { json: { action } })).json
+  return Object.assign(site, { power })
+}
+
+t.test('on, cycle and off by Redfish, with one boot from the network', async (t) => {
+  const { url, system } = await startBmc(t)
+  const site = await siteWith(t, { url })
+  await site.chain(dell(1))
+  t.equal(
+    (await site.cli('power', 'on', 'node-1')).stdout,
+    'node-1: Powered on by Redfish (On), to boot from the network once\n',
+  )
+  t.match(await site.api('/machines/cn1/history'), {
+    machine: { stage: 'powered' },
+    waiting: { for: 'its first DHCP request' },
+  })
+  t.match(await site.power(1, 'on'), { changed: false, message: /on already/ })
+  t.match(JSON.parse((await site.cli('power', 'cycle', 'DEL-CN1', '--no-netboot', '--json')).stdout), [
+    { method: 'redfish', changed: true },
+  ])
+  for (const action of ['cycle', 'off', 'off']) await site.power(1, action)
+  t.match(await site.api('/machines/cn1/history'), { machine: { stage: 'off' }, waiting: null })
+  await site.power(1, 'cycle')
+  t.same(system.resets, ['On', 'ForceRestart', 'ForceRestart', 'ForceOff', 'On'])
+  t.same(system.boots, ['Pxe', 'Hdd', 'Pxe', 'Pxe'])
+  t.equal(system.override.BootSourceOverrideEnabled, 'Disabled')
+})
+
+for (const [name, fields, resets, boots = ['Pxe']] of [
+  ['lists its resets in ActionInfo', { actionInfo: true, types: ['On', 'PowerCycle'] }, ['PowerCycle']],
+  ['cannot restart', { types: ['On', 'ForceOff'] }, ['ForceOff', 'On']],
+  ['refuses its own weak ETag', { weakEtag: true }, ['ForceRestart']],
+  ['takes the override on its settings resource', { settings: true }, ['ForceRestart']],
+  ['has HTTP boot and no PXE', { targets: ['UefiHttp'] }, ['ForceRestart'], ['UefiHttp']],
+  ['cannot boot from the network is left running', { targets: ['Hdd'] }, [], []],
+]) {
+  t.test(`a controller that ${name}`, async (t) => {
+    const { url, system } = await startBmc(t, { systems: [new System('1', { power: 'On', ...fields })] })
+    const { error } = await (await siteWith(t, { url })).power(1, 'cycle')
+    t.same([system.resets, system.boots], [resets, boots])
+    if (boots.length === 0)
+      t.match(error, /answered 400 to the one-time network boot: That boot target is not in the list\.$/)
+  })
+}
+
+t.test('of several systems only the right one is touched', async (t) => {
+  const systems = [new System('a'), new System('b', { serial: 'cn1' }), new System('c')]
+  const { url } = await startBmc(t, { systems })
+  const site = await siteWith(t, { url }, { url }, { url: `${url}/redfish/v1/Systems/c` })
+  await site.power(1, 'on')
+  t.match(
+    (await site.power(2, 'on')).error,
+    /several systems, so end bmc.url with one of \/redfish\/v1\/Systems\/a, /,
+  )
+  await site.power(3, 'on')
+  t.same(
+    systems.map(({ power }) => power),
+    ['Off', 'On', 'On'],
+  )
+})
+
+t.test('each failure names the machine and its cause, and the others go on', async (t) => {
+  const [good, closed, elsewhere] = [await startBmc(t), await startBmc(t), await startBmc(t)]
+  const moved = await startBmc(t, { intercept: ({ url }) => [307, {}, { location: elsewhere.url + url }] })
+  const garbled = await startBmc(t, { intercept: () => [200, 'a login page'] })
+  const site = await siteWith(
+    t,
+    { url: good.url, password: 'wrong' },
+    { url: closed.url },
+    { url: moved.url },
+    { url: garbled.url },
+    undefined,
+    { url: good.url },
+  )
+  closed.server.close()
+  const { code, stdout, stderr } = await site.cli(
+    'power',
+    'cycle',
+    'node-1,node-2,node-3',
+    'node-4',
+    'node-5',
+    'node-6',
+  )
+  t.equal(code, 1)
+  t.match(stderr, /node-1 through the BMC at 127\.0\.0\.1:\d+: it refused the user name or password/)
+  t.match(stderr, /node-2 .*cannot be reached \(ECONNREFUSED\)/)
+  t.match(stderr, /node-3 .*points to another address/)
+  t.match(stderr, /node-4 .*is not Redfish/)
+  t.match(stderr, /node-5: it has no BMC, and Wake-on-LAN can only turn a machine on/)
+  t.match(stdout, /^node-6: Powered on/)
+  t.same(elsewhere.requests, [])
+})
+
+const { stdout: pem } = spawnSync(
+  'openssl',
+  'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=bmc -keyout -'.split(' '),
+)
+
+t.test(
+  'a self-signed certificate is refused until it is pinned or waived',
+  { skip: !pem?.length && 'needs openssl' },
+  async (t) => {
+    const { url, requests } = await startBmc(t, { tls: { key: pem, cert: pem } })
+    const fingerprint = new X509Certificate(pem).fingerprint256
+    const site = await siteWith(
+      t,
+      { url },
+      { url, fingerprint: '0a'.repeat(32), insecure: true },
+      { url: url.slice('https://'.length), fingerprint },
+      { url, insecure: true },
+    )
+    t.match(
+      (await site.power(1, 'on')).error,
+      `set bmc.fingerprint to ${fingerprint.replaceAll(':', '').toLowerCase()}`,
+    )
+    t.match((await site.power(2, 'on')).error, 'it has another fingerprint')
+    t.same(requests, [], 'no password was sent')
+    t.match(await site.power(3, 'on'), { changed: true })
+    t.match(await site.power(4, 'off'), { changed: true })
+  },
+)
+
+t.test('queue add --reboot queues, then restarts; a failed restart loses no job', async (t) => {
+  const { url, system } = await startBmc(t, { systems: [new System('1', { power: 'On' })] })
+  const site = await historySite(t, {
+    'config/zygote.yml': BMC_ACCESS,
+    'config/hosts.csv': `Name,Serial,BMC address\nnode-1,CN1,${url}\nnode-2,CN2,\n`,
+  })
+  t.match(await site.cli('queue', 'add', 'node-1', 'instal', '--reboot'), { code: 1 })
+  t.same(system.resets, [])
+  t.match(await site.cli('queue', 'add', 'node-1', 'install', '--reboot'), {
+    code: 0,
+    stdout: /^Queued job 1.*\nnode-1: Restarted/,
+  })
+  t.same(system.boots, ['Pxe'])
+  t.match(await site.cli('queue', 'add', 'node-2', 'install', '--reboot'), {
+    code: 1,
+    stderr: /no MAC is known[^]*jobs stay queued/,
+  })
+  t.equal((await site.api('/jobs')).length, 2)
+})

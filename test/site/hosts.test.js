@@ -1,0 +1,47 @@
+import t from 'tap'
+import { loadSite } from '../../dist/site/site.js'
+import { makeSite } from '../support/site.js'
+
+t.setTimeout(120_000)
+
+t.test('hosts.csv as people save it', async (t) => {
+  const read = (content) =>
+    loadSite({ dir: makeSite(t, { 'config/hosts.csv': content }) }).hosts.all.map(
+      ({ name, mac, serial, ip, args }) => ({ name, mac, serial, ip, args }),
+    )
+  const clean = 'name,mac,serial,ip,rack\nzoë,52:54:00:00:00:01,0012,192.0.2.10,"A, €1"\nb,,0013,,\n'
+  const expected = [
+    { name: 'zoë', mac: ['52:54:00:00:00:01'], serial: '0012', ip: 0xc000020a, args: { rack: 'A, €1' } },
+    { name: 'b', mac: [], serial: '0013', ip: undefined, args: {} },
+  ]
+  const variants = {
+    clean,
+    'byte-order mark and CRLF': `\ufeff${clean.replaceAll('\n', '\r\n')}`,
+    'UTF-16 with tabs': Buffer.from(`\ufeff${clean.replace(/,(?! )/g, '\t')}`, 'utf16le'),
+    'Windows-1252 with semicolons': Buffer.from(
+      `sep=;\n${clean.replace(/,(?! )/g, ';').replace('€', '\x80')}`,
+      'latin1',
+    ),
+    'title and blank rows': `Serial numbers, rack 4,,,\n,,,,\n${clean.replace('\nb', '\n\n,,,,\n# spare\nb')}`,
+    'other wording': clean
+      .replace(/.*/, ' Host Name ,MAC Address,"Serial Number",IP address,RACK')
+      .replace('52:54:00:00:00:01', '5254.0000.0001'),
+    'leading zeros kept by formula': clean.replace('0012', '="0012"').replace('0013', "'0013"),
+  }
+  for (const [name, content] of Object.entries(variants)) t.strictSame(read(content), expected, name)
+  const ambiguous = {
+    'mac,serial\n5.254E+11,A': /:2: A spreadsheet has rounded this mac/,
+    'a,52:54:00:00:00:01': /:1: There is no header row/,
+    'MAC,MAC Address\n,': /:1: Columns "MAC" and "MAC Address" both mean mac/,
+    'serial,rack\nA,one, two': /:2: "two" is under no header/,
+    'serial\n"open': /not valid CSV/,
+    'PK\x03\x04': /Office document/,
+    'serial\n"A\nB"': /serial must be one line of text/,
+  }
+  for (const other of ['\xcc\xf3\xe1\xe5', 'zo\xc3\xab \xeb'])
+    t.throws(
+      () => read(Buffer.from(`serial,name\nA,${other}`, 'latin1')),
+      /hosts.csv:2: The encoding .* Save the file as UTF-8/,
+    )
+  for (const [content, message] of Object.entries(ambiguous)) t.throws(() => read(content), message)
+})

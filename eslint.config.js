@@ -27,6 +27,8 @@ const layers = {
   ui: ['base', 'http'],
 }
 
+const useClient = 'Call out with net/http-client.ts or net/http-fetch.ts.'
+
 const forbid = (files, regex, message) => ({
   files,
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
@@ -52,6 +54,24 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }],
+    },
+  },
+  {
+    // One client, so that all that Zygote calls is reached and trusted in the same way.
+    files: ['src/**/*.ts'],
+    ignores: ['src/ui/**', 'src/net/http-client.ts'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        { globals: [{ name: 'fetch', message: useClient }], checkGlobalObject: true },
+      ],
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'ImportDeclaration[source.value=/^(node:)?https?$/] > :not(Literal, [imported.name=/^(create)?Server$/], [importKind=type], [parent.importKind=type])',
+          'ImportExpression[source.value=/^(node:)?https?$/]:not([parent.parent.property.name=createServer])',
+        ].map((selector) => ({ selector, message: useClient })),
+      ],
     },
   },
   Object.entries(layers).map(([layer, allowed]) =>

@@ -1,15 +1,14 @@
-import { once } from 'node:events'
-import { request, type IncomingMessage } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { isParams } from '../base/params.js'
-import { formatDuration } from '../base/time.js'
+import { httpRequest } from '../net/http-client.js'
 import type { ClientOptions } from './options.js'
 
 const ANSWER_WITHIN_MS = 60_000
 
-/** The JSON API of a running server. Uses node:http, which loads far faster than fetch. */
+/** The JSON API of a running server. */
 export class Client {
   readonly base: string
 
@@ -48,17 +47,13 @@ export class Client {
         'content-type': body instanceof Readable ? 'application/octet-stream' : 'application/json',
       }),
     }
-    const send = this.base.startsWith('https') ? (await import('node:https')).request : request
-    const outgoing = send(`${this.base}/api${path}`, { method, headers, timeout: this.patience })
-    outgoing.on('timeout', () =>
-      outgoing.destroy(new Error(`no answer for ${formatDuration(this.patience)}`)),
-    )
-    if (body instanceof Readable) body.on('error', (error) => outgoing.destroy(error)).pipe(outgoing)
-    else outgoing.end(body === undefined ? undefined : JSON.stringify(body))
-    const [response] = (await once(outgoing, 'response').catch((error: unknown) =>
-      Promise.reject(this.unreachable(error)),
-    )) as [IncomingMessage]
-    outgoing.on('error', () => undefined)
+    const response = await httpRequest({
+      method,
+      url: new URL(`${this.base}/api${path}`),
+      headers,
+      body: body instanceof Readable ? body : JSON.stringify(body),
+      patience: { connect: this.patience, idle: this.patience },
+    }).catch((error: unknown) => Promise.reject(this.unreachable(error)))
     if (response.statusCode === 200) return response
     const said =
       errorOf(await text(response)) ?? `${this.base} answered ${response.statusCode ?? 0}, so check --server.`

@@ -3,6 +3,7 @@ import { copyFile, mkdir, rename, rm } from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { fileWithin } from '../base/confine.js'
 import { messageOf, ZygoteError } from '../base/errors.js'
+import { httpFetch } from '../net/http-fetch.js'
 import type { NeededFile } from '../site/catalogue.js'
 import type { Site } from '../site/site.js'
 import { checksumMismatch, download, sha256Of, type OnProgress } from './download.js'
@@ -69,7 +70,7 @@ export async function fetchAsset(
 async function listedChecksum(listUrl: string, url: string): Promise<string> {
   let list: string
   try {
-    const response = await fetch(listUrl, { signal: AbortSignal.timeout(30_000) })
+    const response = await httpFetch(listUrl, { signal: AbortSignal.timeout(30_000) })
     if (!response.ok) throw new Error(`the server answered ${response.status}`)
     list = await response.text()
   } catch (error) {

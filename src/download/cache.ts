@@ -185,7 +185,7 @@ export class UpstreamCache {
   }
 }
 
-/** fetch undoes compression, after which the stated length is no longer the body's. */
+/** httpFetch undoes compression, after which the stated length is no longer the body's. */
 export function declaredSize({ headers }: Response): number | undefined {
   const length = headers.get('content-length')
   return length === null || (headers.get('content-encoding') ?? 'identity') !== 'identity'

@@ -3,6 +3,7 @@ import { createReadStream, statSync } from 'node:fs'
 import { open, rm } from 'node:fs/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../base/errors.js'
+import { httpFetch } from '../net/http-fetch.js'
 import { declaredSize } from './cache.js'
 
 export type OnProgress = (done: number, total: number | undefined) => void
@@ -62,7 +63,7 @@ async function pull(url: string, partial: string, onProgress: OnProgress): Promi
   const idle = setTimeout(() => abort.abort(new Error('the server stopped answering')), IDLE_MS)
   try {
     const have = sizeOf(partial)
-    const response = await fetch(url, {
+    const response = await httpFetch(url, {
       signal: abort.signal,
       headers: { 'accept-encoding': 'identity', ...(have > 0 && { range: `bytes=${have}-` }) },
     })

@@ -1,9 +1,8 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { reveal } from '../base/secret.js'
 import { formatDuration } from '../base/time.js'
+import { httpFetch } from '../net/http-fetch.js'
 import type { UpstreamSettings } from '../site/settings.js'
-
-const MOST_REDIRECTS = 10
 
 /** A server that Zygote calls on a machine's behalf, with credentials that the machine never sees. */
 export class Upstream {
@@ -34,12 +33,9 @@ export class Upstream {
     const credentials = this.credentials()
     const timeout = new AbortController()
     const timer = setTimeout(() => timeout.abort(), this.settings.timeout)
+    const signal = AbortSignal.any([timeout.signal, ...(init.signal ? [init.signal] : [])])
     try {
-      return await follow(
-        url,
-        { ...init, signal: AbortSignal.any([timeout.signal, ...(init.signal ? [init.signal] : [])]) },
-        credentials,
-      )
+      return await httpFetch(url, { ...init, signal, redirect: 'follow' }, credentials)
     } catch (error) {
       if (!timeout.signal.aborted)
         throw new ZygoteError(`Upstream "${this.name}" cannot be reached: ${messageOf(error)}.`, 'upstream')
@@ -76,7 +72,7 @@ export class Upstream {
       )
     for (const [name, secret] of Object.entries(this.settings.headers)) {
       const value = reveal(secret, `Upstream "${this.name}"`)
-      // Checked here because fetch would quote the value in its error.
+      // Checked here because Headers would quote the value in its error.
       if (/[^\t -~]/.test(value))
         throw new ZygoteError(`The ${name} header of upstream "${this.name}" is not one line of ASCII.`)
       headers.set(name, value)
@@ -94,21 +90,4 @@ function climbs(path: string): boolean {
   }
   // eslint-disable-next-line no-control-regex
   return /[\\\x00-\x1f]|(^|\/)\.\.([/;\s]|$)/.test(text)
-}
-
-/** fetch would carry a custom credential header along to another host, so redirects are followed here. */
-async function follow(start: URL, init: RequestInit, credentials: Headers): Promise<Response> {
-  let [url, request] = [start, init]
-  for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
-    const headers = new Headers(request.headers)
-    if (url.origin === start.origin) credentials.forEach((value, name) => headers.set(name, value))
-    const response = await fetch(url, { ...request, headers, redirect: 'manual' })
-    const location = response.headers.get('location')
-    if (![301, 302, 303, 307, 308].includes(response.status) || location === null) return response
-    await response.body?.cancel()
-    url = new URL(location, url)
-    if (response.status < 307 && request.method !== 'HEAD')
-      request = { ...request, method: 'GET', body: null }
-  }
-  throw new Error('it redirects in a loop')
 }

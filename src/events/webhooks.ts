@@ -10,7 +10,7 @@ import { SECOND, type Clock } from '../base/time.js'
 import type { EventKind, Happening, EventLog } from './event-log.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Webhook, WebhookEvent } from '../site/webhooks.js'
-import { httpCall } from '../net/http-call.js'
+import { httpCall } from '../net/http-client.js'
 import type { Job, Machine } from '../store/records.js'
 
 export interface WebhooksOptions {

@@ -6,7 +6,7 @@ import { reveal } from '../base/secret.js'
 import { deviceText } from '../base/text.js'
 import { SECOND } from '../base/time.js'
 import type { Bmc } from '../site/bmc.js'
-import { httpCall, UntrustedCertificate, type HttpAnswer } from '../net/http-call.js'
+import { httpCall, UntrustedCertificate, type HttpAnswer } from '../net/http-client.js'
 
 const TIMEOUT_MS = 20 * SECOND
 const MOST_ROUNDS = 4

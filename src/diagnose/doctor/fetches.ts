@@ -5,6 +5,7 @@ import { messageOf } from '../../base/errors.js'
 import { formatSize } from '../../base/size.js'
 import { formatDuration, SECOND } from '../../base/time.js'
 import type { LinkView, LoaderView } from '../../http/admin/api-types.js'
+import { httpFetch } from '../../net/http-fetch.js'
 import { findings, type Finding } from './finding.js'
 
 const WITHIN_MS = 10 * SECOND
@@ -34,7 +35,10 @@ async function measure(open: () => Promise<AsyncIterable<Uint8Array>>): Promise<
 }
 
 async function byHttp(url: string): Promise<AsyncIterable<Uint8Array>> {
-  const { status, body } = await fetch(url, { signal: AbortSignal.timeout(WITHIN_MS), redirect: 'manual' })
+  const { status, body } = await httpFetch(url, {
+    signal: AbortSignal.timeout(WITHIN_MS),
+    redirect: 'manual',
+  })
   if (status === 200 && body) return body as AsyncIterable<Uint8Array>
   throw new Error(`it answered ${status}`)
 }

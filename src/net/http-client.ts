@@ -1,10 +1,13 @@
 import { once } from 'node:events'
 import { request, type IncomingHttpHeaders, type IncomingMessage } from 'node:http'
 import { isIP } from 'node:net'
+import { Readable } from 'node:stream'
 import type { TLSSocket } from 'node:tls'
 import { urlToHttpOptions } from 'node:url'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { formatDuration } from '../base/time.js'
+
+// Every HTTP request that Zygote makes leaves through `httpRequest`.
 
 /** Which certificates to accept, beyond those that the system trusts. */
 export interface Trust {
@@ -13,15 +16,17 @@ export interface Trust {
   readonly fingerprint?: string | undefined
 }
 
-export interface HttpCall {
+export interface HttpRequest {
   readonly method: string
   /** A user name and password in it are sent as Basic authentication. */
   readonly url: URL
   readonly headers?: Readonly<Record<string, string>>
-  readonly body?: string | undefined
-  readonly timeout: number
+  readonly body?: string | Buffer | Readable | null | undefined
+  readonly signal?: AbortSignal | null | undefined
+  /** How long the other side may be silent, before the connection is made and after. */
+  readonly patience?: { readonly connect: number; readonly idle: number }
+  /** With it, the request has a connection of its own, which no other will use. */
   readonly trust?: Trust
-  readonly signal?: AbortSignal
 }
 
 export interface HttpAnswer {
@@ -41,25 +46,44 @@ export class UntrustedCertificate extends ZygoteError {
 
 const LARGEST_ANSWER = 2_000_000
 
-/** One small exchange, which fetch cannot make with a pinned certificate. Follows no redirect. Errors are clauses. */
-export async function httpCall(call: HttpCall): Promise<HttpAnswer> {
-  const { method, url, headers, body, timeout } = call
-  const deadline = AbortSignal.timeout(timeout)
-  const signal = call.signal ? AbortSignal.any([deadline, call.signal]) : deadline
-  let socket: TLSSocket | undefined
+/** Resolves once the headers of the answer have come. Follows no redirect, and decodes nothing. */
+export async function httpRequest(asked: HttpRequest): Promise<IncomingMessage> {
+  const { method, url, headers, body, patience, trust } = asked
+  const signal = asked.signal ?? undefined
+  const isTls = url.protocol === 'https:'
+  const secured = isTls && trust ? await secure(url, trust, signal) : undefined
   try {
-    const secured = (socket =
-      url.protocol === 'https:' ? await secure(url, call.trust ?? {}, signal) : undefined)
-    const outgoing = request({
+    // TLS takes long to load, and most commands never need it.
+    const send = isTls && !secured ? (await import('node:https')).request : request
+    const outgoing = send({
       ...urlToHttpOptions(url),
-      protocol: 'http:',
       method,
       headers: { host: url.host, ...headers },
       signal,
-      ...(secured ? { createConnection: () => secured } : { agent: false }),
+      timeout: patience?.connect,
+      ...(secured ? { protocol: 'http:', createConnection: () => secured } : trust && { agent: false }),
     })
-    outgoing.on('error', () => undefined).end(body)
-    const [response] = (await once(outgoing, 'response')) as [IncomingMessage]
+    outgoing.on('error', () => undefined).on('close', () => secured?.destroy())
+    if (patience)
+      outgoing.setTimeout(patience.idle, () => {
+        const waited = outgoing.socket?.connecting ? patience.connect : patience.idle
+        outgoing.destroy(new Error(`no answer for ${formatDuration(waited)}`))
+      })
+    if (body instanceof Readable) body.on('error', (error) => outgoing.destroy(error)).pipe(outgoing)
+    else outgoing.end(body)
+    return ((await once(outgoing, 'response', { signal })) as [IncomingMessage])[0]
+  } catch (error) {
+    secured?.destroy()
+    throw error
+  }
+}
+
+/** One small exchange, read whole within `timeout`. Errors are clauses. */
+export async function httpCall(call: HttpRequest & { readonly timeout: number }): Promise<HttpAnswer> {
+  const deadline = AbortSignal.timeout(call.timeout)
+  const signal = call.signal ? AbortSignal.any([deadline, call.signal]) : deadline
+  try {
+    const response = await httpRequest({ trust: {}, ...call, signal })
     let text = ''
     for await (const chunk of response.setEncoding('utf8'))
       if ((text += String(chunk)).length > LARGEST_ANSWER) throw new Error('its answer is too large')
@@ -67,15 +91,13 @@ export async function httpCall(call: HttpCall): Promise<HttpAnswer> {
   } catch (error) {
     if (error instanceof ZygoteError) throw error
     if (deadline.aborted)
-      throw new ZygoteError(`it did not answer within ${formatDuration(timeout)}`, 'timeout')
+      throw new ZygoteError(`it did not answer within ${formatDuration(call.timeout)}`, 'timeout')
     throw new ZygoteError(`it cannot be reached (${codeOf(error) ?? messageOf(error)})`, 'upstream')
-  } finally {
-    socket?.destroy()
   }
 }
 
 /** The certificate is judged before a byte of the request, and so of its credentials, is sent. */
-async function secure(url: URL, { insecure, fingerprint }: Trust, signal: AbortSignal): Promise<TLSSocket> {
+async function secure(url: URL, { insecure, fingerprint }: Trust, signal?: AbortSignal): Promise<TLSSocket> {
   const { connect } = await import('node:tls')
   const host = urlToHttpOptions(url).hostname ?? ''
   const socket = connect({

@@ -23,7 +23,6 @@ import { loadLibc, type Libc } from '../net/libc.js'
 import { ServedLink } from './served-link.js'
 import { planServer, type Plan, type ServerOptions } from '../site/server-options.js'
 import { createCore, type Core } from './core.js'
-import { watchSources } from '../site/sources.js'
 import { openStore } from '../store/open.js'
 import { SyslogReceiver } from '../syslog/receiver.js'
 
@@ -47,7 +46,6 @@ export class Appliance {
   private readonly cache: UpstreamCache
   private readonly stopping = new AbortController()
   private ready = false
-  private stopWatchingSources: (() => void) | undefined
 
   private constructor(
     readonly core: Core,
@@ -142,7 +140,6 @@ export class Appliance {
   async close(graceMs: number): Promise<void> {
     this.ready = false
     this.live.close()
-    this.stopWatchingSources?.()
     this.stopping.abort()
     const began = performance.now()
     await Promise.all([
@@ -162,10 +159,9 @@ export class Appliance {
     for (const link of links) await link.open()
     if (links.length > 0)
       await Promise.all(plan.relayed.map((settings) => this.networks.addRelayed(settings)))
-    this.stopWatchingSources = await watchSources(core)
+    await this.live.watch(core)
     await Promise.all(links.map((link) => link.begin()))
     if (this.networks.all.some((network) => network.pool.probing)) await delay(PROBE_SETTLE_MS)
-    this.live.watch()
     this.ready = true
   }
 }

@@ -1,6 +1,6 @@
 import { SECOND } from '../base/time.js'
 import type { Assignment } from '../machines/assignment.js'
-import type { DhcpOptions } from '../site/options.js'
+import type { DhcpOptions } from '../site/dhcp-options/options.js'
 import { ANY, ipv4Bytes, netmask, type Ipv4 } from '../net/ipv4.js'
 import type { BootAnswer } from './boot-answer.js'
 import type { Client } from './client.js'

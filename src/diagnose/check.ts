@@ -13,12 +13,11 @@ import { decodeText } from '../site/formats/text-file.js'
 import { asScript } from '../render/cells.js'
 import { lintIpxe } from '../render/ipxe-lint.js'
 import { buildScope } from '../render/scope.js'
-import { TEMPLATE_SUFFIX } from '../render/templates.js'
 import { checkSwitches } from './check-switches.js'
 import type { Core } from '../app/core.js'
 import { offlineCore } from '../app/offline.js'
 import { previewRequest } from './preview.js'
-import { cellFiles, loadSources } from '../site/sources.js'
+import { cellFiles, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 
 export interface CheckResult {
@@ -36,7 +35,7 @@ export async function checkSite(location: SiteLocation): Promise<CheckResult> {
   // The site's identifier is for real machines, and may call out.
   const core = await offlineCore(site, { identifier: (params) => params })
   const notes = new Set<string>()
-  for (const { place, detail } of await loadSources(core)) problems.error(place, detail)
+  for (const { place, detail } of await loadSources(site, core)) problems.error(place, detail)
   for (const entry of site.catalogue.entries()) {
     const missing = missingFilesSentence(site, entry)
     if (missing !== undefined) notes.add(missing)

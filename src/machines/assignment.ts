@@ -1,7 +1,7 @@
 import type { Params } from '../base/params.js'
 import type { SwitchPlatform } from '../base/switch-platforms.js'
 import { hostIdentifiers, type Host } from '../site/hosts.js'
-import type { DhcpOptions } from '../site/options.js'
+import type { DhcpOptions } from '../site/dhcp-options/options.js'
 import { formatPlace } from '../site/problems.js'
 import type { MatchKey, Rule } from '../site/rules.js'
 import type { Site } from '../site/site.js'

@@ -11,9 +11,10 @@ import type { EventLog } from '../events/event-log.js'
 import { assignedSymbols, type Callers } from '../boot/callers.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
-import { isHandler, PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
+import { PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
 import { buildScope, entryFor, isPrivate, type ScopeRequest } from './scope.js'
-import { TEMPLATE_SUFFIX, type Templates } from './templates.js'
+import type { Templates } from './templates.js'
+import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
 
 export interface CellRequest extends ScopeRequest {
   readonly action: string

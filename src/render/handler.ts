@@ -23,11 +23,6 @@ export type HandlerResult = Params | Response | string | Uint8Array | undefined
 
 export type Handler = (context: HandlerContext) => HandlerResult | Promise<HandlerResult>
 
-/** Of a name below cells/. A module whose file or folder starts with `_` is a helper, which no URL reaches. */
-export function isHandler(name: string): boolean {
-  return name.endsWith('.js') && name.includes('/') && !/(^|\/)_/.test(name)
-}
-
 /** What is sent for a cell. */
 export interface Rendered {
   readonly status: number

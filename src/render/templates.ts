@@ -7,14 +7,13 @@ import type { Logger } from '../base/log.js'
 import { isParams, type Params } from '../base/params.js'
 import type { SitePaths } from '../site/paths.js'
 import { SourceError, type Place } from '../site/problems.js'
+import { TEMPLATE_SUFFIX } from '../site/sources.js'
 import { decodeFile } from '../site/formats/text-file.js'
 import { ClientText, unmarked } from './client-text.js'
 import { compileTemplate, PRINTED, REQUIRED } from './compile.js'
 import { FILTERS, type Filter } from './filters.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { quoteClientText } from './quoting.js'
-
-export const TEMPLATE_SUFFIX = '.njk'
 
 interface Found {
   readonly name: string

@@ -5,7 +5,7 @@ import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { BMC_COLUMNS, bmcSchema } from './bmc.js'
 import type { CsvLayout } from './formats/csv.js'
 import * as field from './fields.js'
-import { dhcpOptions } from './options.js'
+import { dhcpOptions } from './dhcp-options/options.js'
 import { formatPlace, type Place, type Problems } from './problems.js'
 
 /** What a host or a rule can give a machine. */

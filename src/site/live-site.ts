@@ -6,8 +6,11 @@ import type { Logger } from '../base/log.js'
 import type { SitePaths } from './paths.js'
 import { formatProblem, type Problem } from './problems.js'
 import { CONFIG_FILES, readSite, type Site } from './site.js'
+import { loadSources, TEMPLATE_SUFFIX, type Compilers } from './sources.js'
 
 const POLL_MS = 150
+/** Templates and modules are many, so they are looked at less often than the configuration. */
+const SOURCES_EVERY_MS = 500
 
 /** The parts that sockets were opened by. */
 function startupSettings({ networks, settings: { http, store, syslog } }: Site): string {
@@ -33,6 +36,8 @@ export class LiveSite {
   private loaded: string
   private polled: string
   private timer: NodeJS.Timeout | undefined
+  private sourcesDueAt = Infinity
+  private reported: readonly string[] = []
   private readonly startedWith: string
 
   /** Throws if the site has an error. */
@@ -51,13 +56,17 @@ export class LiveSite {
 
   readonly current = (): Site => this.site
 
-  watch(): void {
+  /** Also loads templates and modules, now and after each edit, so that a mistake is reported before a machine meets it. */
+  async watch(compilers: Compilers): Promise<void> {
     this.timer = setInterval(() => {
       const previous = this.polled
       this.polled = this.signature()
       // A file that is still being written would read as empty or cut short.
       if (this.polled === previous) this.load(previous)
+      if (performance.now() >= this.sourcesDueAt) void this.compile(compilers, 20 * SOURCES_EVERY_MS)
     }, POLL_MS).unref()
+    // The first time is slow on any site, so it says nothing of the site's size.
+    await this.compile(compilers, SOURCES_EVERY_MS)
   }
 
   /** Looks for edits now, for a request that names something which may have just been added. */
@@ -94,6 +103,21 @@ export class LiveSite {
         `Could not reload the configuration, so the last good one is still in force: ${messageOf(error)}`,
       )
     }
+  }
+
+  private async compile(compilers: Compilers, longestPause: number): Promise<void> {
+    this.sourcesDueAt = Infinity
+    const began = performance.now()
+    const errors = await loadSources(this.site, compilers).catch(() => [])
+    // Templates report their own mistakes as they compile.
+    const messages = errors.flatMap(({ place, message }) =>
+      place.file.endsWith(TEMPLATE_SUFFIX) ? [] : [message],
+    )
+    for (const message of messages) if (!this.reported.includes(message)) this.log.error({}, message)
+    this.reported = messages
+    // A site with very many files is looked at less often.
+    const ended = performance.now()
+    this.sourcesDueAt = ended + Math.min(SOURCES_EVERY_MS + 100 * (ended - began), longestPause)
   }
 
   private signature(): string {

@@ -2,7 +2,7 @@ import type * as z from 'zod'
 import { DAY, HOUR, SECOND, parseDuration } from '../base/time.js'
 import { formatRange, formatSubnet, isHostOf, overlaps, type Cidr, type Range } from '../net/ipv4.js'
 import * as field from './fields.js'
-import { dhcpOptions } from './options.js'
+import { dhcpOptions } from './dhcp-options/options.js'
 import type { Place, Problems } from './problems.js'
 
 export const MODES = ['auto', 'full', 'proxy', 'off'] as const

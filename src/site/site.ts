@@ -1,6 +1,6 @@
-import { existsSync, statSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { listFolder } from '../base/confine.js'
+import { isFolder, listFolder } from '../base/confine.js'
 import { didYouMean } from '../base/suggest.js'
 import { Catalogue } from './catalogue.js'
 import { cellsSchema } from './cells-schema.js'
@@ -95,10 +95,6 @@ function placed<T extends object>(
 
 export function cellFolders({ cells }: SitePaths): string[] {
   return listFolder(cells).filter((name) => isFolder(join(cells, name)))
-}
-
-function isFolder(path: string): boolean {
-  return existsSync(path) && statSync(path).isDirectory()
 }
 
 function checkCell({ catalogue }: Site, { cell, place }: Host | Rule, problems: Problems): void {

@@ -1,33 +1,44 @@
-import { existsSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileWithin, listFolder } from '../base/confine.js'
+import { fileWithin, isFolder, listFolder } from '../base/confine.js'
+import type { SiteCode } from './hooks/site-code.js'
 import { SourceError } from './problems.js'
-import { isHandler } from '../render/handler.js'
-import { TEMPLATE_SUFFIX } from '../render/templates.js'
-import type { Core } from '../app/core.js'
+import type { Site } from './site.js'
 
+export const TEMPLATE_SUFFIX = '.njk'
 const DEEPEST_FOLDER = 6
+
+/** What turns a site's templates and modules into code, and keeps the last good version of each. */
+export interface Compilers {
+  readonly templates: { check(name: string): SourceError | undefined }
+  readonly code: Pick<SiteCode, 'load'>
+}
+
+/** Of a name below cells/. A module whose file or folder starts with `_` is a helper, which no URL reaches. */
+export function isHandler(name: string): boolean {
+  return name.endsWith('.js') && name.includes('/') && !/(^|\/)_/.test(name)
+}
 
 /** Every file below cells/, relative to it. */
 export function cellFiles(root: string, folder: string = '', depth: number = DEEPEST_FOLDER): string[] {
   return listFolder(join(root, folder)).flatMap((entry) => {
     const name = folder ? `${folder}/${entry}` : entry
     if (fileWithin(root, name)) return [name]
-    const isFolder = existsSync(join(root, name)) && statSync(join(root, name)).isDirectory()
-    return isFolder && depth > 0 && entry !== 'node_modules' ? cellFiles(root, name, depth - 1) : []
+    return depth > 0 && entry !== 'node_modules' && isFolder(join(root, name))
+      ? cellFiles(root, name, depth - 1)
+      : []
   })
 }
 
 /** Compiles every template and loads every module, so that each has a good version to fall back on. Returns their mistakes. */
-export async function loadSources({ site, templates, code }: Core): Promise<SourceError[]> {
-  const { cells } = site().paths
+export async function loadSources(site: Site, { templates, code }: Compilers): Promise<SourceError[]> {
+  const { cells } = site.paths
   const files = cellFiles(cells)
   const errors = files.flatMap((name) =>
     name.endsWith(TEMPLATE_SUFFIX) ? (templates.check(name) ?? []) : [],
   )
   const modules = [
     ...files.filter(isHandler).flatMap((name) => fileWithin(cells, name)?.path ?? []),
-    site().identifier,
+    site.identifier,
   ]
   for (const path of modules.filter((module) => module !== undefined)) {
     await code.load(path).catch((error: unknown) => {
@@ -36,36 +47,4 @@ export async function loadSources({ site, templates, code }: Core): Promise<Sour
     })
   }
   return errors
-}
-
-const LOOK_EVERY_MS = 500
-
-/**
- * Loads the sources now and after each edit, so that a mistake is reported before a machine meets it.
- * Resolves to the function that stops it.
- */
-export async function watchSources(core: Core): Promise<() => void> {
-  let reported: string[] = []
-  let timer: NodeJS.Timeout | undefined
-  let stopped = false
-  const look = async (): Promise<void> => {
-    const began = performance.now()
-    const errors = await loadSources(core).catch(() => [])
-    // Templates report their own mistakes as they compile.
-    const messages = errors.flatMap(({ place, message }) =>
-      place.file.endsWith(TEMPLATE_SUFFIX) ? [] : [message],
-    )
-    for (const message of messages) if (!reported.includes(message)) core.log.error({}, message)
-    reported = messages
-    // A site with very many files is looked at less often.
-    const pause = timer
-      ? Math.min(LOOK_EVERY_MS + 100 * (performance.now() - began), 20 * LOOK_EVERY_MS)
-      : LOOK_EVERY_MS
-    if (!stopped) timer = setTimeout(() => void look(), pause).unref()
-  }
-  await look()
-  return () => {
-    stopped = true
-    clearTimeout(timer)
-  }
 }

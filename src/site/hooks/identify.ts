@@ -2,7 +2,6 @@ import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { isParams, type Params } from '../../base/params.js'
 import type { Site } from '../site.js'
-import type { Boot } from '../../store/records.js'
 import type { IdentifierHook } from './identifier.js'
 import type { Hook, SiteCode } from './site-code.js'
 
@@ -12,7 +11,7 @@ export async function identify(
   site: Site,
   code: SiteCode,
   given: IdentifierHook | undefined,
-): Promise<Pick<Boot, 'changes' | 'removed'>> {
+): Promise<{ changes: Params; removed: string[] }> {
   const path = site.identifier ?? join(site.paths.config, 'identifier.js')
   const hook = (given as Hook | undefined) ?? (await code.load(path))
   const after = await code.run(path, async () => {

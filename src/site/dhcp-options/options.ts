@@ -1,10 +1,10 @@
 import * as z from 'zod'
-import { messageOf } from '../base/errors.js'
-import { didYouMean } from '../base/suggest.js'
-import { ANY } from '../net/ipv4.js'
-import { params } from './fields.js'
-import { OptionCatalogue } from './option-catalogue.js'
-import { optionValue, type OptionValue } from './option-values.js'
+import { messageOf } from '../../base/errors.js'
+import { didYouMean } from '../../base/suggest.js'
+import { ANY } from '../../net/ipv4.js'
+import { params } from '../fields.js'
+import { OptionCatalogue } from './catalogue.js'
+import { optionValue, type OptionValue } from './values.js'
 
 /** By option number. Null keeps Zygote from sending an option that it otherwise would. */
 export type DhcpOptions = ReadonlyMap<number, OptionValue | null>

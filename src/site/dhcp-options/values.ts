@@ -1,8 +1,8 @@
-import { isParams, textOf } from '../base/params.js'
-import { formatIpv4, ipv4Bytes, parseCidr, parseIpv4, span, type Ipv4 } from '../net/ipv4.js'
-import { subOption } from '../net/tlv.js'
-import { expected, parseFlag } from './fields.js'
-import type { OptionType } from './option-catalogue.js'
+import { isParams, textOf } from '../../base/params.js'
+import { formatIpv4, ipv4Bytes, parseCidr, parseIpv4, span, type Ipv4 } from '../../net/ipv4.js'
+import { subOption } from '../../net/tlv.js'
+import { expected, parseFlag } from '../fields.js'
+import type { OptionType } from './catalogue.js'
 
 /** What a value can refer to that is known only when it is sent. */
 export interface OptionContext {

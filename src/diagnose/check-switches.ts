@@ -17,10 +17,10 @@ export async function checkSwitches(core: Core, problems: Problems, notes: Set<s
     } catch (error) {
       if (!(error instanceof ZygoteError)) throw error
       // What only a switch, its relay port or a queue entry can tell is not known here.
-      const mayComeLater = error instanceof SourceError && / (is|not) undefined\.$/.test(error.detail)
+      const missing = error instanceof SourceError ? error.missing : undefined
       const message = `The configuration of ${host.name ?? 'this host'} cannot be made: ${messageOf(error)}`
-      if (!mayComeLater) problems.error(host.place, message)
-      else if (!/^(machine|job)\./.test(error.detail)) problems.warn(host.place, message)
+      if (!missing || missing.kind === 'template') problems.error(host.place, message)
+      else if (!/^(machine|job)\./.test(missing.expression ?? '')) problems.warn(host.place, message)
     }
   }
 }

@@ -101,11 +101,7 @@ async function checkEntry(core: Core, entry: Entry, problems: Problems, notes: S
       } catch (error) {
         if (!(error instanceof SourceError)) throw error
         // A filter may have choked on the stand-in.
-        if (
-          !guessed ||
-          error.detail.endsWith('is undefined.') ||
-          error.detail.startsWith('There is no template')
-        )
+        if (!guessed || error.missing?.kind === 'value' || error.missing?.kind === 'template')
           problems.error(error.place, error.detail)
       }
     }

@@ -4,21 +4,33 @@ import { ipxeText } from './ipxe-text.js'
 
 export type Filter = (value: unknown, ...args: unknown[]) => unknown
 
+/** A filter was given something undefined. */
+export class UndefinedInput extends Error {
+  constructor(
+    message: string,
+    readonly kind: 'value' | 'argument',
+  ) {
+    super(message)
+  }
+}
+
+function wrongInput(filter: string, wanted: string, value: unknown): Error {
+  const message = `${filter} needs ${wanted}, not ${JSON.stringify(value)}`
+  return value === undefined ? new UndefinedInput(message, 'argument') : new Error(message)
+}
+
 /** Nunjucks wraps the results of macros and of `safe` in a String object. */
 export function asText(value: unknown, filter: string): string {
   const text = value instanceof String ? value.toString() : textOf(value)
-  if (text === undefined)
-    throw new Error(
-      `${filter} needs text or a number, not ${value === undefined ? 'undefined' : JSON.stringify(value)}`,
-    )
+  if (text === undefined) throw wrongInput(filter, 'text or a number', value)
   return text
 }
 
 function entriesOf(value: unknown, filter: string): [string, unknown][] {
-  if (!isParams(value)) throw new Error(`${filter} needs a mapping, not ${JSON.stringify(value)}`)
+  if (!isParams(value)) throw wrongInput(filter, 'a mapping', value)
   const entries = Object.entries(value).filter(([key]) => key !== '__keywords')
   const missing = entries.find(([, item]) => [item].flat().includes(undefined))
-  if (missing) throw new Error(`${filter}: the value of "${missing[0]}" is undefined`)
+  if (missing) throw new UndefinedInput(`${filter}: the value of "${missing[0]}" is undefined`, 'value')
   return entries.map(([key, item]) => [key, item instanceof String ? item.toString() : item])
 }
 

@@ -11,7 +11,7 @@ import { TEMPLATE_SUFFIX } from '../site/sources.js'
 import { decodeFile } from '../site/formats/text-file.js'
 import { ClientText, unmarked } from './client-text.js'
 import { compileTemplate, PRINTED, REQUIRED } from './compile.js'
-import { FILTERS, type Filter } from './filters.js'
+import { FILTERS, UndefinedInput, type Filter } from './filters.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { quoteClientText } from './quoting.js'
 
@@ -113,7 +113,7 @@ export class Templates {
     try {
       return quoteClientText(this.renderPart(name, Object.fromEntries(tracked)), name)
     } catch (error) {
-      throw run.failure ?? new SourceError(run.place, explain(error))
+      throw run.failure ?? explain(error, run.place)
     } finally {
       this.run = undefined
     }
@@ -133,13 +133,21 @@ export class Templates {
   /** Keeps marks out of a filter, and keeps track of a client's text through it. */
   private tracked(name: string, filter: Filter): Filter {
     const client = (): ClientText | undefined => this.run?.client
+    const call = (self: unknown, args: unknown[]): unknown => {
+      try {
+        return Reflect.apply(filter, self, args)
+      } catch (error) {
+        if (!(error instanceof UndefinedInput && this.run)) throw error
+        throw this.fail(new SourceError(this.run.place, `${error.message}.`, { kind: error.kind }))
+      }
+    }
     const quotes = QUOTING_FILTERS.includes(name)
     return function (this: unknown, ...given: unknown[]): unknown {
       const args = given.map(withoutMarks)
       // Even in quotes, a line break would start a new line of a preseed.
       if (quotes && name !== 'safe' && typeof args[0] === 'string')
         args[0] = unmarked(client()?.mark(args[0]) ?? '')
-      const result: unknown = Reflect.apply(filter, this, args)
+      const result = call(this, args)
       if (quotes) return new SafeString(String(result))
       client()?.derive(args, result, name)
       return result instanceof SafeString ? result.toString() : result
@@ -152,7 +160,8 @@ export class Templates {
     const stand = this.run?.onUndefined?.(expression, place)
     if (stand !== undefined) return stand
     const state = value === undefined ? 'undefined' : value === null ? 'null' : 'not a number'
-    throw this.fail(new SourceError(place, `${expression} is ${state}.`))
+    const missing = value === undefined ? ({ kind: 'value', expression } as const) : undefined
+    throw this.fail(new SourceError(place, `${expression} is ${state}.`, missing))
   }
 
   private fail(error: SourceError): SourceError {
@@ -215,8 +224,11 @@ function withoutMarks(value: unknown): unknown {
     : value
 }
 
-function explain(error: unknown): string {
+/** Nunjucks's errors have nothing but their text. */
+function explain(error: unknown, place: Place): SourceError {
   const lines = (error instanceof Error ? error.message : String(error)).trim().split('\n')
   const cause = (lines.at(-1) ?? '').trim().replace(/^(Error: )+/, '')
-  return `${cause.replace(/^template not found: (.*)/, 'There is no template "$1" in cells/').replace(/\.$/, '')}.`
+  const name = /^template not found: (.*)/.exec(cause)?.[1]
+  if (name === undefined) return new SourceError(place, cause.replace(/\.?$/, '.'))
+  return new SourceError(place, `There is no template "${name}" in cells/.`, { kind: 'template' })
 }

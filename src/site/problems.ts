@@ -21,11 +21,19 @@ export function formatProblem(problem: Problem): string {
   return `${formatPlace(problem)}: ${problem.message}`
 }
 
+/** What a template needed and did not get: a value, an argument that it gave a filter, or another template. */
+export interface Missing {
+  readonly kind: 'value' | 'argument' | 'template'
+  /** As the template wrote it, if that is known. */
+  readonly expression?: string
+}
+
 /** One mistake, thrown: in a template, in a site's JavaScript, or in a file's encoding. */
 export class SourceError extends ZygoteError {
   constructor(
     readonly place: Place,
     readonly detail: string,
+    readonly missing?: Missing,
   ) {
     super(`${formatPlace(place)}: ${detail}`)
   }

@@ -7,7 +7,7 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import { formatSize } from '../base/size.js'
 import { newSecret } from '../base/token.js'
 import { loadTables, snapshotOf } from './embedded/journal-adapter.js'
-import { encodeLine, headerLine, snapshotEndLine } from './embedded/journal-format.js'
+import { encodeLine, headerLine, snapshotEndLine, UnreadableState } from './embedded/journal-format.js'
 import { isOpen } from './records.js'
 import type { Store } from './store.js'
 import type { Tables } from './tables.js'
@@ -63,9 +63,7 @@ async function receive(backup: Readable, path: string): Promise<Tables> {
     await pipeline(backup, bounded, createWriteStream(path, { mode: 0o600 }))
     return (await loadTables(path)).tables
   } catch (error) {
-    const why = messageOf(error)
-      .replace(path, 'it')
-      .replace(/\.( The file is untouched.*)?$/, '')
+    const why = error instanceof UnreadableState ? `it ${error.fault}` : messageOf(error)
     throw new ZygoteError(
       `That is not a whole backup that this Zygote can read: ${why}. Nothing was changed.`,
       'invalid',

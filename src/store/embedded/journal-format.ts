@@ -53,6 +53,17 @@ async function* lines(path: string): AsyncGenerator<Buffer[]> {
   if (partial.length > 0) yield [Buffer.concat(partial)]
 }
 
+/** `fault` is a clause that follows the name of the file. */
+export class UnreadableState extends ZygoteError {
+  constructor(
+    path: string,
+    readonly fault: string,
+    remedy: string,
+  ) {
+    super(`${path} ${fault}. The file is untouched: ${remedy}.`)
+  }
+}
+
 export interface Replayed {
   readonly snapshotBytes: number
   /** Where the last intact line ends. */
@@ -91,13 +102,11 @@ function checkFormat(path: string, header: Buffer): void {
   const format = Number(/"format":\s*(\d+)/.exec(header.toString('latin1', 0, 256))?.[1])
   if (!format) throw damaged(path, 1)
   if (format <= FORMAT) return
-  throw new ZygoteError(
-    `${path} is in state format ${format}, from a newer Zygote; this one reads up to ${FORMAT}. The file is untouched: upgrade Zygote.`,
-  )
+  const fault = `is in state format ${format}, from a newer Zygote; this one reads up to ${FORMAT}`
+  throw new UnreadableState(path, fault, 'upgrade Zygote')
 }
 
-function damaged(path: string, line: number): ZygoteError {
-  return new ZygoteError(
-    `${path} is damaged at line ${line}. The file is untouched: move it aside to start empty, then \`zygote restore\` a backup if you have one.`,
-  )
+function damaged(path: string, line: number): UnreadableState {
+  const remedy = 'move it aside to start empty, then `zygote restore` a backup if you have one'
+  return new UnreadableState(path, `is damaged at line ${line}`, remedy)
 }

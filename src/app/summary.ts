@@ -55,7 +55,7 @@ function linkRows({ link, network, dhcp }: Serving): Row[] {
       link.name,
       `${formatCidr(link.cidr)}${link.carrier ? '' : ' (no carrier yet)'}: ${services}${leases(network, mode)}`,
     ],
-    ['', `mode ${mode}${reason === 'as configured' ? ', ' : ', because '}${reason}`],
+    ['', `mode ${mode}${dhcp?.keeper.wanted === 'auto' ? ', because ' : ', '}${reason}`],
   ]
 }
 

@@ -24,7 +24,9 @@ export class ZygoteError extends Error {
 
 export function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error)
-  // fetch says only "fetch failed" and keeps the reason in `cause`.
+  // A name with several addresses fails with one error for each, and no message.
+  if (error instanceof AggregateError && error.message === '') return messageOf(error.errors[0])
+  // A handler's fetch says only "fetch failed" and keeps the reason in `cause`.
   return error.cause instanceof Error ? `${error.message} (${error.cause.message})` : error.message
 }
 

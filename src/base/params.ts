@@ -11,6 +11,20 @@ export function textOf(value: unknown): string | undefined {
   return typeof value === 'number' || typeof value === 'boolean' ? String(value) : undefined
 }
 
+/** Undefined if it is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+/** What lies at a path of keys in another program's JSON, of which nothing can be assumed. */
+export function dig(value: unknown, ...keys: readonly string[]): unknown {
+  return keys.reduce((inner, key) => (isParams(inner) ? inner[key] : undefined), value)
+}
+
 /** A copy without the keys whose value is undefined, so that spreading it erases nothing. */
 export function defined<T extends object>(object: T): Partial<T> {
   const copy: Partial<T> = {}

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
-import { isParams } from '../base/params.js'
+import { dig, parseJson, textOf } from '../base/params.js'
 import { httpRequest } from '../net/http-client.js'
 import type { ClientOptions } from './options.js'
 
@@ -31,11 +31,9 @@ export class Client {
     const answer = await text(await this.open(method, path, body)).catch((error: unknown) =>
       Promise.reject(this.unreachable(error)),
     )
-    try {
-      return JSON.parse(answer) as T
-    } catch {
-      throw new ZygoteError(`${this.base} did not answer as Zygote does, so check --server.`)
-    }
+    const value = parseJson(answer)
+    if (value !== undefined) return value as T
+    throw new ZygoteError(`${this.base} did not answer as Zygote does, so check --server.`)
   }
 
   /** The response, once its status has shown success. */
@@ -54,12 +52,12 @@ export class Client {
       body: body instanceof Readable ? body : JSON.stringify(body),
       patience: { connect: this.patience, idle: this.patience },
     }).catch((error: unknown) => Promise.reject(this.unreachable(error)))
-    if (response.statusCode === 200) return response
-    const said =
-      errorOf(await text(response)) ?? `${this.base} answered ${response.statusCode ?? 0}, so check --server.`
-    const refusal =
-      response.statusCode === 503 ? 'unavailable' : response.statusCode === 404 ? 'missing' : 'failed'
-    throw new ZygoteError(response.statusCode === 401 ? `${said} Pass it with --token.` : said, refusal)
+    const { statusCode: status = 0 } = response
+    if (status === 200) return response
+    const error = textOf(dig(parseJson(await text(response)), 'error'))
+    const said = error ?? `${this.base} answered ${status}, so check --server.`
+    const refusal = status === 503 ? 'unavailable' : status === 404 ? 'missing' : 'failed'
+    throw new ZygoteError(status === 401 ? `${said} Pass it with --token.` : said, refusal)
   }
 
   private unreachable(error: unknown): ZygoteError {
@@ -68,15 +66,6 @@ export class Client {
       `Cannot reach Zygote at ${this.base} (${why}), so start it with \`zygote serve\` or name it with --server.`,
       'unavailable',
     )
-  }
-}
-
-function errorOf(body: string): string | undefined {
-  try {
-    const value: unknown = JSON.parse(body)
-    return isParams(value) && typeof value.error === 'string' ? value.error : undefined
-  } catch {
-    return undefined
   }
 }
 

@@ -33,7 +33,7 @@ export class ModeKeeper {
   private timer: NodeJS.Timeout | undefined
 
   constructor(
-    private readonly wanted: Mode,
+    readonly wanted: Mode,
     private readonly log: Logger,
     /** Whether a server is another appliance on the same store. Never rejects. */
     private readonly isFriend?: (server: Ipv4) => Promise<boolean>,

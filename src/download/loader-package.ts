@@ -59,12 +59,10 @@ export async function readLoaderPackage(work: string): Promise<Map<string, Buffe
     rmSync(path)
     symlinkSync(join(root, target), path)
   }
+  const unpacked = DISTRIBUTION_FOLDERS.map((folder) => join(root, folder))
   const loaders = new Map<string, Buffer>()
   for (const name of PACKAGED.keys()) {
-    const found = findPackaged(
-      name,
-      DISTRIBUTION_FOLDERS.map((folder) => join(root, folder)),
-    )
+    const found = findPackaged(name, unpacked)
     if (found) loaders.set(name, readFileSync(found.path))
   }
   if (loaders.size === 0)

@@ -3,7 +3,6 @@ import { once } from 'node:events'
 import type { IncomingMessage } from 'node:http'
 import { pipeline, Readable, type Transform } from 'node:stream'
 import zlib from 'node:zlib'
-import { codeOf, messageOf } from '../base/errors.js'
 import { MINUTE, SECOND } from '../base/time.js'
 import { httpRequest } from './http-client.js'
 
@@ -34,8 +33,7 @@ export async function httpFetch(
     if (url.origin === origin) credentials.forEach((value, name) => headers.set(name, value))
     const response = await exchange(url, { ...request, headers }).catch((error: unknown) => {
       init.signal?.throwIfAborted()
-      // When every address of a name has failed, the error has a code and no message.
-      throw messageOf(error) ? error : new Error(codeOf(error))
+      throw error
     })
     const location = response.headers.get('location')
     if (

@@ -1,7 +1,6 @@
-import { execFile } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { networkInterfaces } from 'node:os'
-import { promisify } from 'node:util'
+import { outputOf } from '../base/command.js'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { formatCidr, parseCidr, type Cidr } from './ipv4.js'
 import { parseMac, type Mac } from './mac.js'
@@ -19,17 +18,12 @@ export interface Interface {
   readonly defaultRoute: boolean
 }
 
-async function ip(...args: string[]): Promise<string> {
-  const env = { ...process.env, PATH: `${process.env.PATH ?? ''}:/usr/sbin:/sbin`, LC_ALL: 'C' }
-  return (await promisify(execFile)('ip', args, { env })).stdout
-}
-
 /** Asks `ip`, because os.networkInterfaces() omits a port without carrier. BusyBox's `ip` will do. */
 export async function listInterfaces(): Promise<Interface[]> {
   try {
     const [links, addresses] = await Promise.all([
-      ip('-o', 'link', 'show'),
-      ip('-o', '-4', 'address', 'show'),
+      outputOf('ip', ['-o', 'link', 'show']),
+      outputOf('ip', ['-o', '-4', 'address', 'show']),
     ])
     return parseInterfaces(links, addresses, defaultRouteInterfaces())
   } catch (error) {
@@ -114,16 +108,8 @@ export function describeInterface({
 }
 
 export async function addAddress(name: string, address: Cidr): Promise<void> {
-  await change(
-    `put ${formatCidr(address)} on ${name}`,
-    'address',
-    'add',
-    formatCidr(address),
-    'brd',
-    '+',
-    'dev',
-    name,
-  )
+  const cidr = formatCidr(address)
+  await change(`put ${cidr} on ${name}`, 'address', 'add', cidr, 'brd', '+', 'dev', name)
 }
 
 export async function bringUp(name: string): Promise<void> {
@@ -136,7 +122,7 @@ export async function addTap(name: string): Promise<void> {
 
 async function change(aim: string, ...args: string[]): Promise<void> {
   try {
-    await ip(...args)
+    await outputOf('ip', args)
   } catch (error) {
     const said = messageOf(error).trim().split('\n').at(-1) ?? ''
     if (codeOf(error) === 'ENOENT')

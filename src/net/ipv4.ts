@@ -2,6 +2,7 @@
 export type Ipv4 = number & { readonly brand: 'Ipv4' }
 
 export const ANY = 0 as Ipv4
+export const LOOPBACK = 0x7f000001 as Ipv4
 export const BROADCAST = 0xffffffff as Ipv4
 
 /** An address with its prefix length, as in 192.0.2.1/24. The address may have host bits. */

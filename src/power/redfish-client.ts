@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring'
 import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
-import { isParams, textOf, type Params } from '../base/params.js'
+import { dig, isParams, parseJson, textOf, type Params } from '../base/params.js'
 import { reveal } from '../base/secret.js'
 import { deviceText } from '../base/text.js'
 import { SECOND } from '../base/time.js'
@@ -18,25 +18,12 @@ export interface Resource {
   readonly etag: string | undefined
 }
 
-/** What lies at a path of keys in a controller's JSON, of which nothing can be assumed. */
-export function dig(value: unknown, ...keys: readonly string[]): unknown {
-  return keys.reduce((inner, key) => (isParams(inner) ? inner[key] : undefined), value)
-}
-
 export function listOf(value: unknown): unknown[] {
   return Array.isArray(value) ? value : []
 }
 
 export function linkOf(value: unknown): string | undefined {
   return textOf(dig(value, '@odata.id'))
-}
-
-function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
-  }
 }
 
 /** The HTTP side of Redfish (DSP0266), with Basic authentication. Errors are clauses about the controller. */
@@ -57,8 +44,8 @@ export class RedfishClient {
 
   async get(path: string): Promise<Resource> {
     const { text, headers } = this.accepted(await this.send('GET', path), `a request for ${path}`)
-    const body = parsed(text)
-    if (!isParams(body)) throw new ZygoteError(`its answer at ${path} is not Redfish`, 'upstream')
+    const body = parseJson(text)
+    if (!isParams(body)) throw new ZygoteError(`its answer at ${path} is not Redfish`)
     return { path, body, etag: headers.etag ?? textOf(body['@odata.etag']) }
   }
 
@@ -84,16 +71,13 @@ export class RedfishClient {
     const { status, text } = answer
     if (status >= 200 && status < 300) return answer
     if (status === 401)
-      throw new ZygoteError(
-        'it refused the user name or password (401). Check bmc.username and bmc.password',
-        'upstream',
-      )
-    const error = dig(parsed(text), 'error')
+      throw new ZygoteError('it refused the user name or password (401). Check bmc.username and bmc.password')
+    const error = dig(parseJson(text), 'error')
     const [detail] = listOf(dig(error, '@Message.ExtendedInfo'))
     const said = deviceText(
       textOf(dig(detail, 'Message') ?? dig(detail, 'MessageId') ?? dig(error, 'message')),
     )
-    throw new ZygoteError(`it answered ${status} to ${what}${said ? `: ${said}` : ''}`, 'upstream')
+    throw new ZygoteError(`it answered ${status} to ${what}${said ? `: ${said}` : ''}`)
   }
 
   private async once(
@@ -108,7 +92,6 @@ export class RedfishClient {
     if (url?.origin !== origin)
       throw new ZygoteError(
         `it points to another address, ${url?.origin ?? 'which is not a URL'}. If that is right, put it in bmc.url`,
-        'upstream',
       )
     const headers = {
       accept: 'application/json',
@@ -118,22 +101,14 @@ export class RedfishClient {
       ...more,
     }
     const { bmc: trust, signal } = this
+    const text = body && JSON.stringify(body)
     try {
-      return await httpCall({
-        method,
-        url,
-        headers,
-        body: body && JSON.stringify(body),
-        timeout: TIMEOUT_MS,
-        trust,
-        signal,
-      })
+      return await httpCall({ method, url, headers, body: text, timeout: TIMEOUT_MS, trust, signal })
     } catch (error) {
       if (!(error instanceof UntrustedCertificate)) throw error
       const remedy = `If it is the right one, set bmc.fingerprint to ${error.fingerprint}`
       throw new ZygoteError(
         `${error.message}. ${remedy}${trust.fingerprint ? '' : ', or bmc.insecure to true'}`,
-        'upstream',
       )
     }
   }

@@ -1,9 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
-import { textOf } from '../base/params.js'
+import { dig, textOf } from '../base/params.js'
 import { SECOND } from '../base/time.js'
 import { nameKey } from '../net/machine-name.js'
-import { dig, linkOf, listOf, type RedfishClient, type Resource } from './redfish-client.js'
+import { linkOf, listOf, type RedfishClient, type Resource } from './redfish-client.js'
 
 export type PowerAction = 'on' | 'cycle' | 'off'
 
@@ -49,7 +49,6 @@ export class RedfishSystem {
       paths.length === 0
         ? 'it lists no system'
         : `it has several systems, so end bmc.url with one of ${paths.slice(0, MOST_SYSTEMS).join(', ')}`,
-      'upstream',
     )
   }
 
@@ -66,7 +65,7 @@ export class RedfishSystem {
     const direct = action === 'cycle' && isOff ? 'on' : action
     const steps = (direct === 'cycle' && !typeFor(direct) ? (['off', 'on'] as const) : [direct]).map(typeFor)
     if (steps.includes(undefined))
-      throw new ZygoteError(`it allows only these kinds of reset: ${allowed.join(', ')}`, 'upstream')
+      throw new ZygoteError(`it allows only these kinds of reset: ${allowed.join(', ')}`)
 
     const once = netboot && action !== 'off'
     if (once) await this.bootFromNetworkOnce()
@@ -101,12 +100,8 @@ export class RedfishSystem {
     const info = textOf(dig(this.reset, '@Redfish.ActionInfo'))
     if (inline !== undefined || info === undefined) return listOf(inline).map(String)
     const parameters = listOf((await this.client.get(info)).body.Parameters)
-    return listOf(
-      dig(
-        parameters.find((one) => dig(one, 'Name') === 'ResetType'),
-        'AllowableValues',
-      ),
-    ).map(String)
+    const resetType = parameters.find((one) => dig(one, 'Name') === 'ResetType')
+    return listOf(dig(resetType, 'AllowableValues')).map(String)
   }
 
   private async bootFromNetworkOnce(): Promise<void> {

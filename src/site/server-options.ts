@@ -8,7 +8,7 @@ import * as field from './fields.js'
 import { MODES, networkSchema, type Mode, type NetworkSettings } from './networks.js'
 import type { SiteLocation } from './paths.js'
 import type { Site } from './site.js'
-import { ANY, ipv4, type Ipv4 } from '../net/ipv4.js'
+import { ANY, LOOPBACK, type Ipv4 } from '../net/ipv4.js'
 
 /** The flags of `zygote serve`, and a few things that only a program can give. */
 export interface ServerOptions extends SiteLocation {
@@ -39,8 +39,6 @@ export interface Plan {
   readonly links: readonly (NetworkSettings & { readonly interface: string })[]
   readonly relayed: readonly NetworkSettings[]
 }
-
-const LOOPBACK = ipv4(0x7f000001)
 
 function read<T>(flag: string, schema: z.ZodType<T>, value: unknown): T {
   const result = schema.safeParse(value)

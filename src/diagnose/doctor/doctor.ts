@@ -5,7 +5,7 @@ import { readSite, type Site } from '../../site/site.js'
 import type { StatusView } from '../../http/admin/api-types.js'
 import { diskView, loaderViews } from '../resources.js'
 import { listInterfaces, type Interface } from '../../net/interfaces.js'
-import { ANY, formatIpv4, ipv4, type Cidr } from '../../net/ipv4.js'
+import { ANY, formatIpv4, LOOPBACK, type Cidr } from '../../net/ipv4.js'
 import { loadLibc, type Libc } from '../../net/libc.js'
 import type { Link } from '../../net/link.js'
 import { planServer, type Plan, type ServerOptions } from '../../site/server-options.js'
@@ -50,7 +50,6 @@ const ORDER = [
   'tftp',
   'http',
 ]
-const LOOPBACK = ipv4(0x7f000001)
 
 /** Examines a running server, or else whether one could run here. Changes nothing, and probes only interfaces that are named. */
 export async function examine({ options, find }: DoctorTarget): Promise<Finding[]> {

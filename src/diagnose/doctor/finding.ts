@@ -6,11 +6,11 @@ export interface Finding {
   readonly remedy: string | null
 }
 
-type RequestResult = (message: string, remedy?: string) => Finding
+type Verdict = (message: string, remedy?: string) => Finding
 
-export function findings(check: string): Record<Finding['status'], RequestResult> {
+export function findings(check: string): Record<Finding['status'], Verdict> {
   const verdict =
-    (status: Finding['status']): RequestResult =>
+    (status: Finding['status']): Verdict =>
     (message, remedy) => ({ check, status, message, remedy: remedy ?? null })
   return { ok: verdict('ok'), warn: verdict('warn'), fail: verdict('fail'), skip: verdict('skip') }
 }

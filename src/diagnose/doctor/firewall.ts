@@ -1,25 +1,18 @@
-import { outputOf } from './command.js'
+import { outputIfAny } from '../../base/command.js'
+import { parseJson } from '../../base/params.js'
 import { describePort, findings, type Finding, type Port } from './finding.js'
 import { FILTER_TABLE, fromIptables } from './iptables.js'
 import { obstacleTo, type Chain, type Ruleset } from './nftables.js'
 
 const { ok, warn, fail, skip } = findings('firewall')
 
-function parseRuleset(json: string | undefined): Ruleset['nftables'] | undefined {
-  try {
-    return (JSON.parse(json ?? '') as Ruleset).nftables
-  } catch {
-    return undefined
-  }
-}
-
 async function readRuleset(): Promise<Ruleset | undefined> {
   // Without -t, which would have iptables-legacy load the table.
   const [nft, saved] = await Promise.all([
-    outputOf('nft', '--json', 'list', 'ruleset'),
-    outputOf('iptables-save'),
+    outputIfAny('nft', '--json', 'list', 'ruleset'),
+    outputIfAny('iptables-save'),
   ])
-  const native = parseRuleset(nft)
+  const native = (parseJson(nft ?? '') as Partial<Ruleset> | undefined)?.nftables
   const filter = /^\*filter$.*?^COMMIT$/ms.exec(saved ?? '')?.[0]
   if (filter === undefined) return native || saved !== undefined ? { nftables: native ?? [] } : undefined
   const others = (native ?? []).filter(({ chain, rule }) => {

@@ -1,11 +1,11 @@
 import { once } from 'node:events'
 import { accessSync, constants, readFileSync } from 'node:fs'
 import { createServer } from 'node:net'
+import { outputIfAny } from '../../base/command.js'
 import { codeOf, messageOf } from '../../base/errors.js'
 import { existingFolder } from '../resources.js'
 import { formatIpv4, type Ipv4 } from '../../net/ipv4.js'
 import { bindUdp, type Device } from '../../net/udp.js'
-import { outputOf } from './command.js'
 import { describePort, findings, type Finding, type Port } from './finding.js'
 
 // Whether a server could start here, as this user.
@@ -74,10 +74,8 @@ async function tryPort({ protocol, port }: Port, device: Device, address: Ipv4):
 }
 
 async function userOf({ protocol, port }: Port): Promise<string | undefined> {
-  const [, name, pid] =
-    /\("([^"]+)",pid=(\d+)/.exec(
-      (await outputOf('ss', '-Hlnp', `--${protocol}`, `sport = :${port}`)) ?? '',
-    ) ?? []
+  const sockets = await outputIfAny('ss', '-Hlnp', `--${protocol}`, `sport = :${port}`)
+  const [, name, pid] = /\("([^"]+)",pid=(\d+)/.exec(sockets ?? '') ?? []
   return name && `${name} (process ${pid ?? ''})`
 }
 

@@ -29,8 +29,7 @@ export class SqlFailure extends Error {
   readonly refused: boolean
 
   constructor(error: unknown) {
-    // A name with several addresses fails with one error for each, and no message.
-    super(messageOf(error instanceof AggregateError ? error.errors[0] : error))
+    super(messageOf(error))
     this.code = codeOf(error)
     // Class 08 and the codes listed end the session. The severity would say so too, but is translated.
     this.refused = error instanceof pg.DatabaseError && !/^(08|57P|25P03)/.test(error.code ?? '')

@@ -64,7 +64,7 @@ interface Koffi {
   address(memory: Buffer): bigint
   readonly node: { poll(fd: number, events: object, listener: () => void): { close(): void } }
   struct(members: Record<string, unknown>): unknown
-  ztp(type: unknown): unknown
+  pointer(type: unknown): unknown
   sizeof(type: unknown): number
 }
 
@@ -117,8 +117,8 @@ function wrap(koffi: Koffi): Libc {
     },
     setFilter(fd, program) {
       const instruction = koffi.struct({ code: 'uint16_t', jt: 'uint8_t', jf: 'uint8_t', k: 'uint32_t' })
-      const type = koffi.struct({ len: 'uint16_t', filter: koffi.ztp(instruction) })
-      const attach = library.func('setsockopt', 'int', ['int', 'int', 'int', koffi.ztp(type), 'uint32_t'])
+      const type = koffi.struct({ len: 'uint16_t', filter: koffi.pointer(instruction) })
+      const attach = library.func('setsockopt', 'int', ['int', 'int', 'int', koffi.pointer(type), 'uint32_t'])
       const filter = program.map(([code, jt, jf, k]) => ({ code, jt, jf, k }))
       checked(
         'setsockopt',

@@ -4,35 +4,33 @@ import { createNodeResolver, importX } from 'eslint-plugin-import-x'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
 
-const core = ['base', 'net', 'config', 'store', 'boot']
-const services = [...core, 'ztp', 'download', 'render']
+/** The folders of src/, lowest first. Each may import the layers before its own. docs/architecture.md explains them. */
+const LAYERS = [
+  ['base'],
+  ['net'],
+  ['site', 'store'],
+  ['events'],
+  ['machines'],
+  ['jobs', 'power', 'syslog'],
+  ['boot'],
+  ['render', 'download'],
+  ['switches'],
+  ['dhcp', 'tftp', 'http'],
+  ['diagnose'],
+  ['app'],
+  ['cli'],
+]
 
-/** What each folder of src/ may import. docs/architecture.md explains the layers. */
-const layers = {
-  base: [],
-  net: ['base'],
-  config: ['base', 'net'],
-  store: ['base', 'net'],
-  boot: core,
-  ztp: ['base', 'net', 'boot'],
-  download: ['base', 'net', 'config', 'boot'],
-  render: ['base', 'net', 'config', 'boot'],
-  site: services,
-  dhcp: services,
-  tftp: services,
-  syslog: core,
-  power: core,
-  monitor: core,
-  http: [...services, 'site', 'monitor', 'power'],
-  ui: ['base', 'http'],
-}
+const FOLDERS = [...LAYERS.flat(), 'ui']
+const mayImport = (folder) =>
+  folder === 'ui'
+    ? ['base', 'http']
+    : LAYERS.slice(
+        0,
+        LAYERS.findIndex((layer) => layer.includes(folder)),
+      ).flat()
 
 const useClient = 'Call out with net/http-client.ts or net/http-fetch.ts.'
-
-const forbid = (files, regex, message) => ({
-  files,
-  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
-})
 
 export default defineConfig(
   { ignores: ['dist', '.tap', 'state', 'assets'] },
@@ -74,16 +72,14 @@ export default defineConfig(
       ],
     },
   },
-  Object.entries(layers).map(([layer, allowed]) =>
-    forbid(
-      [`src/${layer}/**/*.ts`],
-      `^\\.\\./(?!(${[layer, ...allowed].join('|')})/)`,
-      `src/${layer} may import only: ${allowed.join(', ') || 'nothing'}.`,
-    ),
-  ),
-  forbid(
-    ['src/*.ts', 'src/{trial,inspect,doctor}/*.ts'],
-    '/cli/',
-    'The library does not depend on the command line.',
-  ),
+  FOLDERS.map((folder) => {
+    const allowed = mayImport(folder)
+    const others = FOLDERS.filter((other) => other !== folder && !allowed.includes(other))
+    const message = `src/${folder} may import only: ${allowed.join(', ') || 'nothing'}.`
+    const regex = `^(\\.\\./)+(${others.join('|')})/`
+    return {
+      files: [`src/${folder}/**/*.ts`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+    }
+  }),
 )

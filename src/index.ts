@@ -5,11 +5,6 @@ export { Identifier, type IdentifierFunction, type IdentifierHook } from './site
 export type { Handler, HandlerContext, HandlerResult, UpstreamClient } from './render/handler.js'
 export { Server } from './app/server.js'
 export type { ServerOptions } from './site/server-options.js'
-export {
-  checkSite,
-  matchFixture,
-  renderCell,
-  renderMenu,
-  type CheckResult,
-  type RenderOptions,
-} from './app/testing.js'
+export { checkSite } from './app/offline.js'
+export { matchFixture, renderCell, renderMenu, type RenderOptions } from './app/testing.js'
+export type { CheckResult } from './diagnose/check.js'

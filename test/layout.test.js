@@ -44,7 +44,7 @@ t.test('no source files import each other in a circle', async (t) => {
     'a circle would be found',
   )
   const modules = sources.filter((file) => file.endsWith('.ts'))
-  t.strictSame(circlesAmong(modules, importsOf), [], 'there is none', { todo: true })
+  t.strictSame(circlesAmong(modules, importsOf), [], 'there is none')
 })
 
 t.test(`no folder of src/ has more than ${MOST_FILES} files`, async (t) => {

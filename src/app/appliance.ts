@@ -4,27 +4,27 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
 import { Secrets } from '../base/hidden.js'
 import { createLogger, withoutSecrets } from '../base/log.js'
-import { credentialsIn, credentialsOf, spellingsOf } from '../site/credentials.js'
-import { LiveSite } from '../site/live-site.js'
-import { sitePaths } from '../site/paths.js'
-import type { Site } from '../site/site.js'
-import { Decider } from '../dhcp/decide.js'
 import { Networks } from '../dhcp/networks.js'
+import { Responder } from '../dhcp/responder.js'
 import { UpstreamCache } from '../download/cache.js'
+import { StallWatch } from '../events/stall-watch.js'
+import { Webhooks } from '../events/webhooks.js'
 import { adminToken, type AdminToken } from '../http/admin/admin-token.js'
+import { identityView, jobView } from '../http/admin/views.js'
 import { httpApplication } from '../http/application.js'
 import { HttpListeners } from '../http/server/listeners.js'
 import { readTls } from '../http/server/tls.js'
-import { identityView, jobView } from '../http/admin/views.js'
-import { controlsOf } from './controls.js'
-import { StallWatch } from '../events/stall-watch.js'
-import { Webhooks } from '../events/webhooks.js'
 import { loadLibc, type Libc } from '../net/libc.js'
-import { ServedLink } from './served-link.js'
+import { credentialsIn, credentialsOf, spellingsOf } from '../site/credentials.js'
+import { LiveSite } from '../site/live-site.js'
+import { sitePaths } from '../site/paths.js'
 import { planServer, type Plan, type ServerOptions } from '../site/server-options.js'
-import { createCore, type Core } from './core.js'
+import type { Site } from '../site/site.js'
 import { openStore } from '../store/open.js'
 import { SyslogReceiver } from '../syslog/receiver.js'
+import { adminServices } from './admin-services.js'
+import { createCore, type Core } from './core.js'
+import { ServedLink } from './served-link.js'
 
 /** Time for the first probes of the pools to be answered. */
 const PROBE_SETTLE_MS = 50
@@ -37,7 +37,7 @@ export class Appliance {
   readonly token: AdminToken
   readonly libc: Libc | undefined
   readonly networks: Networks
-  readonly decider: Decider
+  readonly responder: Responder
   readonly http: HttpListeners
   readonly links: readonly ServedLink[]
   readonly syslog: SyslogReceiver
@@ -67,25 +67,28 @@ export class Appliance {
     setMaxListeners(0, this.stopping.signal)
     this.cache = new UpstreamCache(join(state, 'cache'), core.log, core.clock)
     const application = httpApplication({
-      core,
+      services: core,
       token: this.token.value,
       cache: this.cache,
       libc,
       troubles: () => this.troubles(),
-      controls: controlsOf(this, this.stopping.signal),
+      admin: adminServices(this, this.stopping.signal),
     })
     const http = (this.http = new HttpListeners(plan.port, application, core.log, readTls(core.site())))
     const networks = (this.networks = new Networks(core))
-    const decider = (this.decider = new Decider(core))
-    this.syslog = new SyslogReceiver({ ...core, secrets })
+    const responder = (this.responder = new Responder(core))
+    this.syslog = new SyslogReceiver({ machines: core.machines, clock: core.clock, secrets })
     const syslog = core.site().settings.syslog ? this.syslog : undefined
     this.links = plan.links.map(
       (settings) =>
-        new ServedLink({ name: settings.interface, settings, core, libc, networks, decider, http, syslog }),
+        new ServedLink({ name: settings.interface, settings, core, libc, networks, responder, http, syslog }),
     )
     this.stalls = new StallWatch(core)
     this.webhooks = new Webhooks({
-      ...core,
+      site: core.site,
+      eventLog: core.eventLog,
+      log: core.log,
+      clock: core.clock,
       secrets,
       describe: (machine, job) => ({
         machine: machine ? identityView(core, machine) : null,

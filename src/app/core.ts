@@ -1,21 +1,21 @@
 import type { Logger } from '../base/log.js'
 import type { Clock } from '../base/time.js'
 import { Boots } from '../boot/boots.js'
-import type { IdentifierHook } from '../site/hooks/identifier.js'
-import { Loaders } from '../boot/loaders.js'
-import { Machines } from '../machines/machines.js'
-import { Queues } from '../jobs/queues.js'
-import { SiteCode } from '../site/hooks/site-code.js'
-import { EventLog } from '../events/event-log.js'
 import { Callers } from '../boot/callers.js'
-import type { CurrentSite } from '../site/site.js'
+import { Loaders } from '../boot/loaders.js'
 import { Upstream } from '../download/upstream.js'
+import { EventLog } from '../events/event-log.js'
+import { Queues } from '../jobs/queues.js'
+import { machineName } from '../machines/assignment.js'
+import { Machines } from '../machines/machines.js'
 import { Cells } from '../render/cells.js'
 import type { UpstreamClient } from '../render/handler.js'
 import { Menus } from '../render/menu.js'
 import { Templates } from '../render/templates.js'
+import type { IdentifierHook } from '../site/hooks/identifier.js'
+import { SiteCode } from '../site/hooks/site-code.js'
+import type { CurrentSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
-import type { Provisioner } from '../switches/provisioner.js'
 import { Switches } from '../switches/switches.js'
 
 export interface CoreOptions {
@@ -40,12 +40,12 @@ export interface Core extends CoreOptions {
   readonly templates: Templates
   readonly menus: Menus
   readonly cells: Cells
-  readonly switches: Provisioner
+  readonly switches: Switches
 }
 
 export function createCore(options: CoreOptions): Core {
   const { site, freshSite = site, store, log, clock, identifier } = options
-  const eventLog = new EventLog(store, site, log, clock)
+  const eventLog = new EventLog(store, (machine) => machineName(site(), machine), log, clock)
   const machines = new Machines(store, site, eventLog, clock)
   const queues = new Queues({ store, site: freshSite, machines, eventLog, clock })
   const callers = new Callers(store, machines)

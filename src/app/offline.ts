@@ -1,6 +1,8 @@
 import { createLogger } from '../base/log.js'
+import { checkSources, type CheckResult } from '../diagnose/check.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
-import type { Site } from '../site/site.js'
+import { sitePaths, type SiteLocation } from '../site/paths.js'
+import { readSite, type Site } from '../site/site.js'
 import { EmbeddedStore } from '../store/embedded/embedded.js'
 import { createCore, type Core } from './core.js'
 
@@ -16,4 +18,11 @@ export async function offlineCore(
     clock: Date.now,
     identifier,
   })
+}
+
+/** Finds every mistake in a site that can be found without a machine. */
+export async function checkSite(location: SiteLocation): Promise<CheckResult> {
+  const { site, problems } = readSite(sitePaths(location))
+  // The site's identifier is for real machines, and may call out.
+  return checkSources(await offlineCore(site, { identifier: (params) => params }), problems)
 }

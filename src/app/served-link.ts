@@ -1,19 +1,19 @@
 import type { Socket } from 'node:dgram'
 import { messageOf } from '../base/errors.js'
-import { serverUrl } from '../site/server-url.js'
-import type { NetworkSettings } from '../site/networks.js'
-import type { Decider } from '../dhcp/decide.js'
 import type { Endpoints, Network } from '../dhcp/network.js'
 import type { Networks } from '../dhcp/networks.js'
+import type { Responder } from '../dhcp/responder.js'
 import { DhcpService } from '../dhcp/service.js'
 import type { HttpListeners } from '../http/server/listeners.js'
 import { formatCidr, formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Libc } from '../net/libc.js'
 import { linkSignature, prepareLink, refreshLink, type Link } from '../net/link.js'
-import type { Core } from './core.js'
+import type { NetworkSettings } from '../site/networks.js'
+import { serverUrl } from '../site/server-url.js'
 import type { SyslogReceiver } from '../syslog/receiver.js'
 import { TftpFiles } from '../tftp/files.js'
 import { TftpService } from '../tftp/service.js'
+import type { Core } from './core.js'
 
 export interface ServedLinkOptions {
   readonly name: string
@@ -21,7 +21,7 @@ export interface ServedLinkOptions {
   readonly core: Core
   readonly libc: Libc | undefined
   readonly networks: Networks
-  readonly decider: Decider
+  readonly responder: Responder
   readonly http: HttpListeners
   /** Undefined if the site turns syslog off. */
   readonly syslog: SyslogReceiver | undefined
@@ -57,7 +57,7 @@ export class ServedLink {
 
   /** Opens the sockets, or throws why it cannot. */
   async open(): Promise<void> {
-    const { name, settings, core, libc, networks, decider, http } = this.deps
+    const { name, settings, core, libc, networks, responder, http } = this.deps
     this.signature = linkSignature({ name, libc })
     const link = await prepareLink({
       name,
@@ -68,15 +68,30 @@ export class ServedLink {
     // What we changed ourselves is no news.
     if (link.carrier) this.signature = linkSignature(link)
     const network = networks.add(settings, link.cidr, link)
+    const { site, store, machines, eventLog, log, clock } = core
     const tftp = new TftpService({
-      ...core,
+      site,
+      machines,
+      log,
+      clock,
       files: new TftpFiles(core),
       url: (address) => this.urls(address).url,
     })
     const dhcp =
       settings.mode === 'off'
         ? undefined
-        : new DhcpService({ ...core, network, networks, decider, mode: settings.mode, urls: this.urls })
+        : new DhcpService({
+            site,
+            store,
+            eventLog,
+            log,
+            clock,
+            network,
+            networks,
+            responder,
+            mode: settings.mode,
+            urls: this.urls,
+          })
     // Before DHCP, which advertises it. Machines boot without it, so a host's own syslog daemon may keep the port.
     const syslog = await this.deps.syslog?.listen(link)
     this.serving = { link, network, tftp, dhcp, syslog }

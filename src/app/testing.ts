@@ -2,15 +2,13 @@ import { AssertionError } from 'node:assert'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { Params } from '../base/params.js'
+import { exampleUrl, previewBoot, renderPreview } from '../diagnose/preview.js'
+import { readTextFile } from '../site/formats/text-file.js'
 import type { SiteLocation } from '../site/paths.js'
 import { Problems } from '../site/problems.js'
 import { loadSite } from '../site/site.js'
-import { readTextFile } from '../site/formats/text-file.js'
-import { offlineCore } from './offline.js'
-import { exampleUrl, previewBoot, renderPreview } from '../diagnose/preview.js'
 import type { Facts } from '../store/records.js'
-
-export { checkSite, type CheckResult } from '../diagnose/check.js'
+import { offlineCore } from './offline.js'
 
 export interface RenderOptions extends Omit<SiteLocation, 'state'> {
   readonly params?: Params

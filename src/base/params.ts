@@ -37,3 +37,10 @@ export function nestsDeeperThan(value: unknown, limit: number): boolean {
   if (typeof value !== 'object' || value === null) return false
   return limit === 0 || Object.values(value).some((child) => nestsDeeperThan(child, limit - 1))
 }
+
+/** A copy of plain JSON with each of its strings changed. */
+export function withStrings<T>(value: T, change: (text: string) => string): T {
+  return JSON.parse(JSON.stringify(value), (_, own: unknown) =>
+    typeof own === 'string' ? change(own) : own,
+  ) as T
+}

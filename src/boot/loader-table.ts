@@ -1,5 +1,5 @@
+import type { Arch, Target } from '../machines/architectures.js'
 import type { Settings } from '../site/settings.js'
-import type { Arch, Target } from './firmware.js'
 
 /** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE. */
 export const DISTRIBUTION_FOLDERS: readonly string[] = [

@@ -2,8 +2,8 @@ import { closeSync, openSync, readSync, statSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { fileWithin, type FoundFile } from '../base/confine.js'
 import type { Clock } from '../base/time.js'
+import type { Arch, Target } from '../machines/architectures.js'
 import type { CurrentSite } from '../site/site.js'
-import type { Arch, Target } from './firmware.js'
 import { archOf, DISTRIBUTION_FOLDERS, EFI_ARCHITECTURES, loaderNames, PACKAGED } from './loader-table.js'
 
 export type LoaderChoice =

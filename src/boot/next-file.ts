@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache'
 import { MINUTE, type Clock } from '../base/time.js'
-import type { Settings } from '../site/settings.js'
-import type { Mac } from '../net/mac.js'
-import type { Peers } from '../store/peers.js'
 import { sourceOf, type Assignment } from '../machines/assignment.js'
+import type { Mac } from '../net/mac.js'
+import type { Settings } from '../site/settings.js'
+import type { Handoff, Peers } from '../store/peers.js'
 import { describeFirmware, type Firmware } from './firmware.js'
 import type { Loaders } from './loaders.js'
 
@@ -17,7 +17,7 @@ export interface NextFileQuery {
   readonly firmware: Firmware
   readonly assignment: Assignment
   readonly boot: Settings['boot']
-  readonly loaders: Loaders
+  readonly loaders: Pick<Loaders, 'choose'>
   /** This machine was given our loader a moment ago, so this iPXE is that loader. */
   readonly chainloaded: boolean
 }
@@ -40,12 +40,6 @@ export function nextFile({ firmware, assignment, boot, loaders, chainloaded }: N
   return ipxe === 'capable' ? { kind: 'script', reason: missing } : { kind: 'none', reason: missing }
 }
 
-interface Handoff {
-  readonly xid: number
-  readonly at: number
-  readonly gave: NextFile['kind']
-}
-
 /** A loader that has not come back by now has failed, and the next iPXE is a new boot. */
 const HANDOFF_MS = 2 * MINUTE
 
@@ -54,14 +48,14 @@ const HANDOFF_MS = 2 * MINUTE
  * apart is that the second comes just after we gave out the loader, in a new transaction.
  */
 export class Handoffs {
-  private readonly recent = new LRUCache<Mac, Handoff>({ max: 10_000 })
+  private readonly recent = new LRUCache<Mac, Omit<Handoff, 'mac'> & { readonly at: number }>({ max: 10_000 })
 
-  /** In a fleet, the iPXE that one appliance gave out may take its next offer from another. */
+  /** The iPXE that one appliance gave out may take its next offer from another. */
   constructor(
     private readonly clock: Clock,
-    private readonly peers?: Peers,
+    private readonly peers: Peers,
   ) {
-    peers?.onHandoff(({ mac, xid, gave }) => this.recent.set(mac, { xid, at: clock(), gave }))
+    peers.onHandoff(({ mac, xid, gave }) => this.recent.set(mac, { xid, at: clock(), gave }))
   }
 
   chainloaded(mac: Mac, xid: number): boolean {
@@ -73,6 +67,6 @@ export class Handoffs {
 
   record(mac: Mac, xid: number, { kind }: NextFile): void {
     this.recent.set(mac, { xid, at: this.clock(), gave: kind })
-    this.peers?.shareHandoff({ mac, xid, gave: kind })
+    this.peers.shareHandoff({ mac, xid, gave: kind })
   }
 }

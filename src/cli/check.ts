@@ -9,7 +9,7 @@ export function addCheck(program: Command): void {
   siteCommand(program, 'check', "report every mistake in a site's files, with file and line")
     .option('--json', 'print JSON, for scripts')
     .action(async (options: SiteOptions & { json?: boolean }) => {
-      const { checkSite } = await import('../diagnose/check.js')
+      const { checkSite } = await import('../app/offline.js')
       const result = await checkSite(options)
       const { problems, notes } = result
       if (options.json) printJson(result)

@@ -1,9 +1,11 @@
-import type { Assignment } from '../machines/assignment.js'
 import type { Firmware } from '../boot/firmware.js'
 import type { Loaders } from '../boot/loaders.js'
-import { nextFile, type Handoffs, type NextFile } from '../boot/next-file.js'
-import type { Site } from '../site/site.js'
+import { nextFile, type NextFile } from '../boot/next-file.js'
+import type { BootOffer } from '../events/event.js'
+import type { Assignment } from '../machines/assignment.js'
 import { readSubOptions, subOption } from '../net/tlv.js'
+import type { Site } from '../site/site.js'
+import type { ZtpOffer } from '../switches/offer.js'
 import type { Requirements } from '../switches/platform.js'
 import type { Client } from './client.js'
 import { OPTION } from './message.js'
@@ -14,13 +16,10 @@ export interface BootAnswer {
   /** A TFTP name or a URL. */
   readonly file: string | undefined
   readonly options: ReadonlyMap<number, Buffer>
-  readonly reason: string
-  /** Whether `reason` is something to put right. */
-  readonly trouble: boolean
+  readonly offer: BootOffer
   /** For firmware, so that the next iPXE can be told from the last. */
   readonly next?: NextFile
-  /** For a switch: where its options send it, if anywhere, and what else the reply must have. */
-  readonly switch?: { readonly target: string | undefined; readonly requires: Requirements | undefined }
+  readonly switch?: ZtpOffer & { readonly requires: Requirements | undefined }
 }
 
 export interface BootAnswerQuery {
@@ -28,8 +27,8 @@ export interface BootAnswerQuery {
   readonly context: NetworkContext
   readonly assignment: Assignment
   readonly site: Site
-  readonly loaders: Loaders
-  readonly handoffs: Handoffs
+  readonly loaders: Pick<Loaders, 'choose'>
+  readonly chainloaded: boolean
   /** As the address server, as a proxy on port 67, or as the boot server on port 4011. */
   readonly role: 'full' | 'proxy' | 'pxe'
 }
@@ -53,18 +52,15 @@ const RASPBERRY_PI_MENU = Buffer.concat([
 
 /** Undefined for a client that only wants an address. */
 export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
-  const { client, context, assignment, site, loaders, handoffs } = query
-  const { firmware, mac, message } = client
+  const { client, context, assignment, site, loaders, chainloaded } = query
+  const { firmware } = client
   if (!firmware) return undefined
-  const next = nextFile({
-    firmware,
-    assignment,
-    loaders,
-    boot: site.settings.boot,
-    chainloaded: handoffs.chainloaded(mac, message.xid),
-  })
+  const next = nextFile({ firmware, assignment, loaders, boot: site.settings.boot, chainloaded })
+  const { reason } = next
+  const ipxe = firmware.ipxe && (firmware.ipxe === 'limited' ? 'limited-ipxe' : 'ipxe')
+  const kind = ipxe ?? (firmware.http ? 'http' : 'pxe')
   if (next.kind === 'none')
-    return { file: undefined, options: new Map(), reason: next.reason, trouble: true, next }
+    return { file: undefined, options: new Map(), offer: { client: kind, reason, trouble: true }, next }
 
   let file = next.kind === 'script' ? `${context.url}/` : next.name
   // UEFI's HTTP client may have no DNS, and follows no redirect.
@@ -74,7 +70,7 @@ export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
   if (firmware.ipxe && query.role === 'full' && site.settings.boot.fast)
     options.set(OPTION.ipxe, NO_PROXY_WAIT)
   if (firmware.http || firmware.ipxe) options.set(OPTION.bootFile, Buffer.from(file))
-  return { file, options, reason: next.reason, trouble: false, next }
+  return { file, options, offer: { client: kind, file, reason }, next }
 }
 
 function firmwareOptions({ target, http }: Firmware, { client, role }: BootAnswerQuery): Map<number, Buffer> {

@@ -1,7 +1,6 @@
 import { HOUR, MINUTE, type Clock } from '../base/time.js'
 import { describeSource, type Assignment } from '../machines/assignment.js'
 import { formatIpv4, formatRange, formatSubnet, inSubnet, isHostOf, type Ipv4 } from '../net/ipv4.js'
-import type { Peers } from '../store/peers.js'
 import { isHeld, type Lease } from '../store/records.js'
 import { mayClaim, type Store } from '../store/store.js'
 import type { Client } from './client.js'
@@ -18,7 +17,7 @@ export interface LeaseQuery {
 }
 
 export type Offer =
-  | { readonly kind: 'offer'; readonly ip: Ipv4; readonly note: string }
+  | { readonly kind: 'offer'; readonly ip: Ipv4; readonly note: string | undefined }
   | { readonly kind: 'full'; readonly reason: string }
 
 export type RequestResult =
@@ -28,26 +27,41 @@ export type RequestResult =
 /** RFC 2131, section 4.3.2: how a client came to send its REQUEST. */
 export type RequestState = 'selecting' | 'rebooting' | 'extending'
 
+export type LeaseStore = Pick<
+  Store,
+  'leaseAt' | 'leasesOf' | 'claimAddress' | 'offerAddress' | 'withdrawOffer'
+>
+
 /** Which address a client gets and keeps. Leases are keyed on chaddr: option 61 changes with each stage of a boot. */
 export class Leasing {
   constructor(
-    private readonly store: Store,
+    private readonly store: LeaseStore,
     private readonly clock: Clock,
   ) {}
 
-  /** With `preview`, holds nothing. */
-  async offer(query: LeaseQuery, wish: Ipv4 | undefined, preview: boolean = false): Promise<Offer> {
+  offer(query: LeaseQuery, wish: Ipv4 | undefined): Promise<Offer> {
+    const { lease } = query.network.settings()
+    // Older Pis use the offer as a lease and never request it.
+    const hold = query.client.firmware?.target === 'rpi' ? lease : Math.min(OFFER_HELD_MS, lease)
+    const claim = (ip: Ipv4): Promise<boolean> => this.write(query.client, ip, 'offered', hold)
+    return this.choose(query, claim, () => this.take(query, wish, hold))
+  }
+
+  /** What `offer` would give. Holds nothing. */
+  peekOffer(query: LeaseQuery): Promise<Offer> {
+    const isFree = (ip: Ipv4): Promise<boolean> => this.isFreeFor(query.client, ip)
+    return this.choose(query, isFree, () => Promise.resolve(query.network.pool.peek()))
+  }
+
+  /** The reservation, else an address that the client has had, else the pool's next. */
+  private async choose(
+    query: LeaseQuery,
+    claim: (ip: Ipv4) => Promise<boolean>,
+    next: () => Promise<Ipv4 | undefined>,
+  ): Promise<Offer> {
     const { client, network, assignment } = query
     const { pool } = network
-    // Older Pis use the offer as a lease and never request it.
-    const hold =
-      client.firmware?.target === 'rpi'
-        ? network.settings().lease
-        : Math.min(OFFER_HELD_MS, network.settings().lease)
-    const claim = (ip: Ipv4): Promise<boolean> =>
-      preview ? this.isFreeFor(client, ip) : this.write(client, ip, 'offered', hold)
-
-    let note = ''
+    let note: string | undefined
     const reserved = reservationOf(query)
     if (reserved !== undefined && assignment.host) {
       const source = describeSource('host', assignment.host)
@@ -59,10 +73,7 @@ export class Leasing {
         pool.contains(ip) && (state === 'bound' || pool.occupancy.userOf(ip, client.mac) === undefined)
       if (usable && (await claim(ip))) return { kind: 'offer', ip, note }
     }
-    const { peers } = this.store
-    const ip = preview
-      ? pool.peek()
-      : await (peers ? this.takeInFleet(peers, query, wish, hold) : pool.take(client.mac, wish, claim))
+    const ip = await next()
     if (ip !== undefined) return { kind: 'offer', ip, note }
     const squatted = pool.squatted > 0 ? `; other devices answer on ${pool.squatted} of its addresses` : ''
     return {
@@ -125,10 +136,9 @@ export class Leasing {
 
   /** The client chose another server, so what we offered is free again. */
   async withdrawOffer(query: LeaseQuery): Promise<void> {
-    // In a fleet that server may be one of us, about to confirm this very offer. Left alone, it lapses.
-    if (this.store.peers) return
-    for (const { ip, state } of await this.leasesOf(query))
-      if (state === 'offered') await this.giveUp(query, ip, 'released')
+    for (const lease of await this.leasesOf(query))
+      if (lease.state === 'offered' && (await this.store.withdrawOffer(lease, this.clock())))
+        query.network.pool.released(lease.ip)
   }
 
   /** Latest first. */
@@ -140,8 +150,7 @@ export class Leasing {
   }
 
   /** Appliances on one link hear a DISCOVER together. The first to hold an address decides for all. */
-  private async takeInFleet(
-    peers: Peers,
+  private async take(
     { client: { mac, hostname }, network: { pool } }: LeaseQuery,
     wish: Ipv4 | undefined,
     hold: number,
@@ -150,7 +159,7 @@ export class Leasing {
     let offered: Ipv4 | undefined
     await pool.take(mac, wish, async (ip) => {
       const now = this.clock()
-      offered = await peers.offerOnce(
+      offered = await this.store.offerAddress(
         { ip, mac, state: 'offered', expires: now + hold, hostname },
         now,
         usable,

@@ -1,12 +1,12 @@
 import { ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Clock } from '../base/time.js'
-import type { Mode, NetworkSettings } from '../site/networks.js'
-import type { CurrentSite } from '../site/site.js'
 import { ANY, formatIpv4, formatSubnet, inSubnet, ipv4, overlaps, type Cidr, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { udpProbe } from '../net/probes.js'
 import { readSubOptions } from '../net/tlv.js'
+import type { Mode, NetworkSettings } from '../site/networks.js'
+import type { CurrentSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
 import { RELAY } from './client.js'
 import { addressOption, OPTION, type Message } from './message.js'
@@ -15,7 +15,7 @@ import { Pool } from './pool.js'
 
 export interface NetworksOptions {
   readonly site: CurrentSite
-  readonly store: Store
+  readonly store: Pick<Store, 'peers' | 'freeAddresses'>
   readonly log: Logger
   readonly clock: Clock
 }
@@ -47,7 +47,7 @@ export class Networks {
       const { router, dns } = settings()
       return (
         this.ownAddresses.has(ip) ||
-        store.peers?.addresses.has(ip) === true ||
+        store.peers.addresses.has(ip) ||
         ip === router ||
         ip === network.lastRelay ||
         dns.includes(ip) ||

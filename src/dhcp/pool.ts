@@ -7,7 +7,7 @@ import { Occupancy } from './occupancy.js'
 
 export interface PoolOptions {
   readonly range: Range
-  readonly store: Store
+  readonly store: Pick<Store, 'freeAddresses'>
   readonly clock: Clock
   /** Our own address, routers, reservations and the like. */
   readonly isExcluded: (ip: Ipv4) => boolean

@@ -1,22 +1,14 @@
 import { SECOND } from '../base/time.js'
-import type { Assignment } from '../machines/assignment.js'
-import type { DhcpOptions } from '../site/dhcp-options/options.js'
 import { ANY, ipv4Bytes, netmask, type Ipv4 } from '../net/ipv4.js'
-import type { BootAnswer } from './boot-answer.js'
+import type { DhcpOptions } from '../site/dhcp-options/options.js'
 import type { Client } from './client.js'
+import type { Decision } from './decide.js'
 import { BROADCAST_FLAG, LONGEST_FILE, OP, OPTION, TYPE, type Message } from './message.js'
 import type { NetworkContext } from './network.js'
 
-export interface ReplyParts {
-  readonly type: typeof TYPE.offer | typeof TYPE.ack
-  readonly client: Client
-  readonly context: NetworkContext
-  readonly assignment: Assignment
-  readonly boot: BootAnswer | undefined
-  /** `lease` gives an address, `inform` only the network's settings, and `proxy` neither. */
-  readonly gives:
-    { readonly kind: 'lease'; readonly ip: Ipv4; readonly ms: number } | { readonly kind: 'inform' | 'proxy' }
-}
+/** `lease` gives an address, `inform` only the network's settings, and `proxy` neither. */
+type Gives =
+  { readonly kind: 'lease'; readonly ip: Ipv4; readonly ms: number } | { readonly kind: 'inform' | 'proxy' }
 
 /** RFC 6842 for 61, the PXE specification for 97, RFC 3011 for 118 and RFC 3046 for 82. */
 const ECHOED = [OPTION.clientId, OPTION.machineId, OPTION.subnetSelection, OPTION.relayAgent]
@@ -43,13 +35,10 @@ function echo({ options: asked }: Client, options: Map<number, Buffer>): void {
 }
 
 /** The site's options for this reply, if it has any. What was not asked for is last, and so the first to be left out of a full packet. */
-function configuredOptions({
-  client,
-  context,
-  assignment,
-  boot,
-  gives,
-}: ReplyParts): DhcpOptions | undefined {
+function configuredOptions(
+  { client, context, assignment, boot }: Decision,
+  gives: Gives,
+): DhcpOptions | undefined {
   const { options } = context.network.settings()
   if (options.size + assignment.options.size === 0) return undefined
   // The network's options are for everyone, so they yield to what one kind of client needs to boot.
@@ -63,8 +52,12 @@ function configuredOptions({
   return new Map([...all].sort(([a], [b]) => wanted(b) - wanted(a)))
 }
 
-export function buildReply(parts: ReplyParts): Message {
-  const { type, client, context, assignment, boot, gives } = parts
+export function buildReply(
+  decision: Decision,
+  type: typeof TYPE.offer | typeof TYPE.ack,
+  gives: Gives,
+): Message {
+  const { client, context, assignment, boot } = decision
   const { network, link, url } = context
   const { message } = client
   const options = start(type, context)
@@ -90,7 +83,7 @@ export function buildReply(parts: ReplyParts): Message {
   for (const [code, value] of boot?.options ?? []) options.set(code, value)
   echo(client, options)
 
-  const configured = configuredOptions(parts)
+  const configured = configuredOptions(decision, gives)
   for (const [code, value] of configured ?? []) {
     if (value) options.set(code, value({ address: link.cidr.address, url }))
     else options.delete(code)

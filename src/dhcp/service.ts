@@ -2,34 +2,37 @@ import { LRUCache } from 'lru-cache'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { MINUTE, type Clock } from '../base/time.js'
-import type { EventKind, EventLog } from '../events/event-log.js'
-import type { Mode } from '../site/networks.js'
-import type { CurrentSite, Site } from '../site/site.js'
-import { openDatagrams, type Datagrams } from '../net/datagrams.js'
+import type { EventLog } from '../events/event-log.js'
+import type { EventKind } from '../events/kinds.js'
+import { openDatagrams } from '../net/datagrams.js'
 import { ANY, BROADCAST, formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { listenError } from '../net/listen-error.js'
 import type { Mac } from '../net/mac.js'
 import { arpProbe, udpProbe } from '../net/probes.js'
+import type { Datagrams } from '../net/udp.js'
+import type { Mode } from '../site/networks.js'
+import type { CurrentSite, Site } from '../site/site.js'
 import type { Store } from '../store/store.js'
 import { Backlog } from './backlog.js'
 import { readClient, type Client } from './client.js'
 import { decode, encode } from './codec.js'
-import type { Decider, Decision, DhcpRequest } from './decide.js'
+import type { DhcpRequest } from './decide.js'
 import { destinationOf, sizeLimit, type Peer } from './delivery.js'
 import { Ipv6Wait } from './ipv6-wait.js'
 import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
 import { ModeKeeper } from './mode-keeper.js'
 import type { Endpoints, Network } from './network.js'
 import { relayedMode, type Networks } from './networks.js'
+import type { Responder } from './responder.js'
 import { PROBE_CLASS } from './rivals.js'
 
 export interface DhcpServiceOptions {
   readonly network: Network
   readonly networks: Networks
   readonly mode: Mode
-  readonly decider: Decider
-  readonly store: Pick<Store, 'peers'>
+  readonly responder: Responder
+  readonly store: Pick<Store, 'peers' | 'concurrency'>
   readonly eventLog: EventLog
   readonly site: CurrentSite
   readonly clock: Clock
@@ -52,16 +55,11 @@ interface Open {
   readonly sockets: Datagrams[]
 }
 
-/** Beyond this many unanswered requests, new ones are dropped; clients ask again. */
-const MOST_IN_FLIGHT = 8192
-/** A database is slower, and an answer is of use only until the client asks again. */
-const MOST_IN_FLIGHT_SHARED = 2048
-
 const OVERLOADED = 'DHCP requests are arriving faster than they can be answered; some are dropped'
 
 const PAST_AUTOCONFIGURATION: readonly EventKind[] = ['script', 'menu', 'started', 'cell']
 
-/** DHCP and proxyDHCP on one interface: the sockets around the decider. */
+/** DHCP and proxyDHCP on one interface: the sockets around the responder. */
 export class DhcpService {
   readonly keeper: ModeKeeper
   readonly ipv6: Ipv6Wait
@@ -69,22 +67,19 @@ export class DhcpService {
   private open: Open | undefined
   private inFlight = 0
   private readonly backlog = new Backlog()
-  private readonly mostInFlight: number
   /** The latest request of each client that waits for the mode to be decided. */
   private readonly waiting = new LRUCache<Mac, Client>({ max: 2048 })
   private readonly warned = new LRUCache<string, true>({ max: 256, ttl: MINUTE })
 
   constructor(private readonly deps: DhcpServiceOptions) {
-    const { peers } = deps.store
-    this.keeper = new ModeKeeper(deps.mode, deps.log, peers && ((server) => peers.includes(server)))
-    this.mostInFlight = peers ? MOST_IN_FLIGHT_SHARED : MOST_IN_FLIGHT
+    this.keeper = new ModeKeeper(deps.mode, deps.log, (server) => deps.store.peers.includes(server))
     this.ipv6 = new Ipv6Wait({ ...deps, enabled: () => deps.site().settings.boot.fast })
   }
 
   /** Opens the sockets; `linkUp` then starts the service. */
   async listen(link: Link): Promise<void> {
     // Before the first answer, so that no other appliance takes us for a rival.
-    await this.deps.store.peers?.join(link.cidr.address)
+    await this.deps.store.peers.join(link.cidr.address)
     const open: Open = { link, senders: new Map(), sockets: [] }
     for (const port of [PORT.server, PORT.pxe]) {
       // Only a socket on the broadcast address hears clients that have none. Only one on our own
@@ -136,7 +131,7 @@ export class DhcpService {
     this.open = undefined
   }
 
-  /** The question that a client on this link poses, or why it poses none. */
+  /** A client's message with its network, or why it has none. */
   requestOf(client: Client, arrival: Pick<Arrival, 'port' | 'unicast'>): DhcpRequest | string {
     if (!this.open) return `${this.deps.network.name} is not being served`
     const network = this.deps.networks.select(client.message, this.deps.network, arrival.unicast)
@@ -145,14 +140,11 @@ export class DhcpService {
     if (mode === 'off') return `DHCP is off on ${network.name}`
     const { url, literalUrl, logServer } = this.endpoints(this.open)
     const context = { network, link: this.open.link, url, literalUrl, logServer }
-    // A probe for other servers gets its answer, but is no machine and holds no address.
-    const preview = client.userClasses.includes(PROBE_CLASS) && typeOf(client.message) === TYPE.discover
     return {
       client,
       context,
       role: arrival.port === PORT.pxe ? 'pxe' : mode,
       shared: this.keeper.rivals.size > 0,
-      preview,
     }
   }
 
@@ -177,7 +169,7 @@ export class DhcpService {
   }
 
   private begin(message: Message, arrival: Arrival): void {
-    if (this.inFlight >= this.mostInFlight) return void this.warnOnce(OVERLOADED)
+    if (this.inFlight >= this.deps.store.concurrency) return void this.warnOnce(OVERLOADED)
     this.inFlight++
     this.answer(message, arrival).then(
       () => this.inFlight--,
@@ -189,15 +181,18 @@ export class DhcpService {
   }
 
   private async answer(message: Message, arrival: Arrival): Promise<void> {
-    const { decider, eventLog, log } = this.deps
+    const { responder, eventLog, log } = this.deps
     const client = readClient(message)
     if (this.keeper.unsure && !(await this.mayAnswer(client))) return
     const request = this.requestOf(client, arrival)
-    const decision: Decision =
-      typeof request === 'string' ? { reason: request } : await decider.decide(request)
-    const { reply, reason, machine, happening, rival } = decision
-    if (typeof request === 'string' || !this.open)
-      return log.debug({ machine: client.mac }, `No DHCP answer, because ${reason}`)
+    // A probe for other servers gets its answer, but is no machine and holds no address.
+    const isProbe = client.userClasses.includes(PROBE_CLASS) && typeOf(message) === TYPE.discover
+    if (typeof request === 'string')
+      return log.debug({ machine: client.mac }, `No DHCP answer, because ${request}`)
+    const { reply, reason, machine, rival } = await (isProbe
+      ? responder.peek(request)
+      : responder.respond(request))
+    if (!this.open) return
 
     const { link, senders } = this.open
     const encoded = reply && encode(reply, sizeLimit(message, link.mtu))
@@ -208,9 +203,9 @@ export class DhcpService {
     }
     if (reply && message.giaddr === ANY) this.ipv6.saw(client.mac, client.firmware?.ipxe !== undefined)
     if (rival !== undefined && !request.context.network.relayed) this.keeper.sawRival(link, rival)
-    if (machine && happening && !request.preview)
-      eventLog.record(machine, { kind: happening.kind, level: happening.level, message: reason })
-    else log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)
+    if (typeof reason === 'string')
+      log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)
+    else if (machine && !isProbe) eventLog.record(machine, reason)
     if (encoded?.dropped.length)
       this.warnOnce(
         `DHCP option ${encoded.dropped.join(', ')} did not fit in the reply that ${client.mac} accepts`,
@@ -219,9 +214,9 @@ export class DhcpService {
 
   /** While we make sure that the link is still ours, only clients that we have leased to are answered at once. */
   private async mayAnswer(client: Client): Promise<boolean> {
-    const { decider, network } = this.deps
+    const { responder, network } = this.deps
     const leases =
-      this.keeper.state.mode === 'full' ? await decider.leasing.leasesOf({ client, network }) : []
+      this.keeper.state.mode === 'full' ? await responder.leasing.leasesOf({ client, network }) : []
     if (leases.length > 0) return true
     this.waiting.set(client.mac, client)
     while (this.keeper.deciding) await this.keeper.deciding

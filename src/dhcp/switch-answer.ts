@@ -1,22 +1,25 @@
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import type { Assignment } from '../machines/assignment.js'
+import { ANY } from '../net/ipv4.js'
 import type { Facts, Machine } from '../store/records.js'
 import type { Platform } from '../switches/platform.js'
 import { PLATFORMS, switchFacts } from '../switches/platforms.js'
-import type { ZtpOffer } from '../switches/provisioner.js'
+import type { Switches } from '../switches/switches.js'
 import type { BootAnswer } from './boot-answer.js'
 import type { Client } from './client.js'
+import type { NetworkContext } from './network.js'
 
 /** The switch platform to answer a client as: the one stated, else the one that it shows, else the one that it showed. */
 export function platformOf(client: Client, machine: Machine, assignment: Assignment): Platform | undefined {
   const shown = client.switch
+  const stated = assignment.platform && PLATFORMS[assignment.platform]
   // An installer comes before the system that a host or rule names, and a system after the installer that it names.
-  if (shown && (shown.installing || assignment.platform === 'onie')) return shown.platform
-  if (assignment.platform !== undefined && !client.firmware?.ipxe) return PLATFORMS[assignment.platform]
+  if (shown && (shown.installing || stated?.installer)) return shown.platform
+  if (stated && !client.firmware?.ipxe) return stated
   if (shown || client.vendorClass !== undefined) return shown?.platform
-  // What follows ONIE is another system, to which option 114 means a captive portal.
+  // What follows an installer is another system, to which ONIE's option 114 means a captive portal.
   const { platform } = machine.facts
-  return isSwitchPlatform(platform) && platform !== 'onie' ? PLATFORMS[platform] : undefined
+  return isSwitchPlatform(platform) && !PLATFORMS[platform].installer ? PLATFORMS[platform] : undefined
 }
 
 /** What can be added to a switch's record only once that has been read. */
@@ -27,12 +30,29 @@ export function laterFacts(client: Client, { facts }: Machine, platform: Platfor
   return switchFacts(shown.platform, { serial: shown.likelySerial }, client.mac)
 }
 
-export function switchAnswer({ requires }: Platform, { ztp, reason, trouble }: ZtpOffer): BootAnswer {
+export async function switchAnswer(
+  switches: Pick<Switches, 'offer'>,
+  client: Client,
+  { link, url, literalUrl }: NetworkContext,
+  machine: Machine,
+  platform: Platform,
+): Promise<BootAnswer> {
+  const offer = await switches.offer({
+    client,
+    machine,
+    platform,
+    installing: platform.installer !== undefined || client.switch?.installing === true,
+    hasSerial: client.facts.serial !== undefined,
+    afresh: client.message.ciaddr === ANY,
+    address: link.cidr.address,
+    url,
+    literalUrl,
+  })
+  const { ztp, reason, trouble } = offer
   return {
     file: ztp?.file,
     options: new Map(ztp?.options.map(([code, value]) => [code, Buffer.from(value)])),
-    reason,
-    trouble,
-    switch: { target: ztp?.target, requires },
+    offer: { client: 'switch', file: ztp?.target, reason, trouble: trouble || undefined },
+    switch: { ...offer, requires: platform.requires },
   }
 }

@@ -2,13 +2,17 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { hostIdentifiers, type Host } from '../site/hosts.js'
 import { SourceError, type Problems } from '../site/problems.js'
-import { PLATFORMS } from '../switches/platforms.js'
-import type { Core } from '../app/core.js'
-import { exampleUrl, previewBoot } from './preview.js'
 import { CONFIG_ACTION, SwitchCell } from '../switches/cell.js'
+import { PLATFORMS } from '../switches/platforms.js'
+import { exampleUrl, previewBoot } from './preview.js'
+import type { InspectedSite } from './subject.js'
 
 /** Renders the configuration of every listed switch, so that a gap in the list shows before the switch is powered on. */
-export async function checkSwitches(core: Core, problems: Problems, notes: Set<string>): Promise<void> {
+export async function checkSwitches(
+  core: InspectedSite,
+  problems: Problems,
+  notes: Set<string>,
+): Promise<void> {
   const { catalogue, hosts } = core.site()
   if (!catalogue.entries().some(({ folder }) => core.cells.has(folder, CONFIG_ACTION))) return
   for (const host of hosts.all) {
@@ -25,7 +29,12 @@ export async function checkSwitches(core: Core, problems: Problems, notes: Set<s
   }
 }
 
-async function checkHost(core: Core, host: Host, problems: Problems, notes: Set<string>): Promise<void> {
+async function checkHost(
+  core: InspectedSite,
+  host: Host,
+  problems: Problems,
+  notes: Set<string>,
+): Promise<void> {
   const { site, cells, templates } = core
   const [name] = hostIdentifiers(host)
   if (name === undefined) return

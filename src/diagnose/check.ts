@@ -4,21 +4,18 @@ import { listFolder } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import { reveal } from '../base/secret.js'
 import { SWITCH_PLATFORMS } from '../base/switch-platforms.js'
-import { missingFilesSentence } from '../site/needed-files.js'
-import type { Entry } from '../site/catalogue.js'
-import { sitePaths, type SiteLocation } from '../site/paths.js'
-import { SourceError, formatProblem, type Place, type Problem, type Problems } from '../site/problems.js'
-import { readSite } from '../site/site.js'
-import { decodeText } from '../site/formats/text-file.js'
 import { asScript } from '../render/cells.js'
 import { lintIpxe } from '../render/ipxe-lint.js'
 import { buildScope } from '../render/scope.js'
-import { checkSwitches } from './check-switches.js'
-import type { Core } from '../app/core.js'
-import { offlineCore } from '../app/offline.js'
-import { previewRequest } from './preview.js'
+import type { Entry } from '../site/catalogue.js'
+import { decodeText } from '../site/formats/text-file.js'
+import { missingFilesSentence } from '../site/needed-files.js'
+import { formatProblem, SourceError, type Place, type Problem, type Problems } from '../site/problems.js'
 import { cellFiles, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
+import { checkSwitches } from './check-switches.js'
+import { previewRequest } from './preview.js'
+import type { InspectedSite } from './subject.js'
 
 export interface CheckResult {
   readonly problems: readonly Problem[]
@@ -29,11 +26,9 @@ export interface CheckResult {
 /** Stands for a value that only a queue entry, a host or a handler will supply. */
 const UNKNOWN = 'zygote-unknown'
 
-/** Finds every mistake in a site that can be found without a machine. Loads handlers, but calls none. */
-export async function checkSite(location: SiteLocation): Promise<CheckResult> {
-  const { site, problems } = readSite(sitePaths(location))
-  // The site's identifier is for real machines, and may call out.
-  const core = await offlineCore(site, { identifier: (params) => params })
+/** Adds to `problems` every mistake in a site's templates and code that can be found without a machine. Loads handlers, but calls none. */
+export async function checkSources(core: InspectedSite, problems: Problems): Promise<CheckResult> {
+  const site = core.site()
   const notes = new Set<string>()
   for (const { place, detail } of await loadSources(site, core)) problems.error(place, detail)
   for (const entry of site.catalogue.entries()) {
@@ -56,7 +51,12 @@ export async function checkSite(location: SiteLocation): Promise<CheckResult> {
   }
 }
 
-async function checkEntry(core: Core, entry: Entry, problems: Problems, notes: Set<string>): Promise<void> {
+async function checkEntry(
+  core: InspectedSite,
+  entry: Entry,
+  problems: Problems,
+  notes: Set<string>,
+): Promise<void> {
   const { site, templates, cells } = core
   const { folder, action, place, symbol } = entry
   const name = `${folder}/${action}${TEMPLATE_SUFFIX}`
@@ -109,7 +109,7 @@ async function checkEntry(core: Core, entry: Entry, problems: Problems, notes: S
 }
 
 /** Where a rendered line came from: the template's line that reads most like it, or else a partial's. */
-function locate({ site, templates }: Core, name: string, rendered: string): Place {
+function locate({ site, templates }: InspectedSite, name: string, rendered: string): Place {
   const { cells } = site().paths
   for (const file of [
     name,

@@ -1,27 +1,25 @@
 import { unescape } from 'node:querystring'
-import type { Appliance } from '../app/appliance.js'
 import { messageOf } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { plural } from '../base/text.js'
-import { describeSource } from '../machines/assignment.js'
-import { lookUp } from '../machines/look-up.js'
-import { missingFilesSentence } from '../site/needed-files.js'
-import type { Site } from '../site/site.js'
-import { Decider, type Decision } from '../dhcp/decide.js'
 import { OPTION, PORT } from '../dhcp/message.js'
+import type { Answer } from '../dhcp/responder.js'
+import { worded } from '../events/sentences.js'
 import type { FirmwareName } from '../http/admin/api-requests.js'
-import { LONGEST_PREVIEW } from '../http/admin/site-routes.js'
 import type { ExplanationView } from '../http/admin/api-types.js'
-import type { Controls } from '../http/admin/controls.js'
+import { LONGEST_PREVIEW } from '../http/admin/site-routes.js'
+import { describeSource, machineName } from '../machines/assignment.js'
+import { lookUp } from '../machines/look-up.js'
 import { ANY, formatIpv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
-import type { Core } from '../app/core.js'
-import { imagineMachine, previewBoot, renderPreview } from './preview.js'
-import { CONFIG_ACTION } from '../switches/cell.js'
+import { missingFilesSentence } from '../site/needed-files.js'
 import type { Facts, Machine } from '../store/records.js'
-import { readOffer } from '../events/stages.js'
-import { discover, simulateClient, type SimulatedClient } from './replay.js'
+import { CONFIG_ACTION } from '../switches/cell.js'
+import type { ZtpOffer } from '../switches/offer.js'
 import { locate, type Location } from './location.js'
+import { imagineMachine, previewBoot, renderPreview } from './preview.js'
+import { discover, simulateClient, type SimulatedClient } from './replay.js'
+import type { InspectedServer, InspectedSite } from './subject.js'
 
 type Step = ExplanationView['steps'][number]
 
@@ -35,16 +33,8 @@ interface Explanation extends Pick<ExplanationView, 'cell' | 'job' | 'script'> {
 const UNKNOWN_MAC = '00:00:5e:00:53:02' as Mac
 
 /** Tells what a machine would get if it booted now, from the code that decides real boots. Changes nothing. */
-export function createExplainer(appliance: Appliance): Controls['explain'] {
-  const { core } = appliance
-  // A real boot remembers that its iPXE is the one that we just handed out. A preview remembers nothing.
-  const afterLoader = new Decider({ ...core, site: () => withChainloadDone(core.site()) })
-  return (name, firmware) => explain(appliance, afterLoader, name, firmware)
-}
-
-async function explain(
-  appliance: Appliance,
-  afterLoader: Decider,
+export async function explain(
+  appliance: InspectedServer,
   name: string,
   firmware: FirmwareName | undefined,
 ): Promise<ExplanationView> {
@@ -78,31 +68,32 @@ async function explain(
       : []),
   ]
 
-  const { steps, facts } = await dhcpSteps(appliance, afterLoader, machine, simulated, where)
+  const { steps, facts, aim } = await dhcpSteps(appliance, machine, simulated, where)
   const explanation: Explanation = { steps, notes, cell: null, job: null, script: null }
   const isSwitch = !firmware && isSwitchPlatform(stated ?? machine.facts.platform)
   const asked = { machine: known, facts: isSwitch ? {} : facts, url: where.url }
   const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || simulated.ipxe !== undefined)
   const { host, rule } = await core.machines.assignmentOf({ ...machine, facts })
   return {
-    name: host?.name ?? (found.machine ? core.eventLog.nameOf(machine) : name),
+    name: host?.name ?? (found.machine ? machineName(core.site(), machine) : name),
     seen: found.machine !== undefined,
     host: host ? describeSource('host', host) : null,
     rule: rule ? describeSource('rule', rule) : null,
     ...(goesOn
-      ? await (isSwitch && where.serving?.dhcp ? withConfig : withChoice)(core, explanation, asked)
+      ? await (isSwitch && where.serving?.dhcp
+          ? withConfig(core, explanation, asked, aim)
+          : withChoice(core, explanation, asked))
       : explanation),
   }
 }
 
 /** Also what we would know of the machine by the end of them, which is what rules are matched against. */
 async function dhcpSteps(
-  { core, decider }: Appliance,
-  afterLoader: Decider,
+  { core, responder }: InspectedServer,
   machine: Machine,
   simulated: SimulatedClient,
   { serving, network }: Location,
-): Promise<{ steps: Step[]; facts: Facts }> {
+): Promise<{ steps: Step[]; facts: Facts; aim?: ZtpOffer['aim'] }> {
   const mac = machine.macs[0] ?? UNKNOWN_MAC
   const factsAfter = (options: SimulatedClient['first']): Facts => ({
     ...machine.facts,
@@ -114,18 +105,19 @@ async function dhcpSteps(
     const why = 'Zygote serves DHCP on no interface; the rest holds if another server sends the machine here'
     return { facts, steps: [{ stage: 'dhcp', gets: 'no answer', why, trouble: false }] }
   }
-  const ask = (by: Decider, options: SimulatedClient['first']): Promise<Decision> => {
+  const ask = (options: SimulatedClient['first'], chainloaded?: boolean): Promise<Answer> => {
     const client = discover(mac, options, network.relayed ? network.subnet.address : ANY)
     const request = dhcp.requestOf(client, { port: PORT.server, unicast: network.relayed })
     return typeof request === 'string'
       ? Promise.resolve({ reason: request })
-      : by.decide({ ...request, preview: true })
+      : responder.peek(request, chainloaded)
   }
 
-  const first = await ask(decider, simulated.first)
+  const first = await ask(simulated.first)
   const steps = [offerStep('dhcp', first)]
   const file = fileOf(first)
-  if (steps[0]?.trouble || !simulated.ipxe || file.endsWith('/')) return { facts, steps }
+  if (steps[0]?.trouble || !simulated.ipxe || file.endsWith('/'))
+    return { facts, steps, aim: first.boot?.switch?.aim }
   const loader = file.replace(/^http:\/\/[^/]+\/loaders\//, '')
   const path = core.loaders.find(unescape(loader))?.path
   steps.push({
@@ -136,29 +128,26 @@ async function dhcpSteps(
   })
   return {
     facts,
-    steps: [...steps, offerStep('ipxe', await ask(afterLoader, simulated.ipxe))],
+    steps: [...steps, offerStep('ipxe', await ask(simulated.ipxe, true))],
   }
 }
 
-function withChainloadDone(site: Site): Site {
-  return { ...site, settings: { ...site.settings, boot: { ...site.settings.boot, chainload: 'auto' } } }
-}
-
-function fileOf({ reply }: Decision): string {
+function fileOf({ reply }: Answer): string {
   return reply?.file || (reply?.options.get(OPTION.bootFile)?.toString().replace(/\0$/, '') ?? '')
 }
 
-function offerStep(stage: string, decision: Decision): Step {
-  const { reply, reason, happening } = decision
+function offerStep(stage: string, answer: Answer): Step {
+  const { reply, reason, boot } = answer
+  const { message, level } =
+    typeof reason === 'string' ? { message: reason, level: undefined } : worded(reason)
+  const isVerb = typeof reason !== 'string' && ['offer', 'proxy-offer', 'ignored'].includes(reason.type)
   const address =
     reply && (reply.yiaddr === ANY ? 'an address from another server' : formatIpv4(reply.yiaddr))
   return {
     stage,
-    gets: [address ?? 'no answer', fileOf(decision) || readOffer({ message: reason }).file]
-      .filter(Boolean)
-      .join(' and '),
-    why: reason.replace(/^(Offered|Answered|Ignored)\b/, (done) => `it would be ${done.toLowerCase()}`),
-    trouble: !reply || happening?.level === 'error',
+    gets: [address ?? 'no answer', fileOf(answer) || boot?.offer.file].filter(Boolean).join(' and '),
+    why: isVerb ? `it would be ${message.charAt(0).toLowerCase()}${message.slice(1)}` : message,
+    trouble: !reply || level === 'error',
   }
 }
 
@@ -168,7 +157,7 @@ interface Asked {
   readonly url: string
 }
 
-async function withChoice(core: Core, explanation: Explanation, asked: Asked): Promise<Explanation> {
+async function withChoice(core: InspectedSite, explanation: Explanation, asked: Asked): Promise<Explanation> {
   try {
     const { caller, reason, notices } = await previewBoot(core, asked)
     const { selected } = caller.boot
@@ -191,16 +180,19 @@ async function withChoice(core: Core, explanation: Explanation, asked: Asked): P
   }
 }
 
-/** A switch's cell is chosen as it is offered its address, and the reason for the offer names it. */
-function withConfig(core: Core, explanation: Explanation, asked: Asked): Promise<Explanation> {
-  const [, aim, cell = null, job] =
-    /, to (install|configure) this .*? as (\S+): (?:job (\d+))?/.exec(explanation.steps[0]?.why ?? '') ?? []
-  const chosen = { ...explanation, cell, job: job === undefined ? null : Number(job) }
-  return aim === 'configure' ? withCell(core, chosen, asked, true) : Promise.resolve(chosen)
+/** A switch's cell is chosen as it is offered its address. */
+function withConfig(
+  core: InspectedSite,
+  explanation: Explanation,
+  asked: Asked,
+  aim: ZtpOffer['aim'],
+): Promise<Explanation> {
+  const chosen = { ...explanation, cell: aim?.cell ?? null, job: aim?.job ?? null }
+  return aim?.installing === false ? withCell(core, chosen, asked, true) : Promise.resolve(chosen)
 }
 
 async function withCell(
-  core: Core,
+  core: InspectedSite,
   explanation: Explanation,
   asked: Asked,
   isSwitch: boolean,

@@ -1,21 +1,20 @@
-import type { Appliance } from '../app/appliance.js'
-import { lookUp, type Found } from '../machines/look-up.js'
-import { serverUrl } from '../site/server-url.js'
 import type { Network } from '../dhcp/network.js'
+import type { Found } from '../machines/look-up.js'
 import { inSubnet } from '../net/ipv4.js'
-import type { Serving } from '../app/served-link.js'
+import { serverUrl } from '../site/server-url.js'
+import type { InspectedLink, InspectedServer } from './subject.js'
 
 /** Where a machine's requests would arrive. */
 export interface Location {
   /** Undefined if no interface is being served. */
-  readonly serving: Serving | undefined
+  readonly serving: InspectedLink['serving']
   readonly network: Network | undefined
   /** Nothing says which of several networks it is on. */
   readonly guessed: boolean
   readonly url: string
 }
 
-export function locate({ core, links, networks, http }: Appliance, found?: Found): Location {
+export function locate({ core, links, networks, http }: InspectedServer, found?: Found): Location {
   const holding = [found?.machine?.ip, found?.host?.ip].flatMap((ip) =>
     networks.all.filter(({ subnet }) => ip !== undefined && inSubnet(subnet, ip)),
   )
@@ -32,9 +31,4 @@ export function locate({ core, links, networks, http }: Appliance, found?: Found
       ? link.urls(serving.link.cidr.address).url
       : serverUrl(core.site().settings.http, '127.0.0.1', http.port),
   }
-}
-
-export async function urlFor(appliance: Appliance, name: string | undefined): Promise<string> {
-  const found = name === undefined ? undefined : await lookUp(appliance.core, name, { unseenMac: true })
-  return locate(appliance, found).url
 }

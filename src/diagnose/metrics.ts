@@ -1,10 +1,9 @@
 import { Counter, Gauge, Registry } from 'prom-client'
-import type { Appliance } from '../app/appliance.js'
 import { packageVersion } from '../base/package-info.js'
 import { SECOND } from '../base/time.js'
-import { EVENT_KINDS } from '../events/event-log.js'
-import { STAGE_KINDS, stageOf, STAGES } from '../events/stages.js'
+import { EVENT_KINDS, STAGE_KINDS, stageOf, STAGES } from '../events/kinds.js'
 import { linkView, poolViews } from './status.js'
+import type { InspectedServer } from './subject.js'
 
 type Sample = readonly [labels: Record<string, string>, value: number]
 type Add = (name: string, help: string, samples: number | readonly Sample[]) => void
@@ -22,7 +21,7 @@ function tally(known: readonly string[], seen: readonly string[]): Record<string
 
 /** Prometheus's text format. Between scrapes only plain numbers are kept, which costs a boot next to nothing. */
 export async function metricsOf(
-  appliance: Appliance,
+  appliance: InspectedServer,
   startedAt: number,
   events: ReadonlyMap<string, number>,
 ): Promise<{ type: string; text: string }> {
@@ -72,7 +71,7 @@ export async function metricsOf(
   return { type: registry.contentType, text: await registry.metrics() }
 }
 
-async function addStored(appliance: Appliance, add: Add): Promise<void> {
+async function addStored(appliance: InspectedServer, add: Add): Promise<void> {
   const { store } = appliance.core
   const [machines, last, open, pools] = await Promise.all([
     store.machines(),

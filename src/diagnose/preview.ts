@@ -1,20 +1,20 @@
 import { ZygoteError } from '../base/errors.js'
 import { defined, type Params } from '../base/params.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import type { BootPlan } from '../boot/boots.js'
+import type { BootPlan } from '../boot/decide.js'
 import { withSku } from '../machines/facts.js'
 import { nameHint } from '../machines/name-warning.js'
-import { serverUrl } from '../site/server-url.js'
-import { DEFAULT_PORT } from '../site/settings.js'
-import type { Site } from '../site/site.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
 import type { CellRequest } from '../render/cells.js'
 import { PLAIN_TEXT, type Rendered } from '../render/handler.js'
+import { serverUrl } from '../site/server-url.js'
+import { DEFAULT_PORT } from '../site/settings.js'
+import type { Site } from '../site/site.js'
 import type { Facts, Machine } from '../store/records.js'
-import { PLATFORMS } from '../switches/platforms.js'
-import type { Core } from '../app/core.js'
 import { CONFIG_ACTION, SwitchCell } from '../switches/cell.js'
+import { PLATFORMS } from '../switches/platforms.js'
+import type { InspectedSite } from './subject.js'
 
 // Addresses that RFC 5737 and RFC 7042 set aside for examples.
 const EXAMPLE_SERVER = '192.0.2.1'
@@ -62,7 +62,7 @@ export function exampleUrl({ settings, networks }: Site): string {
 
 /** A machine as it is known, or as it would be if it booted. Stores nothing. */
 export async function imagineMachine(
-  { machines, store, site }: Core,
+  { machines, store, site }: InspectedSite,
   name: string | undefined,
 ): Promise<Machine> {
   if (name === undefined)
@@ -93,17 +93,18 @@ export async function imagineMachine(
 
 /** What /chain would decide now. */
 export async function previewBoot(
-  core: Core,
+  core: InspectedSite,
   { machine: name, facts, params }: Omit<PreviewRequest, 'target'>,
 ): Promise<BootPlan> {
   const known = await imagineMachine(core, name)
   const { platform } = await core.machines.assignmentOf(known)
-  const stated = platform === 'onie' && isSwitchPlatform(known.facts.platform) ? undefined : platform
+  const stated =
+    platform && PLATFORMS[platform].installer && isSwitchPlatform(known.facts.platform) ? undefined : platform
   const machine = { ...known, facts: { ...known.facts, ...defined({ platform: stated }), ...facts } }
   const blanks = Object.entries(BLANKS).filter(
     ([key]) => name === undefined && !(key.replace('-', '_') in machine.facts),
   )
-  const plan = await core.boots.preview(machine, {
+  const plan = await core.boots.planFor(machine, {
     mac: machine.macs[0],
     ip: machine.ip,
     facts: {},
@@ -113,24 +114,25 @@ export async function previewBoot(
 }
 
 /** The request that a machine would make for a cell, if it booted now. */
-export async function previewRequest(core: Core, asked: PreviewRequest): Promise<CellRequest> {
+export async function previewRequest(core: InspectedSite, asked: PreviewRequest): Promise<CellRequest> {
   return (await prepare(core, asked)).request
 }
 
 /** What a machine would get. For a switch that is the configuration as it is sent, or `<cell>/<platform>` for its first file. */
-export async function renderPreview(core: Core, asked: PreviewRequest): Promise<Rendered> {
+export async function renderPreview(core: InspectedSite, asked: PreviewRequest): Promise<Rendered> {
   const { request, cell } = await prepare(core, asked)
   const { action } = request
   if (!cell || (action !== CONFIG_ACTION && action !== cell.context.platform.name))
     return core.cells.render(request)
-  if (action === 'onie' && !cell.hasOverride)
-    throw new ZygoteError('ONIE gets the image itself, so there is nothing to render.', 'missing')
+  const { installer, title } = cell.context.platform
+  if (installer && action !== CONFIG_ACTION && !cell.hasOverride)
+    throw new ZygoteError(`${title} gets the image itself, so there is nothing to render.`, 'missing')
   const text = action === CONFIG_ACTION ? await cell.config() : (await cell.first()).text
   return { status: 200, headers: { 'content-type': PLAIN_TEXT }, body: Buffer.from(text) }
 }
 
 async function prepare(
-  core: Core,
+  core: InspectedSite,
   asked: PreviewRequest,
 ): Promise<{ request: CellRequest; cell?: SwitchCell }> {
   const { catalogue } = core.site()
@@ -152,9 +154,9 @@ async function prepare(
   const isConfigOnly = !core.cells.has(folder, entry.action) && core.cells.has(folder, CONFIG_ACTION)
   const action = rest.join('/') || (isConfigOnly ? CONFIG_ACTION : entry.action)
   const url = asked.url ?? exampleUrl(core.site())
-  const common = { request: { ...route, ...asked.params }, caller, url, preview: true }
+  const common = { request: { ...route, ...asked.params }, caller, url }
   const platform = [action, caller.machine?.facts.platform].find(isSwitchPlatform)
   if (!platform) return { request: { ...common, folder, action } }
-  const cell = new SwitchCell(core, { ...common, entry, platform: PLATFORMS[platform] })
+  const cell = new SwitchCell(core, { ...common, entry, platform: PLATFORMS[platform], preview: true })
   return { request: { ...common, folder, action, values: cell.values() }, cell }
 }

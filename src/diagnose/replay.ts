@@ -1,8 +1,9 @@
-import { architectureSpellings } from '../boot/firmware.js'
 import { readClient, type Client } from '../dhcp/client.js'
 import { OP, OPTION, TYPE } from '../dhcp/message.js'
+import type { BootOffer } from '../events/event.js'
+import { bootOfferOf } from '../events/stored.js'
 import type { FirmwareName } from '../http/admin/api-requests.js'
-import { readOffer } from '../events/stages.js'
+import { architectureSpellings } from '../machines/architectures.js'
 import { ANY, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { subOption } from '../net/tlv.js'
@@ -46,13 +47,11 @@ function rememberedOptions({ vendor_class, user_class }: Facts): Options {
 }
 
 /** How its last boot began. The machine's record has only what iPXE, or an installer, said afterwards. */
-function firstClient(history: readonly MachineEvent[]): string {
-  const clients = history.flatMap((event) => (event.kind === 'offer' && readOffer(event).client) || [])
-  return (
-    clients.findLast((client) => !client.startsWith('iPXE') || client.includes('lacks')) ??
-    clients.at(-1) ??
-    ''
-  )
+function firstClient(history: readonly MachineEvent[]): BootOffer['client'] | undefined {
+  const clients = history
+    .flatMap((event) => bootOfferOf(event) ?? [])
+    .flatMap(({ client, file }) => (file ? [client] : []))
+  return clients.findLast((client) => client !== 'ipxe') ?? clients.at(-1)
 }
 
 export function simulateClient(
@@ -69,12 +68,13 @@ export function simulateClient(
   // The table lists an architecture's code for PXE first, and that for HTTP boot last.
   const codes = architectureSpellings({ platform, arch }).map(Number).filter(Number.isInteger)
   const [pxe = 7, http = 16] = [codes[0], codes.at(-1)]
-  const before = chosen ? '' : firstClient(history)
-  const first = before.startsWith('iPXE')
-    ? ipxeOptions(pxe, before.includes('lacks') ? 'limited' : 'capable')
-    : chosen === 'uefi-http' || before.includes('HTTP boot')
-      ? firmwareOptions(http, 'HTTPClient')
-      : firmwareOptions(pxe)
+  const before = chosen ? undefined : firstClient(history)
+  const first =
+    before === 'ipxe' || before === 'limited-ipxe'
+      ? ipxeOptions(pxe, before === 'ipxe' ? 'capable' : 'limited')
+      : chosen === 'uefi-http' || before === 'http'
+        ? firmwareOptions(http, 'HTTPClient')
+        : firmwareOptions(pxe)
   return { first, ipxe: ipxeOptions(pxe, 'capable'), assumed: !chosen && facts.platform === undefined }
 }
 

@@ -1,19 +1,18 @@
-import type { Appliance } from '../app/appliance.js'
 import { packageVersion } from '../base/package-info.js'
-import { formatProblem } from '../site/problems.js'
 import type { Network } from '../dhcp/network.js'
 import { relayedMode } from '../dhcp/networks.js'
 import type { LinkView, PoolView, StatusView } from '../http/admin/api-types.js'
 import { isoTime } from '../http/admin/views.js'
 import { formatCidr, formatIpv4, formatRange, formatSubnet, ipv4 } from '../net/ipv4.js'
-import type { ServedLink } from '../app/served-link.js'
+import { formatProblem } from '../site/problems.js'
 import type { Lease } from '../store/records.js'
 import { diskView, loaderViews } from './resources.js'
+import type { InspectedLink, InspectedServer } from './subject.js'
 
 /** In a larger pool, reserved addresses are not worth a walk through it. */
 const LARGEST_WALKED = 2 ** 17
 
-export async function statusOf(appliance: Appliance, startedAt: number): Promise<StatusView> {
+export async function statusOf(appliance: InspectedServer, startedAt: number): Promise<StatusView> {
   const { core, links, live, http, libc } = appliance
   const { paths } = core.site()
   return {
@@ -33,7 +32,7 @@ export async function statusOf(appliance: Appliance, startedAt: number): Promise
   }
 }
 
-export function linkView({ name, serving, urls }: ServedLink): LinkView {
+export function linkView({ name, serving, urls }: InspectedLink): LinkView {
   const { link, dhcp, syslog } = serving ?? {}
   return {
     name,
@@ -51,7 +50,7 @@ export function linkView({ name, serving, urls }: ServedLink): LinkView {
 }
 
 /** Of the networks on which we hand out addresses. */
-export async function poolViews({ core, networks, links }: Appliance): Promise<PoolView[]> {
+export async function poolViews({ core, networks, links }: InspectedServer): Promise<PoolView[]> {
   const modeOf = (network: Network): string | undefined =>
     network.relayed
       ? relayedMode(network)

@@ -1,14 +1,14 @@
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { HOUR, type Clock } from '../base/time.js'
-import type { Happening, EventLog } from './event-log.js'
-import type { Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { STAGE_KINDS, stageOf } from './stages.js'
-import { LEAST_PATIENCE, stallMessage, waitOf } from './waits.js'
+import type { EventLog } from './event-log.js'
+import { STAGE_KINDS, stageOf } from './kinds.js'
+import { LEAST_PATIENCE } from './steps.js'
+import { waitOf } from './waits.js'
 
 export interface StallWatchOptions {
-  readonly store: Store
+  readonly store: Pick<Store, 'machine' | 'events' | 'lastEvents'>
   readonly eventLog: EventLog
   readonly log: Logger
   readonly clock: Clock
@@ -29,7 +29,9 @@ export class StallWatch {
   private resumed = false
 
   constructor(private readonly deps: StallWatchOptions) {
-    this.stopListening = deps.eventLog.listen((happening, machine) => this.saw(happening, machine))
+    this.stopListening = deps.eventLog.listen((event, machine) => {
+      if (machine && event.kind !== 'stall' && stageOf(event)) this.watch(machine.id, deps.clock())
+    })
     this.timer = setInterval(() => {
       this.looking ??= this.look()
         .catch((error: unknown) =>
@@ -43,10 +45,6 @@ export class StallWatch {
     this.stopListening()
     clearInterval(this.timer)
     await this.looking
-  }
-
-  private saw(happening: Happening, machine: Machine | undefined): void {
-    if (machine && happening.kind !== 'stall' && stageOf(happening)) this.watch(machine.id, this.deps.clock())
   }
 
   private watch(id: string, since: number): void {
@@ -75,8 +73,8 @@ export class StallWatch {
     const [machine, history] = await Promise.all([store.machine(id), store.events(id)])
     const wait = machine && waitOf(machine, history)
     // If it is due again, it has moved on while we were reading.
-    if (!wait || wait.told || this.due.has(id)) return
+    if (!wait || wait.recorded || this.due.has(id)) return
     if (clock() < wait.since + wait.patience) this.due.set(id, wait.since + wait.patience)
-    else eventLog.record(machine, { kind: 'stall', level: 'warn', message: stallMessage(wait) })
+    else eventLog.record(machine, { type: 'stall', step: wait.step })
   }
 }

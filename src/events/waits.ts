@@ -1,102 +1,19 @@
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import { MINUTE, SECOND } from '../base/time.js'
+import { MINUTE } from '../base/time.js'
 import { BUILT_IN } from '../site/catalogue.js'
 import type { Machine, MachineEvent } from '../store/records.js'
-import { readOffer, stageOf } from './stages.js'
-
-/** A step that should follow another, and what it usually means when it does not. */
-export interface Step {
-  /** Completes "Waiting for …". */
-  readonly awaited: string
-  readonly patience: number
-  readonly symptom: string
-  readonly cause: string
-}
-
-const STEPS = {
-  dhcp: {
-    awaited: 'its first DHCP request',
-    patience: 10 * MINUTE,
-    symptom: 'it was powered on but never asked for an address',
-    cause: 'it did not start, network boot is off in its firmware, or its cable leads to another network',
-  },
-  request: {
-    awaited: 'it to request the address that it was offered',
-    patience: 15 * SECOND,
-    symptom: 'it was offered an address but never requested it',
-    cause:
-      "it took another DHCP server's offer, or ours does not reach it (a firewall, DHCP snooping or a relay). `zygote doctor` looks for other servers",
-  },
-  proxy: {
-    awaited: 'it to get an address from the other DHCP server and fetch its boot file',
-    patience: 45 * SECOND,
-    symptom: 'it was told its boot file by proxy but never fetched it',
-    cause:
-      'the other DHCP server gave it no address or a boot file of its own, or a firewall blocks UDP 4011, TFTP or HTTP',
-  },
-  file: {
-    awaited: 'a boot file that Zygote does not have',
-    patience: 15 * SECOND,
-    symptom: 'it got an address but no boot file',
-    cause: 'the loader for its firmware is missing. `zygote loaders list` shows which are there',
-  },
-  tftp: {
-    awaited: 'it to fetch its boot file by TFTP',
-    patience: 30 * SECOND,
-    symptom: 'it got an address but never fetched its boot file',
-    cause: 'a firewall blocks TFTP (UDP 69). `zygote doctor` reads the firewall and tries a fetch',
-  },
-  http: {
-    awaited: 'it to fetch its boot file by HTTP',
-    patience: 45 * SECOND,
-    symptom: 'it got an address but never fetched its boot file',
-    cause:
-      'a firewall blocks the HTTP port, or http.url or BOOT_SERVER names a host that it cannot reach or resolve',
-  },
-  ipxe: {
-    awaited: 'iPXE to start and ask for an address',
-    patience: 45 * SECOND,
-    symptom: 'it fetched the loader but iPXE never came back',
-    cause:
-      'Secure Boot refused the loader (set boot.secure_boot), this build of iPXE cannot drive the adapter (boot.snponly chooses between two), or the switch port is slow to forward (turn on PortFast)',
-  },
-  chain: {
-    awaited: 'iPXE to say which machine it is',
-    patience: 30 * SECOND,
-    symptom: 'it fetched the entry script but never asked for its menu',
-    cause:
-      'http.url or BOOT_SERVER names a host that it cannot reach or resolve. Its console shows the error',
-  },
-  cell: {
-    awaited: 'it to fetch its cell',
-    patience: 30 * SECOND,
-    symptom: 'it was sent to a cell but never fetched it',
-    cause: 'it was switched off, or its iPXE could not run the menu script. Its console shows the error',
-  },
-  firstFile: {
-    awaited: 'the switch to fetch its first file',
-    patience: 5 * MINUTE,
-    symptom: 'it got an address but never fetched its first file',
-    cause:
-      'it has a saved configuration or ZTP is off, or it cannot reach the HTTP or TFTP port. Its console shows which',
-  },
-  config: {
-    awaited: 'its bootstrap to fetch the image or the configuration',
-    patience: 15 * MINUTE,
-    symptom: 'it fetched its bootstrap but never its configuration',
-    cause: 'the switch refused the script, or the script failed. Its console or syslog shows which',
-  },
-} as const satisfies Record<string, Step>
-
-export const LEAST_PATIENCE: number = Math.min(...Object.values(STEPS).map(({ patience }) => patience))
+import { stageOf } from './kinds.js'
+import { STEPS, type Step, type StepName } from './steps.js'
+import { bootOfferOf, fieldsOf } from './stored.js'
 
 /** A lease this long after an offer belongs to another exchange. */
 const SAME_EXCHANGE_MS = MINUTE
 
 export interface Wait extends Step {
+  readonly step: StepName
   readonly since: number
   /** The history has a `stall` event for it already. */
-  readonly told: boolean
+  readonly recorded: boolean
 }
 
 /** What a machine with this history should do next. Undefined if it owes nothing. */
@@ -106,54 +23,44 @@ export function waitOf(
 ): Wait | undefined {
   const staged = history.filter(stageOf)
   const steps = staged.filter(({ kind }) => kind !== 'stall')
-  const last = steps.at(-1)
-  const step = last && (isSwitchPlatform(facts.platform) ? switchStepAfter : stepAfter)(last, steps.at(-2))
-  return step && { ...step, since: last.at, told: staged.at(-1) !== last }
+  const [last, before] = [steps.at(-1), steps.at(-2)]
+  if (!last) return undefined
+  const offer = before && last.at - before.at < SAME_EXCHANGE_MS ? before : undefined
+  const step = (isSwitchPlatform(facts.platform) ? switchStepAfter : stepAfter)(last, offer)
+  return step && { ...STEPS[step], step, since: last.at, recorded: staged.at(-1) !== last }
 }
 
-export function stallMessage({ symptom, cause }: Step): string {
-  return `Stalled: ${symptom}. Usually ${cause}.`
-}
-
-function stepAfter(last: MachineEvent, before: MachineEvent | undefined): Step | undefined {
+function stepAfter(last: MachineEvent, offer: MachineEvent | undefined): StepName | undefined {
+  const fields = fieldsOf(last)
   switch (last.kind) {
     case 'power':
-      return /network|Wake-on-LAN/.test(last.message) ? STEPS.dhcp : undefined
+      return fields.netboot === false ? undefined : 'dhcp'
     case 'offer':
-      return readOffer(last).proxy ? STEPS.proxy : STEPS.request
-    case 'lease':
-      return isOfferOf(last, before) ? fetchAfter(before) : undefined
+      return fields.type === 'proxy-offer' ? 'proxy' : 'request'
+    case 'lease': {
+      const { file, trouble } = bootOfferOf(offer) ?? {}
+      if (file === undefined) return trouble && 'file'
+      return /^https?:/.test(file) ? 'http' : 'tftp'
+    }
     case 'loader':
-      return STEPS.ipxe
+      return 'ipxe'
     case 'script':
-      return STEPS.chain
+      return 'chain'
     case 'menu':
     case 'started':
-      return leadsToCell(last) ? STEPS.cell : undefined
+      return isCell(fields.selected ?? fields.cell) ? 'cell' : undefined
     default:
       return undefined
   }
 }
 
 /** A switch may take many minutes over an image, and says nothing meanwhile. */
-function switchStepAfter(last: MachineEvent, before: MachineEvent | undefined): Step | undefined {
-  if (last.kind === 'offer') return STEPS.request
-  if (last.kind === 'lease')
-    return isOfferOf(last, before) && readOffer(before).file ? STEPS.firstFile : undefined
-  return last.kind === 'script' && last.message.includes('the bootstrap') ? STEPS.config : undefined
+function switchStepAfter(last: MachineEvent, offer: MachineEvent | undefined): StepName | undefined {
+  if (last.kind === 'offer') return 'request'
+  if (last.kind === 'lease') return bootOfferOf(offer)?.file ? 'firstFile' : undefined
+  return fieldsOf(last).type === 'bootstrap' ? 'config' : undefined
 }
 
-function isOfferOf(lease: MachineEvent, before: MachineEvent | undefined): before is MachineEvent {
-  return before?.kind === 'offer' && lease.at - before.at < SAME_EXCHANGE_MS
-}
-
-function fetchAfter(offer: MachineEvent): Step | undefined {
-  const { file } = readOffer(offer)
-  if (file === undefined) return offer.level === 'error' ? STEPS.file : undefined
-  return /^https?:/.test(file) ? STEPS.http : STEPS.tftp
-}
-
-function leadsToCell({ message }: MachineEvent): boolean {
-  const symbol = /^(?:Sent to |Started job \d+ \()([^\s:)]+)/.exec(message)?.[1]
+function isCell(symbol: string | undefined): boolean {
   return symbol !== undefined && !symbol.startsWith('submenu-') && !BUILT_IN.some((own) => own === symbol)
 }

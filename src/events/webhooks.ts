@@ -4,14 +4,18 @@ import { LRUCache } from 'lru-cache'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Secrets } from '../base/hidden.js'
 import type { Logger } from '../base/log.js'
+import { withStrings } from '../base/params.js'
 import { reveal } from '../base/secret.js'
 import { plural } from '../base/text.js'
 import { SECOND, type Clock } from '../base/time.js'
-import type { EventKind, Happening, EventLog } from './event-log.js'
+import { httpCall } from '../net/http-client.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Webhook, WebhookEvent } from '../site/webhooks.js'
-import { httpCall } from '../net/http-client.js'
 import type { Job, Machine } from '../store/records.js'
+import type { WordedEvent } from './event.js'
+import type { EventLog } from './event-log.js'
+import type { EventKind } from './kinds.js'
+import { worded } from './sentences.js'
 
 export interface WebhooksOptions {
   readonly site: CurrentSite
@@ -60,7 +64,7 @@ export class Webhooks {
   private readonly stopListening: () => void
 
   constructor(private readonly deps: WebhooksOptions) {
-    this.stopListening = deps.eventLog.listen((happening, machine) => this.saw(happening, machine))
+    this.stopListening = deps.eventLog.listen((event, machine, job) => this.saw(event, machine, job))
   }
 
   /** Gives what is waiting one last try, for at most `graceMs`. */
@@ -72,18 +76,27 @@ export class Webhooks {
     clearTimeout(deadline)
   }
 
-  private saw({ kind, message, job }: Happening, machine: Machine | undefined): void {
+  private saw(
+    { kind, message, data }: WordedEvent,
+    machine: Machine | undefined,
+    job: Job | undefined,
+  ): void {
     if (this.deps.site().settings.webhooks.length === 0) return
     if (machine && kind === 'new') (this.unnamed ??= new LRUCache({ max: 10_000 })).set(machine.id, true)
     if (kind !== 'new' && machine?.facts.sku !== undefined && this.unnamed?.delete(machine.id))
-      this.post('machine.identified', `Identified as ${machine.facts.sku}`, machine, undefined)
+      this.post(
+        'machine.identified',
+        worded({ type: 'identified', sku: machine.facts.sku }),
+        machine,
+        undefined,
+      )
     const event = EVENTS[kind]
-    if (event) this.post(event, message, machine, job)
+    if (event) this.post(event, { message, data }, machine, job)
   }
 
   private post(
     event: WebhookEvent,
-    message: string,
+    { message, data }: Pick<WordedEvent, 'message' | 'data'>,
     machine: Machine | undefined,
     job: Job | undefined,
   ): void {
@@ -95,7 +108,8 @@ export class Webhooks {
     const name = machine ? eventLog.nameOf(machine) : (job?.target ?? '')
     const text = `${name}: ${secrets.hide(message)}`.replaceAll('<', '‹')
     const at = new Date(clock()).toISOString()
-    const body = JSON.stringify({ id, event, at, text, ...describe(machine, job) })
+    const fields = withStrings({ message, data }, (own) => secrets.hide(own))
+    const body = JSON.stringify({ id, event, at, text, ...fields, ...describe(machine, job) })
     for (const hook of hooks) this.enqueue({ hook, event, id, body }, MOST_WAITING[job ? 'job' : 'machine'])
   }
 

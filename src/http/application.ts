@@ -1,25 +1,28 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { messageOf, ZygoteError } from '../base/errors.js'
-import { serverUrl } from '../site/server-url.js'
-import type { Site } from '../site/site.js'
 import type { UpstreamCache } from '../download/cache.js'
 import type { Libc } from '../net/libc.js'
-import type { Core } from '../app/core.js'
-import type { AdminOptions } from './admin/admin.js'
+import { serverUrl } from '../site/server-url.js'
+import type { Site } from '../site/site.js'
+import type { AdminServices } from './admin/services.js'
 import { bootRoutes } from './boot/boot-routes.js'
-import { logExchange } from './server/debug.js'
-import type { Route } from './server/exchange.js'
 import { fileRoutes } from './boot/file-routes.js'
 import { jobRoutes } from './boot/job-routes.js'
 import { createLastErrors } from './boot/last-errors.js'
+import type { BootServices } from './boot/services.js'
+import { ztpRoutes } from './boot/switch-routes.js'
+import { upstreamRoutes } from './boot/upstream-routes.js'
 import { BodyWriter } from './server/body-writer.js'
+import { logExchange } from './server/debug.js'
+import type { Route } from './server/exchange.js'
 import { clientOf } from './server/request.js'
 import { send, statusOf } from './server/respond.js'
 import { isAdministrative, targetOf } from './server/target.js'
-import { upstreamRoutes } from './boot/upstream-routes.js'
-import { ztpRoutes } from './boot/switch-routes.js'
 
-export interface ApplicationOptions extends AdminOptions {
+export interface ApplicationOptions {
+  readonly services: BootServices
+  readonly admin: AdminServices
+  readonly token: string
   readonly cache: UpstreamCache
   readonly libc: Libc | undefined
   /** What keeps the server from doing its whole job; empty if nothing does. */
@@ -30,7 +33,7 @@ const PLAIN_HOST = /^[a-z0-9.-]{1,253}(:\d{1,5})?$/i
 
 /** The boot routes are plain functions, because Express would cost them most of their speed. It serves administration. */
 export function httpApplication(options: ApplicationOptions): RequestListener {
-  const { core, cache, troubles } = options
+  const { services, cache, troubles } = options
   const errors = createLastErrors()
   const health: Route = {
     methods: ['GET'],
@@ -41,20 +44,20 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
   }
   const routes = new Map(
     Object.entries({
-      ...bootRoutes(core, errors),
-      ...jobRoutes(core, errors),
-      ...fileRoutes(core),
-      ...ztpRoutes(core),
-      ...upstreamRoutes(core, cache),
+      ...bootRoutes(services, errors),
+      ...jobRoutes(services, errors),
+      ...fileRoutes(services),
+      ...ztpRoutes(services),
+      ...upstreamRoutes(services, cache),
       healthz: health,
     }),
   )
   // Loaded on first use, which takes Express out of the time to start.
   let admin: Promise<RequestListener> | undefined
   const loadAdmin = async (): Promise<RequestListener> =>
-    (await import('./admin/admin.js')).adminApplication(options)
+    (await import('./admin/admin.js')).adminApplication(options.admin, options.token)
   const bodyWriter = new BodyWriter(options.libc)
-  const baseUrl = baseUrlFinder(core)
+  const baseUrl = baseUrlFinder(services)
   const debug = process.env.DEBUG !== undefined
 
   const dispatch = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
@@ -82,10 +85,10 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
   }
 
   return (request, response) => {
-    if (debug) logExchange(request, response, core.log)
+    if (debug) logExchange(request, response, services.log)
     dispatch(request, response).catch((error: unknown) => {
       if (!(error instanceof ZygoteError))
-        core.log.error(
+        services.log.error(
           {},
           `${request.method ?? ''} /${targetOf(request).segment} failed: ${messageOf(error)}`,
         )
@@ -96,7 +99,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
 }
 
 /** The name that the client reached us by is one that it can reach us by again. */
-function baseUrlFinder({ site }: Core): (request: IncomingMessage) => string {
+function baseUrlFinder({ site }: BootServices): (request: IncomingMessage) => string {
   let last:
     { readonly site: Site; readonly host: string; readonly port: number; readonly url: string } | undefined
   return ({ headers: { host = '' }, socket }) => {

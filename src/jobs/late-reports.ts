@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache'
+import { sameSecret } from '../base/token.js'
+import type { EventLog } from '../events/event-log.js'
 import type { Job } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { sameSecret } from '../base/token.js'
 import type { Report } from './job-states.js'
-import type { EventLog } from '../events/event-log.js'
 import { tokenOwner } from './tokens.js'
 
 const MOST_KEPT = 10_000
@@ -21,7 +21,7 @@ export class LateReports {
     private readonly eventLog: EventLog,
     private readonly report: (job: Job, report: Report) => Promise<unknown>,
   ) {
-    store.peers?.onHealthy(() => void this.deliver()?.catch(() => undefined))
+    store.peers.onHealthy(() => void this.deliver()?.catch(() => undefined))
   }
 
   /** The token is checked on delivery. The first outcome stands. */
@@ -29,8 +29,11 @@ export class LateReports {
     const owner = tokenOwner(token)
     if (!owner || !('job' in owner) || this.waiting.has(token)) return
     this.waiting.set(token, { id: owner.job, report })
-    const message = `Will be marked ${report.outcome} once that can be stored${report.message ? `: ${report.message}` : ''}`
-    this.eventLog.record(`job ${owner.job}`, { kind: 'note', level: 'warn', message })
+    this.eventLog.record(`job ${owner.job}`, {
+      type: 'late-report',
+      outcome: report.outcome,
+      message: report.message,
+    })
   }
 
   /** Undefined if nothing waits. Rejects if the store is still away. */

@@ -1,28 +1,22 @@
 import { ZygoteError } from '../base/errors.js'
 import type { Clock } from '../base/time.js'
+import type { EventLog } from '../events/event-log.js'
+import type { Machines, Named } from '../machines/machines.js'
+import { nameWarning } from '../machines/name-warning.js'
 import { DEFAULT_ATTEMPTS } from '../site/catalogue.js'
+import { missingFilesSentence } from '../site/needed-files.js'
 import type { JobRequest } from '../site/queue-file.js'
 import type { CurrentSite } from '../site/site.js'
 import { isOpen, type Job } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import {
-  couldBeShared,
-  describeJob,
-  ended,
-  inQueueOrder,
-  isActive,
-  requeued,
-  type Report,
-} from './job-states.js'
+import { couldBeShared, ended, inQueueOrder, isActive, requeued, type Report } from './job-states.js'
 import { LateReports } from './late-reports.js'
-import type { Machines, Named } from '../machines/machines.js'
-import { missingFilesSentence } from '../site/needed-files.js'
-import { nameWarning } from '../machines/name-warning.js'
-import type { Happening, EventLog } from '../events/event-log.js'
 
 export const LONGEST_QUEUE = 10_000
 const LONGEST_NAME = 255
 const MOST_WARNINGS = 20
+
+type QueueEvent = 'job-queued' | 'job-removed' | 'job-retried' | 'job-skipped'
 
 export interface Queued {
   readonly jobs: readonly Job[]
@@ -83,16 +77,12 @@ export class Queues {
     }
 
     const jobs = await store.addJobs(drafts)
-    for (const job of jobs)
-      this.record(targets.get(job.target)?.named, job, {
-        kind: 'queued',
-        message: `Queued ${describeJob(job)}`,
-      })
+    for (const job of jobs) this.record(targets.get(job.target)?.named, job, 'job-queued')
     const warnings: string[] = []
     const warn = (who: string, message: string | undefined): void => {
       if (message === undefined) return
       warnings.push(message)
-      eventLog.record(who, { kind: 'note', level: 'warn', message })
+      eventLog.record(who, { type: 'note', level: 'warn', text: message })
     }
     for (const [name, { named }] of targets) {
       // The jobs are stored. An error now would have them queued a second time.
@@ -156,19 +146,19 @@ export class Queues {
         'missing',
       )
     const named = await this.deps.machines.resolve(removed.pin ?? removed.key).catch(() => undefined)
-    this.record(named, removed, { kind: 'queue', message: `Removed ${describeJob(removed)}` })
+    this.record(named, removed, 'job-removed')
     return removed
   }
 
   clear(name: string): Promise<Job[]> {
-    return this.change(name, 'Removed', (queue) =>
+    return this.change(name, 'job-removed', (queue) =>
       queue.map((job) => ({ ...job, state: 'removed', endedAt: this.deps.clock() })),
     )
   }
 
   /** Gives the failed or running job at the front all its attempts again. */
   retry(name: string): Promise<Job[]> {
-    return this.change(name, 'Will retry', ([front]) => {
+    return this.change(name, 'job-retried', ([front]) => {
       if (front && front.state !== 'queued') return [requeued(front)]
       throw new ZygoteError(`The queue of ${name} is not held, so there is nothing to retry.`, 'conflict')
     })
@@ -176,7 +166,7 @@ export class Queues {
 
   /** Drops the job at the front, whatever its state. */
   skip(name: string): Promise<Job[]> {
-    return this.change(name, 'Skipped', ([front]) => {
+    return this.change(name, 'job-skipped', ([front]) => {
       if (front) return [{ ...front, state: 'skipped', endedAt: this.deps.clock() }]
       throw new ZygoteError(`The queue of ${name} is empty, so there is nothing to skip.`, 'conflict')
     })
@@ -189,24 +179,29 @@ export class Queues {
       isActive(current) && current.boot?.token === boot?.token ? ended(current, report, clock()) : undefined,
     )
     if (!job) return store.job(id)
-    // The outcome is stored, so it must not be refused for want of a name to tell it under.
+    // The outcome is stored, so it must not be refused for want of a name to record it under.
     const machine = await store.machine(job.machine ?? '').catch(() => undefined)
-    eventLog.record(machine ?? job.target, outcomeOf(job))
+    const { outcome, message } = report
+    eventLog.record(
+      machine ?? job.target,
+      { type: 'job-ended', job: id, cell: job.cell, outcome, message },
+      job,
+    )
     return job
   }
 
-  private async change(name: string, verb: string, change: (queue: Job[]) => Job[]): Promise<Job[]> {
+  private async change(name: string, type: QueueEvent, change: (queue: Job[]) => Job[]): Promise<Job[]> {
     const named = await this.deps.machines.resolve(name)
     const jobs = await this.deps.store.changeQueue(named.queue, (open) =>
       change(inQueueOrder(open, named.queue.machine)),
     )
-    for (const job of jobs) this.record(named, job, { kind: 'queue', message: `${verb} ${describeJob(job)}` })
+    for (const job of jobs) this.record(named, job, type)
     return jobs
   }
 
-  private record(named: Named | undefined, job: Job, happening: Happening): void {
+  private record(named: Named | undefined, job: Job, type: QueueEvent): void {
     const machine = named?.machines.length === 1 ? named.machines[0] : undefined
-    this.deps.eventLog.record(machine ?? job.target, { ...happening, job })
+    this.deps.eventLog.record(machine ?? job.target, { type, job: job.id, cell: job.cell }, job)
   }
 }
 
@@ -226,11 +221,4 @@ function filing({ key, machines }: Named): Pick<Job, 'key' | 'pin'> {
   return only && machines.length === 1 && (couldBeShared(only, key) || key === only.id)
     ? { key, pin: only.id }
     : { key }
-}
-
-function outcomeOf(job: Job): Happening {
-  const said = job.message ? `: ${job.message.replace(/\.?\s*$/, '')}` : ''
-  if (job.state === 'done') return { kind: 'done', job, message: `Finished ${describeJob(job)}${said}` }
-  const message = `Failed ${describeJob(job)}${said}. The queue is held until \`zygote queue retry\` or \`zygote queue skip\``
-  return { kind: 'failed', level: 'error', job, message }
 }

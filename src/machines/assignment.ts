@@ -1,13 +1,13 @@
 import type { Params } from '../base/params.js'
 import type { SwitchPlatform } from '../base/switch-platforms.js'
-import { hostIdentifiers, type Host } from '../site/hosts.js'
+import { macDigits } from '../net/mac.js'
 import type { DhcpOptions } from '../site/dhcp-options/options.js'
+import { hostIdentifiers, type Host } from '../site/hosts.js'
 import { formatPlace } from '../site/problems.js'
 import type { MatchKey, Rule } from '../site/rules.js'
 import type { Site } from '../site/site.js'
-import { macDigits } from '../net/mac.js'
 import type { Machine } from '../store/records.js'
-import { architectureSpellings } from '../boot/firmware.js'
+import { architectureSpellings } from './architectures.js'
 
 /** What the site's hosts and rules give a machine. The host decides; the first matching rule fills in the rest. */
 export interface Assignment {
@@ -91,4 +91,9 @@ export function sourceOf({ host, rule }: Assignment, what: 'cell' | 'loader'): s
 
 export function describeSource(kind: 'host' | 'rule', { name, place }: Host | Rule): string {
   return `${name === undefined ? `the ${kind}` : `${kind} ${name}`} at ${formatPlace(place)}`
+}
+
+/** What people call a machine. */
+export function machineName(site: Site, machine: Machine): string {
+  return findHost(site, machine)?.name ?? machine.facts.sku ?? machine.macs[0] ?? machine.id
 }

@@ -6,8 +6,6 @@ import { nameKey } from '../net/machine-name.js'
 import type { Facts, Machine } from '../store/records.js'
 import { cleanSerial, computeSku, unlessPlaceholder } from './sku.js'
 
-export type { Facts, Machine as Recognised }
-
 /** What one packet or request shows of a machine. */
 export interface Observation {
   readonly mac?: Mac | undefined

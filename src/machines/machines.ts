@@ -1,15 +1,16 @@
 import type { Clock } from '../base/time.js'
-import { hostKeys, type Host } from '../site/hosts.js'
-import type { CurrentSite } from '../site/site.js'
+import type { EventData } from '../events/event.js'
+import type { EventLog } from '../events/event-log.js'
 import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
-import { isHeld, type Boot, type Machine } from '../store/records.js'
-import type { QueueKeys, Store } from '../store/store.js'
+import { hostKeys, type Host } from '../site/hosts.js'
+import type { CurrentSite } from '../site/site.js'
+import { isHeld, type Machine, type QueueKeys } from '../store/records.js'
+import type { Store } from '../store/store.js'
 import { assign, findHost, type Assignment } from './assignment.js'
-import { serialKeys, type Observation } from './facts.js'
-import { recognise, sharesSerial, observationKeys } from './recognise.js'
-import type { Happening, EventLog } from '../events/event-log.js'
+import type { Observation } from './facts.js'
+import { observationKeys, recognise } from './recognise.js'
 
 /** What a name that someone typed stands for. */
 export interface Named {
@@ -37,9 +38,8 @@ export class Machines {
     )
     if (isNew) this.eventLog.announce(machine)
     if (observation.facts.sku !== undefined && twins.length > 0) {
-      const others = twins.map((twin) => twin.macs[0] ?? twin.id).join(', ')
-      const message = `${machine.macs[0] ?? machine.id} shares its serial with ${others}; name these machines by MAC`
-      this.eventLog.record(machine, { kind: 'note', level: 'warn', message })
+      const others = twins.map((twin) => twin.macs[0] ?? twin.id)
+      this.eventLog.record(machine, { type: 'shared-serial', mac: machine.macs[0] ?? machine.id, others })
     }
     return machine
   }
@@ -50,9 +50,9 @@ export class Machines {
       .machine
   }
 
-  async setBoot(machine: Machine, boot: Boot): Promise<void> {
+  async update(machine: Machine, fields: Pick<Machine, 'boot' | 'run'>): Promise<void> {
     await this.store.changeMachines([...machine.macs, ...machine.keys].slice(0, 1), (named) => ({
-      put: named.filter(({ id }) => id === machine.id).map((current) => ({ ...current, boot })),
+      put: named.filter(({ id }) => id === machine.id).map((current) => ({ ...current, ...fields })),
     }))
   }
 
@@ -71,10 +71,10 @@ export class Machines {
   }
 
   /** Records an event of whoever is at an address. Never fails, because the answer has been sent already. */
-  recordAt(ip: Ipv4, happening: Happening): void {
+  recordAt(ip: Ipv4, event: EventData): void {
     void this.at(ip)
       .catch(() => undefined)
-      .then((machine) => this.eventLog.record(machine ?? formatIpv4(ip), happening))
+      .then((machine) => this.eventLog.record(machine ?? formatIpv4(ip), event))
   }
 
   async assignmentOf(machine: Machine): Promise<Assignment> {
@@ -103,12 +103,6 @@ export class Machines {
       return { key, host: listed, machines, queue: { keys: listed && !only ? hostKeys(listed) : [key] } }
     const host = await this.hostOf(only)
     return { key, host, machines, queue: this.queueKeys(only, host) }
-  }
-
-  /** The other machines that claim this one's serial. */
-  async twinsOf(machine: Machine): Promise<Machine[]> {
-    const named = await this.store.machinesNamed(serialKeys(machine.facts))
-    return named.filter((other) => other.id !== machine.id && sharesSerial(other.facts, machine.facts))
   }
 
   async hostOf(machine: Machine): Promise<Host | undefined> {

@@ -114,6 +114,7 @@ function updated(machine: Machine, { mac, ip = machine.ip, facts: seen }: Observ
     firstSeen: machine.firstSeen,
     lastSeen: now,
     boot: machine.boot,
+    run: machine.run,
   }
 }
 

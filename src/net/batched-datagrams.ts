@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs'
-import type { Datagrams, OnDatagram } from './datagrams.js'
 import type { Ipv4 } from './ipv4.js'
 import { AF, SO, SOL_SOCKET, type Libc } from './libc.js'
+import type { Datagrams, OnDatagram } from './udp.js'
 
 const SLOTS = 64
 /** Of struct mmsghdr, struct iovec and struct sockaddr_in, on 64-bit Linux. */

@@ -1,18 +1,7 @@
 import { endianness } from 'node:os'
 import { BatchedDatagrams, withHeader } from './batched-datagrams.js'
-import { ANY, formatIpv4, parseIpv4, type Ipv4 } from './ipv4.js'
-import { bindUdp, openUdp, type UdpOptions } from './udp.js'
-
-/** `packet` may be kept. */
-export type OnDatagram = (packet: Buffer, ip: Ipv4, port: number) => void
-
-/** A UDP socket for a busy service. A packet that cannot be sent is the same as a lost one. */
-export interface Datagrams {
-  readonly port: number
-  /** `header` is a 32-bit number to put in front, which saves a copy of each TFTP block. */
-  send(packet: Buffer, ip: Ipv4, port: number, header?: number): void
-  close(): void
-}
+import { ANY, formatIpv4, parseIpv4 } from './ipv4.js'
+import { bindUdp, openUdp, type Datagrams, type OnDatagram, type UdpOptions } from './udp.js'
 
 /** Packets from port 0, which cannot be answered, are dropped. */
 export async function openDatagrams(options: UdpOptions, onDatagram: OnDatagram): Promise<Datagrams> {

@@ -1,12 +1,23 @@
 import { createSocket, type Socket } from 'node:dgram'
 import { once } from 'node:events'
 import { formatIpv4, type Ipv4 } from './ipv4.js'
-import { AF, SO, SOCK, SOL_SOCKET, socketAddress, type Libc } from './libc.js'
+import { AF, SO, SOCK, socketAddress, SOL_SOCKET, type Libc } from './libc.js'
 
 /** An interface that sockets are tied to. Without libc they are tied to its address only. */
 export interface Device {
   readonly name: string
   readonly libc: Libc | undefined
+}
+
+/** `packet` may be kept. */
+export type OnDatagram = (packet: Buffer, ip: Ipv4, port: number) => void
+
+/** A UDP socket for a busy service. A packet that cannot be sent is the same as a lost one. */
+export interface Datagrams {
+  readonly port: number
+  /** `header` is a 32-bit number to put in front, which saves a copy of each TFTP block. */
+  send(packet: Buffer, ip: Ipv4, port: number, header?: number): void
+  close(): void
 }
 
 export interface UdpOptions {

@@ -1,16 +1,17 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { OneAtATime } from '../base/one-at-a-time.js'
 import { defined } from '../base/params.js'
-import type { Machines } from '../machines/machines.js'
-import { lookUp, type Found } from '../machines/look-up.js'
 import type { EventLog } from '../events/event-log.js'
+import { worded } from '../events/sentences.js'
+import { lookUp, type Found } from '../machines/look-up.js'
+import type { Machines } from '../machines/machines.js'
+import { parseMac } from '../net/mac.js'
 import type { Bmc } from '../site/bmc.js'
 import { hostIdentifiers } from '../site/hosts.js'
 import type { CurrentSite } from '../site/site.js'
-import { parseMac } from '../net/mac.js'
 import type { Store } from '../store/store.js'
-import { RedfishClient } from './redfish-client.js'
 import { RedfishSystem, type PowerAction, type PowerOutcome } from './redfish.js'
+import { RedfishClient } from './redfish-client.js'
 import { segmentsFor, wake, type Segment } from './wake.js'
 
 export interface PowerOptions {
@@ -30,7 +31,10 @@ export interface PowerRequest {
   readonly wake: boolean
 }
 
-export interface PowerResult extends PowerOutcome {
+export interface PowerResult {
+  /** False if it was in that state already. */
+  readonly changed: boolean
+  readonly message: string
   readonly machine: string
   readonly method: 'redfish' | 'wake-on-lan'
 }
@@ -52,12 +56,13 @@ export class Power {
         ? this.byRedfish(name, found, { ...shared, ...defined(own), url: own.url }, asked)
         : this.byWake(name, found, asked)
     ).catch((error: unknown) => {
-      if (own) eventLog.record(who, { kind: 'note', level: 'warn', message: messageOf(error) })
+      if (own) eventLog.record(who, { type: 'note', level: 'warn', text: messageOf(error) })
       throw error
     })
-    if (outcome.changed)
-      eventLog.record(who, { kind: asked.action === 'off' ? 'off' : 'power', message: outcome.message })
-    return { machine: name, method: own ? 'redfish' : 'wake-on-lan', ...outcome }
+    const changed = typeof outcome !== 'string'
+    if (changed) eventLog.record(who, outcome)
+    const message = changed ? worded(outcome).message : outcome
+    return { machine: name, method: own ? 'redfish' : 'wake-on-lan', changed, message }
   }
 
   private byRedfish(
@@ -98,9 +103,6 @@ export class Power {
     const sent = segments.filter((_, index) => results[index]?.status === 'fulfilled')
     const failure = results.find((result) => result.status === 'rejected')
     if (sent.length === 0) throw refuse(`Wake-on-LAN could not be sent (${messageOf(failure?.reason)})`)
-    return {
-      changed: true,
-      message: `Sent Wake-on-LAN to ${macs.join(', ')} on ${sent.map((one) => one.name).join(', ')}`,
-    }
+    return { type: 'wake', macs, networks: sent.map((one) => one.name) }
   }
 }

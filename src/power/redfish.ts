@@ -2,15 +2,14 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
 import { dig, textOf } from '../base/params.js'
 import { SECOND } from '../base/time.js'
+import type { EventData } from '../events/event.js'
 import { nameKey } from '../net/machine-name.js'
 import { linkOf, listOf, type RedfishClient, type Resource } from './redfish-client.js'
 
 export type PowerAction = 'on' | 'cycle' | 'off'
 
-export interface PowerOutcome {
-  readonly changed: boolean
-  readonly message: string
-}
+/** What was done, or why nothing had to be. */
+export type PowerOutcome = EventData<'redfish' | 'wake'> | string
 
 /** Values of ResetType, best first. */
 const RESET_TYPES = {
@@ -55,9 +54,9 @@ export class RedfishSystem {
   async power(action: PowerAction, netboot: boolean): Promise<PowerOutcome> {
     if (this.state === 'PoweringOff') await this.untilOff()
     const isOff = this.state === 'Off'
-    if (action === 'off' && isOff) return { changed: false, message: 'It is off already' }
+    if (action === 'off' && isOff) return 'It is off already'
     if (action === 'on' && (this.state === 'On' || this.state === 'PoweringOn'))
-      return { changed: false, message: 'It is on already; `zygote power cycle` restarts it' }
+      return 'It is on already; `zygote power cycle` restarts it'
 
     const allowed = await this.resetTypes()
     const typeFor = (wanted: PowerAction): string | undefined =>
@@ -79,11 +78,7 @@ export class RedfishSystem {
         `the reset ${type ?? ''}`,
       )
     }
-    const done = { on: 'Powered on', cycle: 'Restarted', off: 'Powered off' }[direct]
-    return {
-      changed: true,
-      message: `${done} by Redfish (${steps.join(', ')})${once ? ', to boot from the network once' : ''}`,
-    }
+    return { type: 'redfish', action: direct, resets: steps.map(String), netboot: once }
   }
 
   private get state(): unknown {

@@ -3,23 +3,21 @@ import { fileWithin, listFolder } from '../base/confine.js'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { didYouMean } from '../base/suggest.js'
-import { formatIpv4 } from '../net/ipv4.js'
+import { assignedSymbols, type Callers } from '../boot/callers.js'
+import type { EventLog } from '../events/event-log.js'
 import { isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
+import { formatIpv4 } from '../net/ipv4.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
-import type { EventLog } from '../events/event-log.js'
-import { assignedSymbols, type Callers } from '../boot/callers.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
+import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
 import { buildScope, entryFor, isPrivate, type ScopeRequest } from './scope.js'
 import type { Templates } from './templates.js'
-import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
 
 export interface CellRequest extends ScopeRequest {
   readonly action: string
-  /** Render, but change nothing and record nothing. */
-  readonly preview: boolean
   readonly http?: HandlerContext['request']
   /** More values for the template. */
   readonly values?: Params
@@ -29,9 +27,9 @@ export interface CellsOptions {
   readonly site: CurrentSite
   readonly templates: Templates
   readonly code: SiteCode
-  readonly queues: Queues
+  readonly queues: Pick<Queues, 'report'>
   readonly eventLog: EventLog
-  readonly callers: Callers
+  readonly callers: Pick<Callers, 'isAuthentic'>
   readonly upstreams: (signal: AbortSignal) => HandlerContext['upstreams']
 }
 
@@ -51,32 +49,21 @@ export class Cells {
     )
   }
 
-  /** Renders, and tells the machine's story. A cell that cannot be rendered fails the job that it is part of. */
+  /** Renders, and records that. A cell that cannot be rendered fails the job that it is part of. */
   async serve(asked: CellRequest): Promise<Rendered> {
-    if (asked.preview) return this.render(asked)
     const { queues, eventLog, site } = this.deps
     const { folder, action, caller } = asked
-    const who =
-      caller.by !== 'claim' && caller.machine
-        ? caller.machine
-        : caller.ip === undefined
-          ? 'unknown'
-          : formatIpv4(caller.ip)
+    const address = caller.ip === undefined ? 'unknown' : formatIpv4(caller.ip)
+    const who = (caller.by !== 'claim' && caller.machine) || address
     try {
-      const rendered = await this.render(asked)
-      eventLog.record(who, {
-        kind: 'cell',
-        message: `Rendered ${folder}/${action}${rendered.status === 200 ? '' : ` with status ${rendered.status}`}`,
-      })
+      const rendered = await this.render(asked, false)
+      eventLog.record(who, { type: 'cell', template: `${folder}/${action}`, status: rendered.status })
       return rendered
     } catch (error) {
       // Clients probe for optional files, such as cloud-init's vendor-data, so a missing one fails nothing.
       const broken = error instanceof SourceError
-      eventLog.record(who, {
-        kind: broken ? 'error' : 'note',
-        level: broken ? 'error' : 'warn',
-        message: messageOf(error),
-      })
+      const text = messageOf(error)
+      eventLog.record(who, broken ? { type: 'error', text } : { type: 'note', level: 'warn', text })
       const { job } = caller
       if (
         broken &&
@@ -90,9 +77,10 @@ export class Cells {
     }
   }
 
-  async render(asked: CellRequest): Promise<Rendered> {
+  /** Writes nothing. `preview` asks the site's handler to do likewise. */
+  async render(asked: CellRequest, preview: boolean = true): Promise<Rendered> {
     const { templates, code, site, upstreams } = this.deps
-    const { folder, action, preview, http = { method: 'GET', headers: {}, body: Buffer.alloc(0) } } = asked
+    const { folder, action, http = { method: 'GET', headers: {}, body: Buffer.alloc(0) } } = asked
     const template = `${folder}/${action}${TEMPLATE_SUFFIX}`
     const hasTemplate = templates.has(template)
     const handlerPath = this.handlerPath(folder, action)

@@ -1,8 +1,8 @@
 import { textOf } from '../base/params.js'
 import type { Clock } from '../base/time.js'
-import type { BootPlan } from '../boot/boots.js'
-import { missingFilesSentence } from '../site/needed-files.js'
+import type { BootPlan } from '../boot/decide.js'
 import { OWN_LABELS, type Entry, type Submenu } from '../site/catalogue.js'
+import { missingFilesSentence } from '../site/needed-files.js'
 import type { CurrentSite, Site } from '../site/site.js'
 import { echo, ipxeText } from './ipxe-text.js'
 

@@ -1,9 +1,9 @@
 import { defined, textOf, type Params } from '../base/params.js'
-import type { Facts } from '../machines/facts.js'
-import { NO_TOKEN } from '../jobs/tokens.js'
 import { layerParams, liveJob, type Caller } from '../boot/callers.js'
-import type { Catalogue, Entry } from '../site/catalogue.js'
+import { NO_TOKEN } from '../jobs/tokens.js'
 import { formatIpv4 } from '../net/ipv4.js'
+import type { Catalogue, Entry } from '../site/catalogue.js'
+import type { Facts } from '../store/records.js'
 import { asText, toQuery } from './filters.js'
 
 /** What a template has in scope, and a handler is given. */

@@ -1,9 +1,8 @@
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
-import type { Lease } from './records.js'
 
 /** What an appliance last told a machine's firmware to fetch. */
-export interface SharedHandoff {
+export interface Handoff {
   readonly mac: Mac
   readonly xid: number
   readonly gave: 'script' | 'loader' | 'none'
@@ -18,16 +17,20 @@ export interface Peers {
   /** As `addresses`, but makes sure before it says no, if the store can be asked. Never rejects. */
   includes(address: Ipv4): Promise<boolean>
 
-  /**
-   * As `claimAddress` for an offer, unless the client already holds an address that is `usable`.
-   * Returns the one that it then holds, if any.
-   */
-  offerOnce(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined>
-
   /** Reaches the other appliances that are connected now, and is not stored. */
-  shareHandoff(handoff: SharedHandoff): void
-  onHandoff(listener: (handoff: SharedHandoff) => void): void
+  shareHandoff(handoff: Handoff): void
+  onHandoff(listener: (handoff: Handoff) => void): void
 
   /** Calls `listener` as soon as the store is back, and every second while it answers. */
   onHealthy(listener: () => void): void
+}
+
+/** The peers of an appliance whose store cannot be shared. */
+export const NO_PEERS: Peers = {
+  addresses: new Set(),
+  join: () => Promise.resolve(),
+  includes: () => Promise.resolve(false),
+  shareHandoff: () => undefined,
+  onHandoff: () => undefined,
+  onHealthy: () => undefined,
 }

@@ -36,8 +36,14 @@ export interface Facts {
   readonly remote_id?: string
 }
 
-/** An image has gone out; the configuration has gone out; the switch has since begun again. */
-export type SwitchStep = 'imaged' | 'configured' | 'ended'
+/** One provisioning of a switch, from its installer or first file to its configuration, over any number of restarts. */
+export interface SwitchRun {
+  /** Also the nonce of its boot, which is made when the switch fetches its first file. */
+  readonly id: string
+  readonly at: number
+  /** The image has gone out; the configuration has gone out; the switch has since begun again. */
+  readonly steps: readonly ('imaged' | 'configured' | 'ended')[]
+}
 
 /** One pass through `/chain`, which later requests of that boot refer to by its token. */
 export interface Boot {
@@ -51,8 +57,6 @@ export interface Boot {
   /** What the identifier set, and what it took away. */
   readonly changes?: Params | undefined
   readonly removed?: readonly string[] | undefined
-  /** How far a switch's provisioning has come. */
-  readonly steps?: readonly SwitchStep[]
 }
 
 export interface Machine {
@@ -65,6 +69,7 @@ export interface Machine {
   readonly firstSeen: number
   readonly lastSeen: number
   readonly boot?: Boot | undefined
+  readonly run?: SwitchRun | undefined
 }
 
 /**
@@ -97,6 +102,12 @@ export interface Job {
   readonly result?: unknown
 }
 
+/** Selects the jobs filed under any of `keys` or pinned to `machine`. */
+export interface QueueKeys {
+  readonly keys: readonly string[]
+  readonly machine?: string | undefined
+}
+
 export function isOpen({ state }: Job): boolean {
   return state === 'queued' || state === 'running' || state === 'failed'
 }
@@ -112,4 +123,6 @@ export interface MachineEvent {
   readonly kind: string
   readonly message: string
   readonly level?: 'warn' | 'error' | undefined
+  /** The fields that `message` was written from. Release 0.1 stored none. */
+  readonly data?: object | undefined
 }

@@ -2,14 +2,8 @@ import { ZygoteError } from '../base/errors.js'
 import type { Ipv4, Range } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import type { Peers } from './peers.js'
-import type { Job, Lease, Machine, MachineEvent } from './records.js'
+import type { Job, Lease, Machine, MachineEvent, QueueKeys } from './records.js'
 import type { Tables } from './tables.js'
-
-/** Selects the jobs filed under any of `keys` or pinned to `machine`. */
-export interface QueueKeys {
-  readonly keys: readonly string[]
-  readonly machine?: string | undefined
-}
 
 export interface MachineChange {
   readonly put: readonly Machine[]
@@ -34,8 +28,10 @@ export interface FreeAddressQuery {
 export interface Store {
   /** Where the data is, for people. Holds no password. */
   readonly location: string
-  /** The appliances that share this store. Undefined if it cannot be shared. */
-  readonly peers?: Peers
+  /** The other appliances that share this store. */
+  readonly peers: Peers
+  /** How many DHCP requests may wait on it at once, if each is to be answered before its client asks again. */
+  readonly concurrency: number
   /** Why writes are failing, if they are. */
   trouble(): string | undefined
 
@@ -46,6 +42,10 @@ export interface Store {
   freeAddresses(query: FreeAddressQuery): Promise<Ipv4[]>
   /** Writes the lease if `mayClaim` allows it. Durable, except for offers. */
   claimAddress(lease: Lease, now: number): Promise<boolean>
+  /** Claims an offer, unless the client already holds an address that is `usable`. Returns the one that it then holds. */
+  offerAddress(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined>
+  /** Frees an offer whose client chose another server. False if it stays, since that server may be a peer about to confirm it. */
+  withdrawOffer(offer: Lease, now: number): Promise<boolean>
 
   machine(id: string): Promise<Machine | undefined>
   /** The machine that most recently had this address. */

@@ -1,5 +1,12 @@
-import { isOpen, SYSLOG, type Job, type Lease, type Machine, type MachineEvent } from './records.js'
-import type { QueueKeys } from './store.js'
+import {
+  isOpen,
+  SYSLOG,
+  type Job,
+  type Lease,
+  type Machine,
+  type MachineEvent,
+  type QueueKeys,
+} from './records.js'
 import { Table, type Key } from './table.js'
 
 interface Counter {

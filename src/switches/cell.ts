@@ -1,18 +1,23 @@
 import { fileWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
-import { SWITCH_PLATFORMS } from '../base/switch-platforms.js'
 import { liveJob, type Caller } from '../boot/callers.js'
-import type { Entry } from '../site/catalogue.js'
-import type { CellRequest } from '../render/cells.js'
+import type { CellRequest, Cells } from '../render/cells.js'
 import { buildScope, type Scope } from '../render/scope.js'
-import { imageIn, type Image } from './image.js'
-import { CONFIG_FILE, type ScriptParams, type Platform } from './platform.js'
-import type { Core } from '../app/core.js'
+import type { Entry } from '../site/catalogue.js'
+import type { CurrentSite } from '../site/site.js'
 import { targetPath } from './identity.js'
+import { imageIn, type Image } from './image.js'
+import { CONFIG_FILE, type Platform, type ScriptParams } from './platform.js'
+import { PLATFORMS } from './platforms.js'
 
 /** The action that holds a switch's configuration. */
 export const CONFIG_ACTION = 'config'
+
+export interface CellOptions {
+  readonly site: CurrentSite
+  readonly cells: Pick<Cells, 'has' | 'render'>
+}
 
 export interface SwitchContext {
   readonly platform: Platform
@@ -22,6 +27,7 @@ export interface SwitchContext {
   /** It has its image already. */
   readonly imaged?: boolean
   readonly request?: Params
+  /** For the site's handlers. */
   readonly preview: boolean
 }
 
@@ -37,15 +43,15 @@ export class SwitchCell {
   private readonly asked: Omit<CellRequest, 'action'>
 
   constructor(
-    private readonly deps: Pick<Core, 'site' | 'cells'>,
+    private readonly deps: CellOptions,
     readonly context: SwitchContext,
   ) {
-    const { platform, entry, caller, url, request = {}, preview } = context
+    const { platform, entry, caller, url, request = {} } = context
     const machine = caller.machine && {
       ...caller.machine,
       facts: { ...caller.machine.facts, platform: platform.name },
     }
-    this.asked = { folder: entry.folder, request, caller: { ...caller, machine }, url, preview }
+    this.asked = { folder: entry.folder, request, caller: { ...caller, machine }, url }
     this.scope = buildScope(deps.site().catalogue, this.asked)
   }
 
@@ -57,7 +63,8 @@ export class SwitchCell {
   get configures(): boolean {
     const { cells } = this.deps
     return (
-      this.hasConfig || SWITCH_PLATFORMS.some((name) => name !== 'onie' && cells.has(this.asked.folder, name))
+      this.hasConfig ||
+      Object.values(PLATFORMS).some(({ name, installer }) => !installer && cells.has(this.asked.folder, name))
     )
   }
 
@@ -99,14 +106,15 @@ export class SwitchCell {
     return { ztp: { config_url: configUrl, image_url: url, image_name: name, image_version: version } }
   }
 
-  async config(preview: boolean = this.asked.preview): Promise<string> {
+  async config(preview: boolean = this.context.preview): Promise<string> {
     const text = await this.render(CONFIG_ACTION, preview)
     return this.context.platform.frame?.(text) ?? text
   }
 
   async first(): Promise<FirstFile> {
     const { bootstrap, seal = (text: string): string => text, name } = this.context.platform
-    if (this.hasOverride) return { kind: 'override', text: seal(await this.render(name, this.asked.preview)) }
+    if (this.hasOverride)
+      return { kind: 'override', text: seal(await this.render(name, this.context.preview)) }
     if (bootstrap) {
       // A switch must not install an image and only then find that it can have no configuration.
       const text = bootstrap(this.scriptParams(await this.config(true)))
@@ -116,12 +124,10 @@ export class SwitchCell {
   }
 
   private async render(action: string, preview: boolean): Promise<string> {
-    const { status, body } = await this.deps.cells.render({
-      ...this.asked,
-      action,
+    const { status, body } = await this.deps.cells.render(
+      { ...this.asked, action, values: this.values() },
       preview,
-      values: this.values(),
-    })
+    )
     const name = `${this.asked.folder}/${action}`
     if (status !== 200)
       throw new ZygoteError(`${name} answered with status ${status}.`, status === 404 ? 'missing' : 'failed')

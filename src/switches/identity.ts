@@ -1,15 +1,26 @@
 import { ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import type { Observation } from '../machines/facts.js'
+import type { Directory } from '../machines/look-up.js'
 import { sharesSerial } from '../machines/recognise.js'
-import { formatIpv4, isLoopback } from '../net/ipv4.js'
+import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
 import { macDigits, parseMac, type Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
-import type { Machine } from '../store/records.js'
-import type { Platform } from './platform.js'
+import { CONFIG_FILE, IMAGE_FOLDER, type Platform } from './platform.js'
 import { PLATFORMS, readHeaders, switchFacts } from './platforms.js'
-import { ZTP_SEGMENT, type FileQuery } from './provisioner.js'
-import type { Core } from '../app/core.js'
+
+/** The first part of every switch's URL and TFTP name: `ztp/<platform>/<MAC>/<file>`. */
+export const ZTP_SEGMENT = 'ztp'
+
+export interface FileQuery {
+  /** What follows `ztp/`. */
+  readonly path: string
+  readonly ip: Ipv4 | undefined
+  readonly url: string
+  readonly headers?: Readonly<Record<string, unknown>>
+  /** From a script of ours that has looked it up. Empty if it found none. */
+  readonly serial?: string | undefined
+}
 
 /** A switch's file, as its URL names it. */
 export interface Target {
@@ -17,22 +28,31 @@ export interface Target {
   /** Absent from a URL that another DHCP server gives to every switch. */
   readonly mac: Mac | undefined
   readonly file: string
+  readonly role: 'image' | 'first' | 'follow-up'
 }
 
 export function parseTarget(path: string): Target {
   const [, name, digits = '', file = ''] = /^([^/]*)\/(?:([0-9a-f]{12})\/)?(.*)$/.exec(path) ?? []
-  if (isSwitchPlatform(name)) return { platform: PLATFORMS[name], mac: parseMac(digits), file }
-  throw new ZygoteError(`There is no file ${ZTP_SEGMENT}/${path}.`, 'missing')
+  if (!isSwitchPlatform(name)) throw new ZygoteError(`There is no file ${ZTP_SEGMENT}/${path}.`, 'missing')
+  const platform = PLATFORMS[name]
+  const { entry, plainEntry, installer, report, title } = platform
+  const target = { platform, mac: parseMac(digits), file }
+  if (file.startsWith(IMAGE_FOLDER) || (installer && file === entry)) return { ...target, role: 'image' }
+  if (file === entry || file === plainEntry) return { ...target, role: 'first' }
+  if (file === CONFIG_FILE || file === report?.file) return { ...target, role: 'follow-up' }
+  throw new ZygoteError(`There is no file ${targetPath(target)}. ${title} starts with ${entry}.`, 'missing')
 }
 
-export function targetPath({ platform, mac, file }: Target): string {
+export function targetPath({ platform, mac, file }: Omit<Target, 'role'>): string {
   return [ZTP_SEGMENT, platform.name, ...(mac ? [macDigits(mac)] : []), file].join('/')
 }
 
-type Deps = Pick<Core, 'machines' | 'store'>
-
-/** The switch that a request is for, with what its headers add. Throws if the request may not speak for it. */
-export async function identifySwitch(deps: Deps, target: Target, query: FileQuery): Promise<Machine> {
+/** What a request and its headers show of the switch that it is for. Throws if the request may not speak for it. */
+export async function identifySwitch(
+  deps: Omit<Directory, 'site'>,
+  target: Target,
+  query: FileQuery,
+): Promise<Observation> {
   const { machines } = deps
   const { platform } = target
   const { ip, headers = {}, serial } = query
@@ -73,5 +93,5 @@ export async function identifySwitch(deps: Deps, target: Target, query: FileQuer
     if (isListed || (await deps.store.machinesNamed([nameKey(claimed)])).some(({ macs }) => macs.length > 0))
       throw new ZygoteError(`${mac} has the serial ${own}, but the request says ${claimed}.`, 'forbidden')
   }
-  return query.preview ? machines.peek(observation) : machines.observe(observation)
+  return observation
 }

@@ -89,6 +89,12 @@ export interface Platform {
   /** The request headers, in lower case, in which it says who it is. */
   readonly headers?: Partial<Record<'serial' | 'product' | 'manufacturer' | 'baseMac', string>>
   readonly requires?: Requirements
+  /** Set if it only installs another system. Its first file is then the image, and it takes no configuration. */
+  readonly installer?: {
+    /** The arg that names a newer version of the installer itself, and whether a request asks for that. */
+    readonly updaterArg: string
+    readonly wantsUpdater: (headers: Readonly<Record<string, unknown>>) => boolean
+  }
   /** Undefined if the client is something else. */
   readonly recognise: (client: DhcpClient) => DeviceInfo | undefined
   /** Throws a ZygoteError if the platform cannot be told what the site asks for. */

@@ -1,13 +1,16 @@
 import { OneAtATime } from '../base/one-at-a-time.js'
-import { MINUTE } from '../base/time.js'
-import type { BootPlan, BootRequest } from '../boot/boots.js'
+import { MINUTE, type Clock } from '../base/time.js'
+import type { Boots } from '../boot/boots.js'
+import { liveJob, type Callers } from '../boot/callers.js'
+import type { BootPlan, BootRequest } from '../boot/decide.js'
 import { describeJob, inQueueOrder, isActive } from '../jobs/job-states.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
-import { liveJob } from '../boot/callers.js'
-import type { Boot, Job, Machine, SwitchStep } from '../store/records.js'
-import type { Core } from '../app/core.js'
+import { withSku } from '../machines/facts.js'
+import type { Machines } from '../machines/machines.js'
+import type { Boot, Job, Machine, SwitchRun } from '../store/records.js'
+import type { Store } from '../store/store.js'
 
-/** One provisioning of a switch, from its first file to its configuration, over any number of restarts. */
+/** What a switch gets in one run. */
 export interface Run extends BootPlan {
   /** It has been sent its image, and is not to install it again. */
   readonly imaged: boolean
@@ -16,23 +19,32 @@ export interface Run extends BootPlan {
 /** Where another server gives the leases, only time shows that a switch has begun again. */
 const LONGEST_REPEAT = 10 * MINUTE
 
-const NONCE_PREFIX = 'ztp-'
+const ID_PREFIX = 'ztp-'
 
-/** How far its last run has come. Undefined if its last boot was not a run. */
-function stepsOf({ boot }: Machine): readonly SwitchStep[] | undefined {
-  return boot?.nonce?.startsWith(NONCE_PREFIX) ? (boot.steps ?? []) : undefined
+/** Release 0.1 kept a run in the machine's boot, which had no token until the run had begun. */
+function upgraded(machine: Machine): Machine {
+  const boot: (Boot & Partial<Pick<SwitchRun, 'steps'>>) | undefined = machine.boot
+  if (!boot?.nonce?.startsWith(ID_PREFIX)) return machine
+  const { run = { id: boot.nonce, at: boot.at, steps: boot.steps ?? [] } } = machine
+  return { ...machine, run, boot: boot.token === NO_TOKEN ? undefined : boot }
 }
 
-function isOpen(machine: Machine): boolean {
-  return stepsOf(machine)?.includes('ended') === false
+function openRun({ run }: Machine): SwitchRun | undefined {
+  return run?.steps.includes('ended') ? undefined : run
 }
 
 /** Made from what is stored, so that appliances which answer the same switch at once agree on it. */
-function nextNonce({ boot }: Machine): string {
-  return `${NONCE_PREFIX}${boot?.at ?? 0}`
+function nextId({ run, boot }: Machine): string {
+  return `${ID_PREFIX}${(run ?? boot)?.at ?? 0}`
 }
 
-export type RunsOptions = Pick<Core, 'store' | 'machines' | 'callers' | 'boots' | 'clock'>
+export interface RunsOptions {
+  readonly store: Store
+  readonly machines: Machines
+  readonly callers: Pick<Callers, 'byToken'>
+  readonly boots: Pick<Boots, 'begin' | 'planFor'>
+  readonly clock: Clock
+}
 
 /** Sees to it that all the downloads of one provisioning share one queue entry. */
 export class SwitchRuns {
@@ -41,38 +53,40 @@ export class SwitchRuns {
   constructor(private readonly deps: RunsOptions) {}
 
   /** The run that the switch last began, unless its job has failed or been withdrawn. */
-  async last(machine: Machine): Promise<Run | undefined> {
-    const { boot } = machine
-    const steps = stepsOf(machine)
-    const caller = boot && steps && (await this.deps.callers.byToken(boot.token))
+  async last(seen: Machine): Promise<Run | undefined> {
+    const machine = upgraded(seen)
+    const { boot, run } = machine
+    const caller = boot && run && (await this.deps.callers.byToken(boot.token))
     if (!caller?.boot || (caller.job && !liveJob(caller))) return undefined
     return {
       caller: { ...caller, machine, boot: caller.boot },
       reason: caller.job ? describeJob(caller.job) : 'as before',
       notices: [],
-      imaged: steps?.includes('imaged') ?? false,
+      imaged: run?.steps.includes('imaged') ?? false,
     }
   }
 
   /** The run that a request for the first file would be part of. Changes nothing. */
   async peek(machine: Machine, afresh: boolean = false): Promise<Run> {
-    return (await this.choose(machine, afresh)).run
+    return (await this.choose(upgraded(machine), afresh)).run
   }
 
   /** As `peek`, but takes the job if the run is a new one. */
   begin(seen: Machine): Promise<Run> {
     return this.locked(seen, async (machine) => {
-      const { run, nonce } = await this.choose(machine, false)
-      if (nonce === undefined) return run
-      const plan = await this.deps.boots.start({ ...requestOf(machine), nonce, preview: false })
-      if (run.imaged) await this.record(machine, plan.caller.boot, ['imaged'])
+      const { machines, boots, clock } = this.deps
+      const { run, id } = await this.choose(machine, false)
+      if (id === undefined) return run
+      const asked = { ...requestOf(machine), nonce: id }
+      const named = await machines.observe({ mac: asked.mac, facts: withSku(asked.facts, asked.mac) })
+      const plan = await boots.begin(named, asked, { id, at: clock(), steps: run.imaged ? ['imaged'] : [] })
       return { ...plan, imaged: run.imaged }
     })
   }
 
   /** The switch has asked for an address from scratch. */
   async restarted(seen: Machine): Promise<void> {
-    if (!isOpen(seen)) return
+    if (!openRun(upgraded(seen))) return
     await this.locked(seen, async (machine) => {
       const job = machine.boot && (await this.deps.callers.byToken(machine.boot.token))?.job
       if (await this.isSpent(machine, job)) await this.add(machine, 'ended')
@@ -87,35 +101,36 @@ export class SwitchRuns {
 
   /** An installer takes no job, so there may be no run yet. The next one then inherits this. */
   imaged(seen: Machine): Promise<void> {
-    return this.locked(seen, async (machine) => {
-      const marker = { token: NO_TOKEN, nonce: nextNonce(machine), at: this.deps.clock(), request: {} }
-      await this.record(machine, isOpen(machine) && machine.boot ? machine.boot : marker, ['imaged'])
+    return this.locked(seen, (machine) => {
+      const open = openRun(machine)
+      const run: SwitchRun = { id: nextId(machine), at: this.deps.clock(), ...open, steps: ['imaged'] }
+      return this.deps.machines.update(machine, { run, boot: open && machine.boot })
     })
   }
 
-  /** With a `nonce` if the run has yet to be started. */
-  private async choose(machine: Machine, afresh: boolean): Promise<{ run: Run; nonce?: string }> {
+  /** With an `id` if the run has yet to be begun. */
+  private async choose(machine: Machine, afresh: boolean): Promise<{ run: Run; id?: string }> {
     const { boots, clock } = this.deps
-    const steps = stepsOf(machine) ?? []
+    const { steps = [], at = 0 }: Partial<SwitchRun> = machine.run ?? {}
     const last = await this.last(machine)
     const job = last?.caller.job
-    const hasMovedOn = afresh || clock() - (machine.boot?.at ?? 0) > LONGEST_REPEAT
+    const hasMovedOn = afresh || clock() - at > LONGEST_REPEAT
     const isOver = steps.includes('ended') || (hasMovedOn && (await this.isSpent(machine, job)))
     if (last && job && !isOver) return { run: last }
 
     // With no job at stake, an edit or a new queue entry counts at once.
-    const plan = await boots.preview(machine, requestOf(machine))
+    const plan = await boots.planFor(machine, requestOf(machine))
     if (last && !isOver && !plan.caller.job && plan.caller.boot.selected === last.caller.boot.selected)
       return { run: { ...last, reason: plan.reason } }
-    const imaged = machine.boot?.token === NO_TOKEN && steps.includes('imaged')
+    const imaged = !machine.boot && steps.includes('imaged')
     // An open run whose token leads nowhere may be one that another appliance is just starting.
-    const pending = isOpen(machine) && !last ? machine.boot?.nonce : undefined
-    return { run: { ...plan, imaged }, nonce: pending ?? nextNonce(machine) }
+    const pending = last ? undefined : openRun(machine)?.id
+    return { run: { ...plan, imaged }, id: pending ?? nextId(machine) }
   }
 
   /** Whether a switch that asks for an address now is starting anew, and not carrying on. */
   private async isSpent(machine: Machine, job: Job | undefined): Promise<boolean> {
-    const steps = stepsOf(machine) ?? []
+    const steps = machine.run?.steps ?? []
     if (steps.includes('configured') || (job && !isActive(job))) return true
     if (steps.includes('imaged')) return false
     if (job?.state !== 'started') return true
@@ -125,23 +140,20 @@ export class SwitchRuns {
     return inQueueOrder(open, machine.id).some(({ queuedAt }) => queuedAt > (job.startedAt ?? 0))
   }
 
-  private async add(machine: Machine, step: SwitchStep): Promise<void> {
-    const steps = stepsOf(machine)
-    if (machine.boot && steps && !steps.includes(step))
-      await this.record(machine, machine.boot, [...steps, step])
-  }
-
-  private record(machine: Machine, boot: Boot, steps: readonly SwitchStep[]): Promise<void> {
-    const stored: Boot = { ...boot, steps }
-    return this.deps.machines.setBoot(machine, stored)
+  private async add(machine: Machine, step: SwitchRun['steps'][number]): Promise<void> {
+    const { run } = machine
+    if (run && !run.steps.includes(step))
+      await this.deps.machines.update(machine, { run: { ...run, steps: [...run.steps, step] } })
   }
 
   private locked<T>(seen: Machine, task: (current: Machine) => Promise<T>): Promise<T> {
-    return this.perMachine.run(seen.id, async () => task((await this.deps.store.machine(seen.id)) ?? seen))
+    return this.perMachine.run(seen.id, async () =>
+      task(upgraded((await this.deps.store.machine(seen.id)) ?? seen)),
+    )
   }
 }
 
 /** With no address, so that `params.ip` is the switch's lease wherever the request came from. */
-function requestOf({ macs, facts }: Machine): Omit<BootRequest, 'preview'> {
+function requestOf({ macs, facts }: Machine): BootRequest {
   return { mac: macs[0], ip: undefined, facts, request: {} }
 }

@@ -1,95 +1,95 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
-import type { Params } from '../base/params.js'
-import { LONGEST_OPTION } from './dhcp-fields.js'
-import type { Image } from './image.js'
-import type { ZtpOptions } from './platform.js'
-import type { FileQuery, ZtpOffer, OfferQuery, Provisioner, SwitchFile } from './provisioner.js'
-import { CONFIG_ACTION, SwitchCell } from './cell.js'
-import { describeSwitch, idleReason, SwitchFiles, UPDATER_ARG, type SwitchDeps } from './files.js'
-import { targetPath } from './identity.js'
-import { SwitchRuns } from './runs.js'
+import type { Logger } from '../base/log.js'
+import type { EventLog } from '../events/event-log.js'
+import { isActive } from '../jobs/job-states.js'
+import type { Queues } from '../jobs/queues.js'
+import type { Machine } from '../store/records.js'
+import type { CellOptions } from './cell.js'
+import { planFile, type Fetch, type FileAnswer, type SwitchFile } from './files.js'
+import { identifySwitch, parseTarget, type FileQuery } from './identity.js'
+import { ztpOffer, type OfferQuery, type ZtpOffer } from './offer.js'
+import { SwitchRuns, type Run, type RunsOptions } from './runs.js'
 
-/** Some switches read a URL only from BOOTP's `file` field, or keep no more of it than would fit there. */
-const LONGEST_URL = 127
+export interface SwitchesOptions extends RunsOptions, CellOptions {
+  readonly queues: Pick<Queues, 'report'>
+  readonly eventLog: EventLog
+  readonly log: Logger
+}
 
-/** Zero-touch provisioning: where DHCP sends a switch, and what it finds there. */
-export class Switches implements Provisioner {
+/** `onSent` is to be called once the switch has all of it. It never rejects. */
+export type ServedFile = SwitchFile & { readonly onSent?: () => Promise<void> }
+
+/** Zero-touch provisioning. offer.ts and files.ts decide what a switch gets, and this writes what follows from it. */
+export class Switches {
   private readonly runs: SwitchRuns
-  private readonly files: SwitchFiles
 
-  constructor(private readonly deps: SwitchDeps) {
+  constructor(private readonly deps: SwitchesOptions) {
     this.runs = new SwitchRuns(deps)
-    this.files = new SwitchFiles(deps, this.runs)
   }
 
-  file(query: FileQuery): Promise<SwitchFile> {
-    return this.files.find(query)
+  offer(query: OfferQuery): Promise<ZtpOffer> {
+    return ztpOffer(this.deps, this.runs, query)
   }
 
-  /** A mistake in the site costs a switch its options, never its lease. */
-  async offer(query: OfferQuery): Promise<ZtpOffer> {
-    const who = `this ${describeSwitch(query.platform, query.machine)}`
-    try {
-      const offer = await this.decide(query, who)
-      if (query.afresh && !query.preview) await this.runs.restarted(query.machine)
-      return offer
-    } catch (error) {
-      if (!(error instanceof ZygoteError)) throw error
-      return { reason: `${who} gets nothing: ${messageOf(error)}`, trouble: true }
-    }
+  restarted(machine: Machine): Promise<void> {
+    return this.runs.restarted(machine)
   }
 
-  private async decide(query: OfferQuery, who: string): Promise<ZtpOffer> {
-    const { platform, machine, installing, hasSerial, url } = query
-    const run = await this.runs.peek(machine, query.afresh)
-    const { caller, imaged } = run
-    const entry = this.deps.site().catalogue.entry(caller.boot.selected)
-    const cell = entry && new SwitchCell(this.deps, { platform, entry, caller, url, preview: true })
-    const lack = cell ? lackOf(cell, installing) : idleReason(run)
-
-    // A job that cannot work is fetched all the same, so that it fails where people look.
-    if (cell && (lack === undefined || (caller.job && !installing))) {
-      const image = imaged && !installing ? undefined : cell.image()
-      const missing = image && cell.missingImage()
-      const aim = `${installing ? 'install' : 'configure'} ${who} as ${entry.symbol}: ${run.reason}`
-      return {
-        ztp: dhcpOptions(query, cell.scope.params, image),
-        reason: missing === undefined ? aim : `${aim}. ${missing}`,
-        trouble: missing !== undefined,
-      }
-    }
-    const canTell =
-      platform.headers?.serial !== undefined ||
-      (platform.identify !== undefined && machine.facts.serial === undefined)
-    if (!hasSerial && canTell)
-      return { ztp: dhcpOptions(query, {}, undefined), reason: `learn the serial of ${who}`, trouble: false }
-    return { reason: `${who} gets nothing, because ${lack?.replace(/\.$/, '') ?? ''}`, trouble: false }
+  /** What `serve` would send. */
+  async peek(query: FileQuery): Promise<ServedFile> {
+    const target = parseTarget(query.path)
+    const machine = await this.deps.machines.peek(await identifySwitch(this.deps, target, query))
+    const { run, answer } = await planFile(this.deps, this.runs, { ...query, ...target, machine })
+    return (await answer(run, true)).file
   }
-}
 
-/** Why a cell has nothing for a switch at this stage. */
-function lackOf(cell: SwitchCell, installing: boolean): string | undefined {
-  const { entry, platform } = cell.context
-  if (!installing)
-    return cell.hasConfig || cell.hasOverride
-      ? undefined
-      : `there is no cells/${entry.folder}/${CONFIG_ACTION}.njk`
-  const hasOwn = platform.name === 'onie' && (cell.hasOverride || cell.image(UPDATER_ARG) !== undefined)
-  return hasOwn || cell.image() ? undefined : `the args of ${entry.symbol} have no image`
-}
-
-function dhcpOptions(query: OfferQuery, params: Params, image: Image | undefined): ZtpOptions {
-  const { client, platform, installing, address, literalUrl } = query
-  const path = (file: string): string => targetPath({ platform, mac: client.mac, file })
-  const url = (file: string): string => {
-    const usual = `${query.url}/${path(file)}`
-    return usual.length > LONGEST_URL ? `${literalUrl}/${path(file)}` : usual
+  /** Answers a request below `ztp/`, by HTTP and TFTP alike. Throws a ZygoteError if there is nothing to send. */
+  async serve(query: FileQuery): Promise<ServedFile> {
+    const { machines, eventLog } = this.deps
+    const target = parseTarget(query.path)
+    const observation = await identifySwitch(this.deps, target, query).catch((error: unknown) => {
+      if (query.ip !== undefined)
+        machines.recordAt(query.ip, { type: 'note', level: 'warn', text: messageOf(error) })
+      throw error
+    })
+    const machine = await machines.observe(observation)
+    return this.answer({ ...query, ...target, machine }).catch((error: unknown) => {
+      const text = messageOf(error)
+      const isAbsence = error instanceof ZygoteError && error.refusal === 'missing'
+      eventLog.record(machine, isAbsence ? { type: 'note', level: 'warn', text } : { type: 'error', text })
+      throw error
+    })
   }
-  const ztp = platform.dhcpOptions({ client, installing, params, image, address, literalUrl, path, url })
-  const [code] = ztp.options.find(([, value]) => Buffer.byteLength(value) > LONGEST_OPTION) ?? []
-  if (code !== undefined)
-    throw new ZygoteError(
-      `Option ${code} cannot hold ${ztp.target}, so shorten http.url or the image's name.`,
-    )
-  return ztp
+
+  private async answer(asked: Fetch): Promise<ServedFile> {
+    const { queues, eventLog, log } = this.deps
+    const plan = await planFile(this.deps, this.runs, asked)
+    const run = plan.place === 'first' ? await this.runs.begin(asked.machine) : plan.run
+    const answer = await plan.answer(run, false).catch(async (error: unknown) => {
+      // Whatever keeps a switch from getting a file of its run fails its job.
+      const { job } = run.caller
+      const isStranger = error instanceof ZygoteError && error.refusal === 'forbidden'
+      if (job && isActive(job) && plan.place !== 'before' && !isStranger)
+        await queues.report(job, { outcome: 'failed', message: messageOf(error) })
+      throw error
+    })
+    for (const event of answer.events ?? []) eventLog.record(asked.machine, event)
+    const onSent = (): Promise<void> =>
+      this.sent(asked, run, answer).catch((error: unknown) =>
+        log.error({}, `A switch's progress was not recorded: ${messageOf(error)}`),
+      )
+    return { ...answer.file, onSent }
+  }
+
+  private async sent(
+    { machine, platform }: Fetch,
+    { caller }: Run,
+    { step, endsJob }: FileAnswer,
+  ): Promise<void> {
+    if (step === 'imaged') await this.runs.imaged(machine)
+    if (step === 'configured') await this.runs.configured(machine, caller.boot)
+    const message = `Delivered; ${platform.title} cannot report what came of it`
+    if (endsJob && caller.job?.state === 'running')
+      await this.deps.queues.report(caller.job, { outcome: 'done', message })
+  }
 }

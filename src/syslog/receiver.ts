@@ -13,7 +13,7 @@ import { parseSyslog } from './parse.js'
 export const SYSLOG_PORT = 514
 
 export interface SyslogOptions {
-  readonly machines: Machines
+  readonly machines: Pick<Machines, 'recordAt'>
   readonly secrets: Secrets
   readonly clock: Clock
 }
@@ -96,9 +96,9 @@ export class SyslogReceiver {
     if (!line || line.severity === DEBUG) return
     this.counts.filed++
     // An installer logs its kernel command line and the answers that it was given.
-    const message = secrets.hide(line.text).replace(/\S+=\S+/g, hideNamed)
+    const text = secrets.hide(line.text).replace(/\S+=\S+/g, hideNamed)
     // What a device calls an error is not one of the server's.
-    machines.recordAt(ip, { kind: 'syslog', level: line.severity <= ERROR ? 'warn' : undefined, message })
+    machines.recordAt(ip, { type: 'syslog', level: line.severity <= ERROR ? 'warn' : undefined, text })
   }
 
   private admits(ip: Ipv4): boolean {
@@ -108,8 +108,8 @@ export class SyslogReceiver {
     if (own.take(now)) return this.everyone.take(now)
     if (now - own.warnedAt > MINUTE) {
       own.warnedAt = now
-      const message = `It sends more than ${EACH_SENDER.perSecond} syslog lines a second, so some are dropped`
-      this.deps.machines.recordAt(ip, { kind: 'syslog', level: 'warn', message })
+      const text = `It sends more than ${EACH_SENDER.perSecond} syslog lines a second, so some are dropped`
+      this.deps.machines.recordAt(ip, { type: 'syslog', level: 'warn', text })
     }
     return false
   }

@@ -2,21 +2,22 @@ import { posix } from 'node:path'
 import { fileWithin, spellingWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import type { Loaders } from '../boot/loaders.js'
 import type { Callers } from '../boot/callers.js'
-import type { CurrentSite } from '../site/site.js'
+import type { Loaders } from '../boot/loaders.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Cells } from '../render/cells.js'
 import { autoexecScript } from '../render/scripts.js'
-import { ZTP_SEGMENT, type Provisioner } from '../switches/provisioner.js'
+import type { CurrentSite } from '../site/site.js'
+import { ZTP_SEGMENT } from '../switches/identity.js'
+import type { Switches } from '../switches/switches.js'
 import type { Content } from './blocks.js'
 
 export interface TftpFilesOptions {
   readonly site: CurrentSite
-  readonly loaders: Loaders
-  readonly cells: Cells
-  readonly callers: Callers
-  readonly switches: Provisioner
+  readonly loaders: Pick<Loaders, 'find' | 'isLoader'>
+  readonly cells: Pick<Cells, 'serve'>
+  readonly callers: Pick<Callers, 'find'>
+  readonly switches: Pick<Switches, 'serve'>
 }
 
 export interface Served {
@@ -75,7 +76,7 @@ export class TftpFiles {
   }
 
   private async forSwitch(name: string, path: string, ip: Ipv4, url: string): Promise<Served> {
-    const file = await this.deps.switches.file({ path, ip, url, preview: false })
+    const file = await this.deps.switches.serve({ path, ip, url })
     const onSent = (): void => void file.onSent?.()
     if (file.kind === 'bytes') return { name, isLoader: false, content: { bytes: file.body }, onSent }
     const served = file.kind === 'asset' ? this.file(file.name) : undefined
@@ -91,7 +92,6 @@ export class TftpFiles {
       request: {},
       caller: await callers.find(undefined, ip, {}),
       url,
-      preview: false,
     })
     if (status !== 200)
       throw new ZygoteError(

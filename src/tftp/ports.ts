@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache'
-import { openDatagrams, type Datagrams } from '../net/datagrams.js'
+import { openDatagrams } from '../net/datagrams.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
+import type { Datagrams } from '../net/udp.js'
 import { decode, encodeError, ERROR, type Packet } from './codec.js'
 
 /** One client's use of one of our ports. */

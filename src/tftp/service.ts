@@ -1,15 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
-import { formatSize } from '../base/size.js'
-import { plural } from '../base/text.js'
-import { formatDuration, type Clock } from '../base/time.js'
+import type { Clock } from '../base/time.js'
 import type { Machines } from '../machines/machines.js'
-import type { CurrentSite } from '../site/site.js'
-import { openDatagrams, type Datagrams } from '../net/datagrams.js'
+import { openDatagrams } from '../net/datagrams.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { listenError } from '../net/listen-error.js'
+import type { Datagrams } from '../net/udp.js'
+import type { CurrentSite } from '../site/site.js'
 import { Blocks, SharedFiles, sizeOf } from './blocks.js'
 import { decode, encodeError, ERROR, type ReadRequest } from './codec.js'
 import type { Served, TftpFiles } from './files.js'
@@ -24,7 +23,7 @@ export const MOST_TRANSFERS_PER_CLIENT = 128
 export interface TftpServiceOptions {
   readonly site: CurrentSite
   readonly files: TftpFiles
-  readonly machines: Machines
+  readonly machines: Pick<Machines, 'recordAt'>
   readonly log: Logger
   readonly clock: Clock
   readonly url: (address: Ipv4) => string
@@ -121,9 +120,9 @@ export class TftpService {
         missing ? 'File not found' : messageOf(error),
       )
       this.deps.machines.recordAt(ip, {
-        kind: 'note',
+        type: 'note',
         level: missing ? undefined : 'error',
-        message: `Refused a TFTP request: ${messageOf(error)}`,
+        text: `Refused a TFTP request: ${messageOf(error)}`,
       })
     })
   }
@@ -170,17 +169,10 @@ export class TftpService {
     if (ending.kind === 'probe')
       return log.debug({ machine: formatIpv4(ip) }, `Asked for the size of ${name} by TFTP`)
     if (ending.kind === 'failed')
-      return machines.recordAt(ip, {
-        kind: 'error',
-        level: 'warn',
-        message: `TFTP of ${name} failed: ${ending.reason}`,
-      })
+      return machines.recordAt(ip, { type: 'tftp-failed', file: name, reason: ending.reason })
     onSent?.()
-    const loss = ending.resent > 0 ? `, ${plural(ending.resent, 'packet')} sent again` : ''
-    machines.recordAt(ip, {
-      kind: isLoader ? 'loader' : 'download',
-      message: `Fetched ${name} by TFTP (${formatSize(sizeOf(content))} in ${formatDuration(ms)}${loss})`,
-    })
+    const [bytes, { resent }] = [sizeOf(content), ending]
+    machines.recordAt(ip, { type: 'transfer', file: name, by: 'TFTP', loader: isLoader, bytes, ms, resent })
   }
 }
 

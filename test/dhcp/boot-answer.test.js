@@ -47,7 +47,7 @@ t.test("no machine gets another processor's loader", async (t) => {
   t.match(await server.ask({ mac: A, options: pxe(7) }), {
     file: /^$/,
     reason: /is built for UEFI arm64/,
-    happening: { level: 'error' },
+    event: { level: 'error' },
   })
   t.match(await server.ask({ mac: A, options: pxe(11) }), {
     file: /^$/,

@@ -50,7 +50,7 @@ t.test('an offer is held, and then lapses', async (t) => {
   t.match(await server.ask({ mac: B }), {
     type: undefined,
     reason: /pool 192.0.2.100-192.0.2.100 on eth1 is full/,
-    happening: { level: 'error' },
+    event: { level: 'error' },
   })
   t.equal((await server.ask({ mac: A })).yiaddr, '192.0.2.100')
   server.now += 61_000
@@ -150,7 +150,7 @@ t.test('DECLINE puts an address in quarantine', async (t) => {
   const decline = (who) =>
     server.ask({ type: 'decline', mac: who, options: { 50: ip('192.0.2.100'), 54: US } })
   t.match((await decline(B)).reason, 'not its lease')
-  t.match(await decline(A), { reason: /quarantine/, happening: { level: 'warn' } })
+  t.match(await decline(A), { reason: /quarantine/, event: { level: 'warn' } })
   for (const who of [A, B]) t.equal((await server.ask({ mac: who })).type, undefined)
   server.now += HOUR + 1
   t.equal((await server.ask({ mac: B })).yiaddr, '192.0.2.100')

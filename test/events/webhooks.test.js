@@ -24,6 +24,13 @@ webhooks:
     ],
   )
   t.equal(all.got.length, 3)
+  t.strictSame(all.got[2].json.data, {
+    type: 'job-ended',
+    job: 2,
+    cell: 'burnin',
+    outcome: 'failed',
+    message: '<!channel> too hot for [hidden]',
+  })
   for (const { headers, body } of all.got) {
     t.match(headers, {
       'x-team': 'lab',

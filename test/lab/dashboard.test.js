@@ -29,7 +29,12 @@ async function siteWithMachines(t, count) {
       arch: 'x86_64',
     }
     const machine = await machines.observe({ mac: dell(n).mac, ip: parseIpv4('198.18.64.0') + n, facts })
-    eventLog.record(machine, { kind: n === 4321 ? 'stall' : 'done', message: 'An earlier boot' })
+    eventLog.record(
+      machine,
+      n === 4321
+        ? { type: 'stall', step: 'ipxe' }
+        : { type: 'job-ended', job: n, cell: 'burnin', outcome: 'done', message: 'An earlier boot' },
+    )
   }
   await store.close()
   return site.paths.dir

@@ -2,7 +2,8 @@
 import { loadSite } from '../../dist/site/site.js'
 import { readClient } from '../../dist/dhcp/client.js'
 import { decode, encode } from '../../dist/dhcp/codec.js'
-import { Decider } from '../../dist/dhcp/decide.js'
+import { Responder } from '../../dist/dhcp/responder.js'
+import { worded } from '../../dist/events/sentences.js'
 import { destinationOf, sizeLimit } from '../../dist/dhcp/delivery.js'
 import { Networks } from '../../dist/dhcp/networks.js'
 import { formatIpv4, parseCidr } from '../../dist/net/ipv4.js'
@@ -59,7 +60,7 @@ export async function dhcpServer(
   const networks = new Networks(core)
   const local = networks.add(site.networks[0], cidr, link)
   for (const relayed of site.networks.slice(1)) networks.add(relayed, relayed.subnet)
-  const decider = new Decider(core)
+  const responder = new Responder(core)
 
   /** The reply, with `reason` and `to`; or only `reason` if there is none. */
   async function ask({ role = 'full', unicast = false, shared, source, ...fields }) {
@@ -67,12 +68,14 @@ export async function dhcpServer(
     const network = networks.select(message, local, unicast)
     if (typeof network === 'string') return { reason: network }
     const context = { network, link, url, literalUrl: 'http://192.0.2.1:7000' }
-    const { reply, ...decision } = await decider.decide({
+    const { reply, reason, rival } = await responder.respond({
       client: readClient(message),
       context,
       role,
       shared,
     })
+    const event = typeof reason === 'string' ? undefined : worded(reason)
+    const decision = { reason: event?.message ?? reason, event, rival }
     if (!reply) return decision
     const { packet, dropped } = encode(reply, sizeLimit(message, link.mtu))
     const to = destinationOf(message, reply, network.relayed, source)

@@ -76,7 +76,7 @@ t.test('a chatty device loses its own oldest lines, and no boot', async (t) => {
   const core = await offlineCore(loadSite({ dir: makeSite(t) }))
   const ip = parseIpv4('192.0.2.100')
   const machine = await core.machines.observe({ mac: '52:54:00:00:00:01', ip, facts: {} })
-  core.eventLog.record(machine, { kind: 'offer', message: 'The boot' })
+  core.eventLog.record(machine, { type: 'note', text: 'The boot' })
   let now = 0
   const receiver = new SyslogReceiver({ ...core, secrets: new Secrets(), clock: () => now })
   for (let line = 0; line < 5000; line++) receiver.receive(Buffer.from(`<14>line ${line}`), ip)

@@ -1,35 +1,28 @@
 import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response, type Router } from 'express'
 import { messageOf, ZygoteError } from '../../base/errors.js'
-import type { Core } from '../../app/core.js'
-import { refusalOf } from './access.js'
-import { apiBackupRoutes } from './backup-routes.js'
-import { apiJobRoutes } from './job-routes.js'
-import { apiMachineRoutes } from './machine-routes.js'
-import { apiSiteRoutes } from './site-routes.js'
-import type { Controls } from './controls.js'
-import { Dashboard } from './dashboard.js'
-import { gemQueueRoutes } from './gem-queue-routes.js'
 import { parseFields } from '../server/request.js'
 import { send, sendJson, statusOf } from '../server/respond.js'
-
-export interface AdminOptions {
-  readonly core: Core
-  readonly token: string
-  readonly controls: Controls
-}
+import { refusalOf } from './access.js'
+import { apiBackupRoutes } from './backup-routes.js'
+import { Dashboard } from './dashboard.js'
+import { gemQueueRoutes } from './gem-queue-routes.js'
+import { apiJobRoutes } from './job-routes.js'
+import { apiMachineRoutes } from './machine-routes.js'
+import type { AdminServices } from './services.js'
+import { apiSiteRoutes } from './site-routes.js'
 
 /** Everything under /api. openapi.ts describes each route, and a test holds the two together. */
-export function apiRouters(core: Core, controls: Controls): Router[] {
+export function apiRouters(services: AdminServices): Router[] {
   return [
-    apiJobRoutes(core),
-    apiMachineRoutes(core, controls),
-    apiSiteRoutes(core, controls),
-    apiBackupRoutes(core),
+    apiJobRoutes(services),
+    apiMachineRoutes(services),
+    apiSiteRoutes(services),
+    apiBackupRoutes(services),
   ]
 }
 
-export function adminApplication({ core, token, controls }: AdminOptions): RequestListener {
+export function adminApplication(services: AdminServices, token: string): RequestListener {
   const application = express()
   const dashboard = new Dashboard()
   application.disable('x-powered-by').set('query parser', (query: string | null) => parseFields(query ?? ''))
@@ -42,11 +35,11 @@ export function adminApplication({ core, token, controls }: AdminOptions): Reque
       await dashboard.send(response, 401, challenge)
     else sendJson(response, 401, { error }, challenge)
   })
-  application.use('/queue', gemQueueRoutes(core.queues))
-  application.use('/api', apiRouters(core, controls))
+  application.use('/queue', gemQueueRoutes(services.queues))
+  application.use('/api', apiRouters(services))
   application.get('/ui', (_, response) => dashboard.send(response, 200))
   application.get('/metrics', async (_, response) => {
-    const { type, text } = await controls.metrics()
+    const { type, text } = await services.metrics()
     send(response, 200, text, { 'content-type': type })
   })
   application.use(({ method, path }) => {
@@ -54,7 +47,7 @@ export function adminApplication({ core, token, controls }: AdminOptions): Reque
   })
   application.use((error: unknown, _: Request, response: Response, _next: NextFunction) => {
     const status = error instanceof URIError ? 400 : statusOf(error)
-    if (status === 500) core.log.error({}, `An administrative request failed: ${messageOf(error)}`)
+    if (status === 500) services.log.error({}, `An administrative request failed: ${messageOf(error)}`)
     if (response.headersSent) response.destroy()
     else sendJson(response, status, { error: messageOf(error) })
   })

@@ -1,5 +1,5 @@
 import * as z from 'zod'
-import { STAGES } from '../../events/stages.js'
+import { STAGES } from '../../events/kinds.js'
 
 // What the JSON API returns. The TypeScript types and the OpenAPI description both come from here.
 
@@ -73,7 +73,11 @@ const Event = z.object({
   machine: text.describe("The machine's id."),
   kind: text,
   level,
-  message: text,
+  message: text.describe('For people. Its wording may change.'),
+  data: z
+    .record(text, z.unknown())
+    .nullable()
+    .describe('Its `type`, and the fields of that type. Null if release 0.1 stored it.'),
 })
 
 const History = z.object({

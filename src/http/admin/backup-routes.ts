@@ -1,11 +1,11 @@
 import { pipeline } from 'node:stream/promises'
 import { Router } from 'express'
-import type { Core } from '../../app/core.js'
 import { backupLines, restoreBackup } from '../../store/backup.js'
 import { sendJson } from '../server/respond.js'
+import type { AdminServices } from './services.js'
 
 /** `/api/backup` and `/api/restore`. */
-export function apiBackupRoutes({ store, site, clock, log }: Core): Router {
+export function apiBackupRoutes({ store, site, clock, log }: AdminServices): Router {
   return Router()
     .get('/backup', async (_, response) => {
       const tables = await store.dump()

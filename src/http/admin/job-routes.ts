@@ -1,13 +1,13 @@
 import { Router } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
-import type { Core } from '../../app/core.js'
 import type { Job } from '../../store/records.js'
+import { sendJson } from '../server/respond.js'
 import { addJobsBody } from './api-requests.js'
 import type { QueuedView } from './api-types.js'
 import { warningHeaders } from './gem-queue-routes.js'
 import { jsonBody } from './json-body.js'
-import { sendJson } from '../server/respond.js'
+import type { AdminServices } from './services.js'
 import { jobView } from './views.js'
 
 function idOf(text: string): number {
@@ -16,7 +16,7 @@ function idOf(text: string): number {
 }
 
 /** `/api/jobs…` and `/api/queues…`. */
-export function apiJobRoutes({ queues, store }: Core): Router {
+export function apiJobRoutes({ queues, store }: AdminServices): Router {
   const list = async (machine: string | undefined, withEnded: boolean): Promise<Job[]> => {
     const ended = withEnded ? await (machine === undefined ? store.jobs('ended') : queues.ended(machine)) : []
     return [

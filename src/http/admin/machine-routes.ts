@@ -2,24 +2,23 @@ import { Router } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
 import { lookUp } from '../../machines/look-up.js'
-import type { Core } from '../../app/core.js'
+import { sendJson } from '../server/respond.js'
 import { FIRMWARES, powerBody } from './api-requests.js'
 import type { MachineView } from './api-types.js'
-import type { Controls } from './controls.js'
 import { streamEvents } from './event-stream.js'
 import { jsonBody } from './json-body.js'
 import { allMachineViews, historyView, someMachineViews } from './machine-views.js'
-import { sendJson } from '../server/respond.js'
+import type { AdminServices } from './services.js'
 import { leaseView } from './views.js'
 
 const MOST_IDS = 100
 
 /** `/api/machines…`, `/api/events` and `/api/leases`. */
-export function apiMachineRoutes(core: Core, controls: Controls): Router {
-  const { store, clock, eventLog } = core
+export function apiMachineRoutes(services: AdminServices): Router {
+  const { store, clock, eventLog } = services
   const seen = async (name: string): Promise<MachineView> => {
-    const { machine } = await lookUp(core, name)
-    const [view] = machine ? await someMachineViews(core, [machine]) : []
+    const { machine } = await lookUp(services, name)
+    const [view] = machine ? await someMachineViews(services, [machine]) : []
     if (!view) throw new ZygoteError(`"${name}" is a host that has not been seen.`, 'missing')
     return view
   }
@@ -27,7 +26,7 @@ export function apiMachineRoutes(core: Core, controls: Controls): Router {
     if (ids.length > MOST_IDS) throw new ZygoteError(`Ask for at most ${MOST_IDS} ids at a time.`, 'invalid')
     const found = await Promise.all([...new Set(ids)].map((id) => store.machine(id)))
     return someMachineViews(
-      core,
+      services,
       found.filter((machine) => machine !== undefined),
     )
   }
@@ -40,13 +39,13 @@ export function apiMachineRoutes(core: Core, controls: Controls): Router {
       sendJson(
         response,
         200,
-        leases.map((lease) => leaseView(core, lease, owners.get(lease.mac))),
+        leases.map((lease) => leaseView(services, lease, owners.get(lease.mac))),
       )
     })
-    .get('/events', (_, response) => streamEvents(store, response, controls.stopping))
+    .get('/events', (_, response) => streamEvents(store, response, services.stopping))
     .get('/machines', async ({ query }, response) => {
       const ids = textOf(query.ids)?.split(',')
-      sendJson(response, 200, await (ids ? withIds(ids) : allMachineViews(core)))
+      sendJson(response, 200, await (ids ? withIds(ids) : allMachineViews(services)))
     })
     .get('/machines/:machine', async ({ params }, response) =>
       sendJson(response, 200, await seen(params.machine)),
@@ -54,23 +53,23 @@ export function apiMachineRoutes(core: Core, controls: Controls): Router {
     .delete('/machines/:machine', async ({ params }, response) => {
       const view = await seen(params.machine)
       await store.forgetMachine(view.id)
-      eventLog.record(view.name, { kind: 'note', message: 'Forgotten, with its history' })
+      eventLog.record(view.name, { type: 'forgotten' })
       sendJson(response, 200, view)
     })
     .get('/machines/:machine/history', async ({ params: { machine } }, response) =>
-      sendJson(response, 200, await historyView(core, machine, await lookUp(core, machine))),
+      sendJson(response, 200, await historyView(services, machine, await lookUp(services, machine))),
     )
     .get('/machines/:machine/explain', async ({ params, query }, response) => {
       const firmware = FIRMWARES.find((name) => name === query.firmware)
       if (query.firmware !== undefined && !firmware)
         throw new ZygoteError(`firmware must be one of ${FIRMWARES.join(', ')}.`, 'invalid')
-      sendJson(response, 200, await controls.explain(params.machine, firmware))
+      sendJson(response, 200, await services.explain(params.machine, firmware))
     })
     .post('/machines/:machine/power', async (request, response) =>
       sendJson(
         response,
         200,
-        await controls.power(request.params.machine, await jsonBody(request, powerBody)),
+        await services.power(request.params.machine, await jsonBody(request, powerBody)),
       ),
     )
 }

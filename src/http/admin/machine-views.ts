@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { serialKeys } from '../../machines/facts.js'
-import { inQueueOrder } from '../../jobs/job-states.js'
-import type { Found } from '../../machines/look-up.js'
-import { STAGE_KINDS, stageOf } from '../../events/stages.js'
+import { STAGE_KINDS, stageOf } from '../../events/kinds.js'
 import { waitOf } from '../../events/waits.js'
-import type { Core } from '../../app/core.js'
+import { inQueueOrder } from '../../jobs/job-states.js'
+import { serialKeys } from '../../machines/facts.js'
+import type { Found } from '../../machines/look-up.js'
 import type { Job, Machine, MachineEvent } from '../../store/records.js'
 import type { HistoryView, MachineView } from './api-types.js'
+import type { AdminServices } from './services.js'
 import { eventView, identityView, isoTime } from './views.js'
 
 const MOST_TWINS = 10
@@ -41,11 +41,11 @@ function queueView(queue: readonly Job[]): MachineView['queue'] {
 }
 
 async function viewsOf(
-  core: Core,
+  services: AdminServices,
   listed: readonly Machine[],
   { open, peers, stages }: Context,
 ): Promise<MachineView[]> {
-  const { machines } = core
+  const { machines } = services
   const jobs = indexBy(open, ({ key, pin }) => [pin ?? key])
   const bySerial = indexBy(peers, ({ facts }) => serialKeys(facts))
   const views: MachineView[] = []
@@ -59,7 +59,7 @@ async function viewsOf(
     // These are things that we did, and no sign of the machine.
     const heard = last && !['stall', 'power', 'off'].includes(last.kind) ? last.at : 0
     const count = views.push({
-      ...identityView(core, machine),
+      ...identityView(services, machine),
       last_seen: isoTime(Math.max(lastSeen, heard)),
       stage: (last && stageOf(last)) ?? null,
       stage_at: last ? isoTime(last.at) : null,
@@ -79,19 +79,22 @@ async function viewsOf(
 }
 
 /** In three queries, however many there are. */
-export async function allMachineViews(core: Core): Promise<MachineView[]> {
-  const { store } = core
+export async function allMachineViews(services: AdminServices): Promise<MachineView[]> {
+  const { store } = services
   const [peers, open, stages] = await Promise.all([
     store.machines(),
     store.jobs('open'),
     store.lastEvents(STAGE_KINDS),
   ])
-  return viewsOf(core, peers, { open, peers, stages })
+  return viewsOf(services, peers, { open, peers, stages })
 }
 
 /** For a few machines, at a cost that does not grow with the rest. */
-export async function someMachineViews(core: Core, listed: readonly Machine[]): Promise<MachineView[]> {
-  const { store, machines } = core
+export async function someMachineViews(
+  services: AdminServices,
+  listed: readonly Machine[],
+): Promise<MachineView[]> {
+  const { store, machines } = services
   const queues = await Promise.all(
     listed.map(async (machine) => [
       machine.id,
@@ -103,12 +106,16 @@ export async function someMachineViews(core: Core, listed: readonly Machine[]): 
     store.machinesNamed(listed.flatMap(({ facts }) => serialKeys(facts))),
     Promise.all(listed.map(async ({ id }) => [id, (await store.events(id)).findLast(stageOf)] as const)),
   ])
-  return viewsOf(core, listed, { open, peers, stages: new Map(stages) })
+  return viewsOf(services, listed, { open, peers, stages: new Map(stages) })
 }
 
-export async function historyView(core: Core, name: string, { machine, host }: Found): Promise<HistoryView> {
-  const events = machine ? await core.store.events(machine.id) : []
-  const [view] = machine ? await someMachineViews(core, [machine]) : []
+export async function historyView(
+  services: AdminServices,
+  name: string,
+  { machine, host }: Found,
+): Promise<HistoryView> {
+  const events = machine ? await services.store.events(machine.id) : []
+  const [view] = machine ? await someMachineViews(services, [machine]) : []
   const wait = machine && waitOf(machine, events)
   return {
     name: view?.name ?? host?.name ?? name,
@@ -118,7 +125,7 @@ export async function historyView(core: Core, name: string, { machine, host }: F
       ? {
           for: wait.awaited,
           since: isoTime(wait.since),
-          stalled: wait.told || core.clock() >= wait.since + wait.patience,
+          stalled: wait.recorded || services.clock() >= wait.since + wait.patience,
           symptom: wait.symptom,
           cause: wait.cause,
         }

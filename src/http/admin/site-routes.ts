@@ -1,19 +1,17 @@
 import { Router } from 'express'
-import type { Core } from '../../app/core.js'
-import { renderPreview } from '../../diagnose/preview.js'
+import { sendJson } from '../server/respond.js'
 import { previewBody } from './api-requests.js'
 import type { CellView, PreviewView } from './api-types.js'
-import type { Controls } from './controls.js'
 import { jsonBody } from './json-body.js'
-import { sendJson } from '../server/respond.js'
+import type { AdminServices } from './services.js'
 
 export const LONGEST_PREVIEW = 256_000
 
 /** `/api/status`, `/api/cells`, `/api/preview` and `/api/openapi.json`. */
-export function apiSiteRoutes(core: Core, controls: Controls): Router {
-  const { site, freshSite = site } = core
+export function apiSiteRoutes(services: AdminServices): Router {
+  const { freshSite } = services
   return Router()
-    .get('/status', async (_, response) => sendJson(response, 200, await controls.status()))
+    .get('/status', async (_, response) => sendJson(response, 200, await services.status()))
     .get('/cells', (_, response) => {
       const views = [...freshSite().catalogue.choices.values()].map((choice): CellView => ({
         symbol: choice.symbol,
@@ -25,8 +23,7 @@ export function apiSiteRoutes(core: Core, controls: Controls): Router {
     .post('/preview', async (request, response) => {
       const { cell: target, machine, params } = await jsonBody(request, previewBody)
       freshSite()
-      const url = await controls.urlFor(machine)
-      const { status, body } = await renderPreview(core, { target, machine, params, url })
+      const { status, body } = await services.preview(target, machine, params)
       const text = body.toString('utf8', 0, LONGEST_PREVIEW)
       sendJson(response, 200, {
         status,

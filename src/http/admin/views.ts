@@ -1,8 +1,8 @@
 import { findHost } from '../../machines/assignment.js'
 import { formatIpv4 } from '../../net/ipv4.js'
-import type { Core } from '../../app/core.js'
 import type { Job, Lease, Machine, MachineEvent } from '../../store/records.js'
 import type { EventView, IdentityView, JobView, LeaseView } from './api-types.js'
+import type { AdminServices } from './services.js'
 
 export function isoTime(ms: number): string {
   return new Date(ms).toISOString()
@@ -28,7 +28,7 @@ export function jobView(job: Job): JobView {
 }
 
 export function leaseView(
-  { site, clock }: Core,
+  { site, clock }: AdminServices,
   { ip, mac, state, expires, hostname }: Lease,
   machine: Machine | undefined,
 ): LeaseView {
@@ -41,11 +41,19 @@ export function leaseView(
   }
 }
 
-export function eventView({ seq, at, machine, kind, level, message }: MachineEvent): EventView {
-  return { seq, at: isoTime(at), machine, kind, level: level ?? 'info', message }
+export function eventView({ seq, at, machine, kind, level, message, data }: MachineEvent): EventView {
+  return {
+    seq,
+    at: isoTime(at),
+    machine,
+    kind,
+    level: level ?? 'info',
+    message,
+    data: (data as EventView['data'] | undefined) ?? null,
+  }
 }
 
-export function identityView({ eventLog }: Core, machine: Machine): IdentityView {
+export function identityView({ eventLog }: Pick<AdminServices, 'eventLog'>, machine: Machine): IdentityView {
   const { id, facts, macs, ip } = machine
   return {
     id,

@@ -2,42 +2,41 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../../base/errors.js'
 import { isParams, textOf, type Params } from '../../base/params.js'
 import { newSecret } from '../../base/token.js'
-import type { BootPlan } from '../../boot/boots.js'
+import type { BootPlan } from '../../boot/decide.js'
 import { readChainQuery, withSku } from '../../machines/facts.js'
 import { autoexecScript, entryScript, messageScript } from '../../render/scripts.js'
-import type { Core } from '../../app/core.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import type { LastErrors } from './last-errors.js'
 import { decodePath, LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
 import { send, statusOf } from '../server/respond.js'
+import type { LastErrors } from './last-errors.js'
+import type { BootServices } from './services.js'
 
 /** Each machine's last one is stored. */
 const LONGEST_CHAIN_QUERY = 4096
 
 /** The steps of a boot over HTTP: `/`, `/chain` and `/cell/…`. */
-export function bootRoutes(core: Core, errors: LastErrors): Routes {
+export function bootRoutes(services: BootServices, errors: LastErrors): Routes {
   const methods = ['GET']
   return {
-    '': { methods, handle: (exchange) => entry(core, exchange) },
+    '': { methods, handle: (exchange) => entry(services, exchange) },
     'autoexec.ipxe': { methods, handle: ({ response, url }) => send(response, 200, autoexecScript(url)) },
-    chain: { methods, handle: (exchange) => chain(core, errors, exchange) },
+    chain: { methods, handle: (exchange) => chain(services, errors, exchange) },
     why: {
       methods,
       handle: ({ response, rest }) =>
         send(response, 200, messageScript(errors.get(rest) ?? 'The menu could not be downloaded or run.')),
     },
-    cell: { methods: ['GET', 'POST'], handle: (exchange) => cell(core, errors, exchange) },
+    cell: { methods: ['GET', 'POST'], handle: (exchange) => cell(services, errors, exchange) },
   }
 }
 
-function entry({ machines }: Core, { response, url, ip, isHead }: Exchange): void {
+function entry({ machines }: BootServices, { response, url, ip, isHead }: Exchange): void {
   send(response, 200, entryScript(url, newSecret()))
-  if (ip !== undefined && !isHead)
-    machines.recordAt(ip, { kind: 'script', message: 'Fetched the entry script' })
+  if (ip !== undefined && !isHead) machines.recordAt(ip, { type: 'entry-script' })
 }
 
 async function chain(
-  core: Core,
+  services: BootServices,
   errors: LastErrors,
   { response, query, ip, url, isHead }: Exchange,
 ): Promise<void> {
@@ -49,35 +48,22 @@ async function chain(
   const { request, mac, facts, nonce } = readChainQuery(parseFields(query))
   let plan: BootPlan
   try {
-    plan = await core.boots.start({ mac, ip, facts, request, nonce, preview: isHead })
+    plan = await services.boots[isHead ? 'peek' : 'start']({ mac, ip, facts, request, nonce })
   } catch (error) {
     const message = messageOf(error)
     if (nonce !== undefined) errors.set(nonce, message)
     send(response, statusOf(error), messageScript(message))
     const observation = { mac, facts: withSku(facts, mac) }
-    const who = await core.machines.peek(observation).catch(() => observation.facts.sku ?? '')
-    if (!isHead)
-      core.eventLog.record(who, { kind: 'error', level: 'error', message: `No menu was sent: ${message}` })
+    const who = await services.machines.peek(observation).catch(() => observation.facts.sku ?? '')
+    if (!isHead) services.eventLog.record(who, { type: 'error', text: `No menu was sent: ${message}` })
     return
   }
   // Menus that are ready together go out together, which wakes the kernel's other side once.
   await nextTurn()
-  send(response, 200, core.menus.render(plan, url))
-  if (!isHead) tellPlan(core, plan)
+  send(response, 200, services.menus.render(plan, url))
 }
 
-function tellPlan({ eventLog }: Core, { caller: { machine, boot, job }, reason, notices }: BootPlan): void {
-  if (!machine) return
-  for (const message of notices) eventLog.record(machine, { kind: 'note', level: 'warn', message })
-  // A job's start has been told already.
-  if (!job)
-    eventLog.record(machine, {
-      kind: 'menu',
-      message: `${boot.selected === undefined ? 'Showed the menu' : `Sent to ${boot.selected}`}: ${reason}`,
-    })
-}
-
-async function cell({ cells, callers }: Core, errors: LastErrors, exchange: Exchange): Promise<void> {
+async function cell({ cells, callers }: BootServices, errors: LastErrors, exchange: Exchange): Promise<void> {
   const { request: incoming, response, rest, query, ip, url, isHead } = exchange
   const [folder = '', ...action] = decodePath(rest).split('/')
   const body = incoming.method === 'POST' ? await readBody(incoming, LARGEST_BODY) : Buffer.alloc(0)
@@ -90,15 +76,8 @@ async function cell({ cells, callers }: Core, errors: LastErrors, exchange: Exch
   const caller = await callers.find(token, ip, request)
   const http = { method: incoming.method ?? 'GET', headers: incoming.headers, body }
   try {
-    const { status, headers, body } = await cells.serve({
-      folder,
-      action: action.join('/') || 'boot',
-      request,
-      caller,
-      url,
-      http,
-      preview: isHead,
-    })
+    const asked = { folder, action: action.join('/') || 'boot', request, caller, url, http }
+    const { status, headers, body } = await (isHead ? cells.render(asked) : cells.serve(asked))
     send(response, status, body, headers)
   } catch (error) {
     if (caller.boot) errors.set(caller.boot.token, messageOf(error))

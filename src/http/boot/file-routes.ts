@@ -2,15 +2,13 @@ import { extname } from 'node:path'
 import { fileWithin, type FoundFile } from '../../base/confine.js'
 import { ZygoteError } from '../../base/errors.js'
 import { openReadable } from '../../base/readable-file.js'
-import { formatSize } from '../../base/size.js'
-import { formatDuration } from '../../base/time.js'
 import { PLAIN_TEXT } from '../../render/handler.js'
 import { autoexecScript } from '../../render/scripts.js'
-import type { Core } from '../../app/core.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { decodePath } from '../server/request.js'
 import { send } from '../server/respond.js'
 import { sendFile, type Sent } from '../server/send-file.js'
+import type { BootServices } from './services.js'
 
 /** UEFI decides by these what it has downloaded. HTML is left out on purpose: it would run with the dashboard's origin. */
 const TYPES: ReadonlyMap<string, string> = new Map([
@@ -23,27 +21,28 @@ const TYPES: ReadonlyMap<string, string> = new Map([
 ])
 
 /** `/assets/…` and `/loaders/…`. */
-export function fileRoutes(core: Core): Routes {
+export function fileRoutes(services: BootServices): Routes {
   const methods = ['GET']
   return {
     assets: {
       methods,
       handle: (exchange) =>
-        serve(core, exchange, 'assets', (name) => fileWithin(core.site().paths.assets, name)),
+        serve(services, exchange, 'assets', (name) => fileWithin(services.site().paths.assets, name)),
     },
     loaders: {
       methods,
       handle(exchange) {
-        const isAutoexec = /(^|\/)autoexec\.ipxe$/.test(exchange.rest) && !core.loaders.find(exchange.rest)
+        const isAutoexec =
+          /(^|\/)autoexec\.ipxe$/.test(exchange.rest) && !services.loaders.find(exchange.rest)
         if (isAutoexec) return send(exchange.response, 200, autoexecScript(exchange.url))
-        return serve(core, exchange, 'loaders', (name) => core.loaders.find(name))
+        return serve(services, exchange, 'loaders', (name) => services.loaders.find(name))
       },
     },
   }
 }
 
 async function serve(
-  core: Core,
+  services: BootServices,
   exchange: Exchange,
   route: 'assets' | 'loaders',
   find: (name: string) => FoundFile | undefined,
@@ -52,24 +51,24 @@ async function serve(
   const name = decodePath(rest).replace(/^\/+/, '')
   const file = find(name)
   if (!file) {
-    const message = `There is no file ${route}/${name}.`
+    const text = `There is no file ${route}/${name}.`
     // The shim probes for optional files beside itself.
     if (ip !== undefined)
-      core.machines.recordAt(ip, { kind: 'note', level: route === 'assets' ? 'warn' : undefined, message })
-    throw new ZygoteError(message, 'missing')
+      services.machines.recordAt(ip, { type: 'note', level: route === 'assets' ? 'warn' : undefined, text })
+    throw new ZygoteError(text, 'missing')
   }
-  const began = core.clock()
+  const began = services.clock()
   const sent = await sendFile(exchange, await openReadable(file.path), {
     'content-type': TYPES.get(extname(name).toLowerCase()) ?? 'application/octet-stream',
     'x-content-type-options': 'nosniff',
     'last-modified': file.stats.mtime.toUTCString(),
     etag: `"${file.stats.size.toString(36)}-${Math.floor(file.stats.mtimeMs).toString(36)}"`,
   })
-  recordSent(core, exchange, route === 'loaders' ? 'loader' : 'download', name, sent, began)
+  recordSent(services, exchange, route === 'loaders' ? 'loader' : 'download', name, sent, began)
 }
 
 export function recordSent(
-  { machines, clock }: Core,
+  { machines, clock }: BootServices,
   { ip }: Exchange,
   kind: 'loader' | 'download',
   name: string,
@@ -78,12 +77,11 @@ export function recordSent(
 ): void {
   // An image that is mounted over HTTP is read in thousands of ranges.
   if (!sent || sent.partial || ip === undefined) return
-  const amount = `${formatSize(sent.bytes)} in ${formatDuration(clock() - began)}`
-  if (sent.complete) machines.recordAt(ip, { kind, message: `Fetched ${name} by HTTP (${amount})` })
-  else
-    machines.recordAt(ip, {
-      kind: 'error',
-      level: 'warn',
-      message: `The download of ${name} by HTTP broke off after ${amount}`,
-    })
+  const amount = { file: name, bytes: sent.bytes, ms: clock() - began }
+  machines.recordAt(
+    ip,
+    sent.complete
+      ? { type: 'transfer', by: 'HTTP', loader: kind === 'loader', ...amount }
+      : { type: 'http-failed', ...amount },
+  )
 }

@@ -1,26 +1,26 @@
 import { ZygoteError } from '../../base/errors.js'
 import { isParams, textOf } from '../../base/params.js'
 import { formatSize } from '../../base/size.js'
-import type { Report } from '../../jobs/job-states.js'
 import type { Caller } from '../../boot/callers.js'
-import { decodeText } from '../../site/formats/text-file.js'
+import type { Report } from '../../jobs/job-states.js'
 import { messageScript } from '../../render/scripts.js'
-import type { Core } from '../../app/core.js'
+import { decodeText } from '../../site/formats/text-file.js'
 import type { Job } from '../../store/records.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import type { LastErrors } from './last-errors.js'
 import { LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
 import { send, sendJson } from '../server/respond.js'
+import type { LastErrors } from './last-errors.js'
+import type { BootServices } from './services.js'
 
 const LONGEST_MESSAGE = 2000
 export const LARGEST_RESULT = 256_000
 
 /** `/job/<token>/done` and `/job/<token>/fail`. */
-export function jobRoutes(core: Core, errors: LastErrors): Routes {
-  return { job: { methods: ['GET', 'POST'], handle: (exchange) => callback(core, errors, exchange) } }
+export function jobRoutes(services: BootServices, errors: LastErrors): Routes {
+  return { job: { methods: ['GET', 'POST'], handle: (exchange) => callback(services, errors, exchange) } }
 }
 
-async function callback(core: Core, errors: LastErrors, exchange: Exchange): Promise<void> {
+async function callback(services: BootServices, errors: LastErrors, exchange: Exchange): Promise<void> {
   const { request, response, rest, query, ip, isHead } = exchange
   const [, token = '', verb] = /^([^/]+)\/(done|fail)$/.exec(rest) ?? []
   const outcome = verb === 'done' ? 'done' : 'failed'
@@ -40,18 +40,18 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
       (outcome === 'done' ? undefined : (errors.get(token) ?? `iPXE could not boot it (${cause}).`))
     if (!isHead) {
       errors.delete(token)
-      await reportOnce(core, token, exchange, { outcome, message })
+      await reportOnce(services, token, exchange, { outcome, message })
     }
     return send(response, 200, messageScript(message ?? 'done.'))
   }
-  const caller = await core.callers.byToken(token, ip)
+  const caller = await services.callers.byToken(token, ip)
   if (!caller)
     throw new ZygoteError('No boot has this token. It may be from an earlier run of the job.', 'missing')
   if (request.method !== 'POST')
     return send(response, 405, 'Use POST, or add ?from=ipxe in an iPXE script.\n', { allow: 'POST' })
 
   const { message = textOf(said), result } = await readReport(exchange)
-  const job = await report(core, caller, {
+  const job = await report(services, caller, {
     outcome,
     message: message?.trim().slice(0, LONGEST_MESSAGE) || undefined,
     result,
@@ -62,12 +62,17 @@ async function callback(core: Core, errors: LastErrors, exchange: Exchange): Pro
 }
 
 /** iPXE cannot try again, so what cannot be stored now is stored later. Otherwise the next job would follow a failed one. */
-async function reportOnce(core: Core, token: string, { ip }: Exchange, given: Report): Promise<void> {
+async function reportOnce(
+  services: BootServices,
+  token: string,
+  { ip }: Exchange,
+  given: Report,
+): Promise<void> {
   try {
-    const caller = await core.callers.byToken(token, ip)
-    if (caller) await report(core, caller, given)
+    const caller = await services.callers.byToken(token, ip)
+    if (caller) await report(services, caller, given)
   } catch (error) {
-    core.queues.late.add(token, given)
+    services.queues.late.add(token, given)
     throw error
   }
 }
@@ -102,19 +107,13 @@ async function readReport({ request }: Exchange): Promise<Omit<Report, 'outcome'
 
 /** A cell that was chosen at the menu has no job, so its report goes into the history only. */
 async function report(
-  { queues, eventLog }: Core,
+  { queues, eventLog }: BootServices,
   { job, machine }: Caller,
   given: Report,
 ): Promise<Job | undefined> {
   if (job) return queues.report(job, given)
-  const details = [given.message, given.result === undefined ? undefined : JSON.stringify(given.result)]
-    .filter(Boolean)
-    .join(' ')
-  const message = `Reported ${given.outcome}${details && `: ${details}`}`
-  if (machine)
-    eventLog.record(
-      machine,
-      given.outcome === 'done' ? { kind: 'note', message } : { kind: 'error', level: 'error', message },
-    )
+  const { outcome, message } = given
+  const result = given.result === undefined ? undefined : JSON.stringify(given.result)
+  if (machine) eventLog.record(machine, { type: 'report', outcome, message, result })
   return undefined
 }

@@ -3,24 +3,30 @@ import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
 import { openReadable } from '../../base/readable-file.js'
 import { PLAIN_TEXT } from '../../render/handler.js'
-import type { Core } from '../../app/core.js'
-import { ZTP_SEGMENT } from '../../switches/provisioner.js'
+import { ZTP_SEGMENT } from '../../switches/identity.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { recordSent } from './file-routes.js'
 import { decodePath, parseFields } from '../server/request.js'
 import { send } from '../server/respond.js'
 import { sendFile } from '../server/send-file.js'
+import { recordSent } from './file-routes.js'
+import type { BootServices } from './services.js'
 
 /** `/ztp/<platform>/<MAC>/<file>`: what switches fetch. */
-export function ztpRoutes(core: Core): Routes {
-  return { [ZTP_SEGMENT]: { methods: ['GET'], handle: (exchange) => serve(core, exchange) } }
+export function ztpRoutes(services: BootServices): Routes {
+  return { [ZTP_SEGMENT]: { methods: ['GET'], handle: (exchange) => serve(services, exchange) } }
 }
 
-async function serve(core: Core, exchange: Exchange): Promise<void> {
+async function serve(services: BootServices, exchange: Exchange): Promise<void> {
   const { request, response, rest, query, ip, url, isHead } = exchange
   const path = decodePath(rest)
   const serial = textOf(parseFields(query).serial)
-  const file = await core.switches.file({ path, ip, url, serial, headers: request.headers, preview: isHead })
+  const file = await services.switches[isHead ? 'peek' : 'serve']({
+    path,
+    ip,
+    url,
+    serial,
+    headers: request.headers,
+  })
   if (file.kind !== 'asset') {
     // First, because the switch may act on the answer at once.
     await file.onSent?.()
@@ -30,13 +36,13 @@ async function serve(core: Core, exchange: Exchange): Promise<void> {
     })
   }
 
-  const found = fileWithin(core.site().paths.assets, file.name)
+  const found = fileWithin(services.site().paths.assets, file.name)
   if (!found) throw new ZygoteError(`There is no file assets/${file.name}.`, 'missing')
-  const began = core.clock()
+  const began = services.clock()
   const sent = await sendFile(exchange, await openReadable(found.path), {
     'content-type': 'application/octet-stream',
     'cache-control': 'no-store',
   })
   if (sent?.complete && !sent.partial) await file.onSent?.()
-  recordSent(core, exchange, 'download', file.name, sent, began)
+  recordSent(services, exchange, 'download', file.name, sent, began)
 }

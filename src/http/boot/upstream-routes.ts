@@ -3,11 +3,11 @@ import { pipeline } from 'node:stream/promises'
 import { ZygoteError } from '../../base/errors.js'
 import { declaredSize, type UpstreamCache } from '../../download/cache.js'
 import { Upstream } from '../../download/upstream.js'
-import type { Core } from '../../app/core.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { recordSent } from './file-routes.js'
 import { decodePath } from '../server/request.js'
 import { sendFile, type Sent } from '../server/send-file.js'
+import { recordSent } from './file-routes.js'
+import type { BootServices } from './services.js'
 
 // Lists of what may pass, so that no cookie, challenge or echoed credential does.
 const REQUEST_HEADERS = ['range', 'if-range', 'if-none-match', 'if-modified-since', 'accept']
@@ -17,21 +17,21 @@ const RESPONSE_HEADERS = ['content-type', 'content-range', 'accept-ranges', 'eta
 const INERT = { 'content-security-policy': 'sandbox', 'x-content-type-options': 'nosniff' }
 
 /** `/upstream/<name>/…`. */
-export function upstreamRoutes(core: Core, cache: UpstreamCache): Routes {
-  return { upstream: { methods: ['GET'], handle: (exchange) => proxy(core, cache, exchange) } }
+export function upstreamRoutes(services: BootServices, cache: UpstreamCache): Routes {
+  return { upstream: { methods: ['GET'], handle: (exchange) => proxy(services, cache, exchange) } }
 }
 
-async function proxy(core: Core, cache: UpstreamCache, exchange: Exchange): Promise<void> {
+async function proxy(services: BootServices, cache: UpstreamCache, exchange: Exchange): Promise<void> {
   const { rest, query, isHead } = exchange
   const [, encoded = '', file = ''] = /^([^/]*)(.*)$/.exec(rest) ?? []
   const name = decodePath(encoded)
-  const { upstreams } = core.site().settings
+  const { upstreams } = services.site().settings
   const settings = Object.hasOwn(upstreams, name) ? upstreams[name] : undefined
   if (!settings?.public) throw new ZygoteError(`There is no public upstream "${name}".`, 'missing')
 
   const upstream = new Upstream(name, settings)
   const path = `${file}${query && `?${query}`}`
-  const began = core.clock()
+  const began = services.clock()
   const found = settings.cache > 0 ? await cache.lookUp(upstream, path, isHead) : ({ kind: 'pass' } as const)
   const sent =
     found.kind === 'file'
@@ -42,7 +42,7 @@ async function proxy(core: Core, cache: UpstreamCache, exchange: Exchange): Prom
         )
   // An installer fetches hundreds of small packages, which would push its boot out of the history.
   if (sent && (!sent.complete || sent.bytes > 5_000_000))
-    recordSent(core, exchange, 'download', `${name}${file}`, sent, began)
+    recordSent(services, exchange, 'download', `${name}${file}`, sent, began)
 }
 
 function ask({ request, response }: Exchange, upstream: Upstream, path: string): Promise<Response> {

@@ -5,21 +5,29 @@ import { codeOf, messageOf, ZygoteError } from '../../base/errors.js'
 import type { Logger } from '../../base/log.js'
 import { ipv4, rangeSize, type Ipv4 } from '../../net/ipv4.js'
 import type { Mac } from '../../net/mac.js'
-import { JournalAdapter, loadTables } from './journal-adapter.js'
-import { lockFolder } from './lock.js'
-import { Pruner } from './pruner.js'
-import { isOpen, type Job, type Lease, type Machine, type MachineEvent } from '../records.js'
+import { NO_PEERS } from '../peers.js'
+import {
+  isHeld,
+  isOpen,
+  type Job,
+  type Lease,
+  type Machine,
+  type MachineEvent,
+  type QueueKeys,
+} from '../records.js'
 import {
   mayClaim,
   RETENTION,
   supersedes,
   type FreeAddressQuery,
   type MachineChange,
-  type QueueKeys,
   type Retention,
   type Store,
 } from '../store.js'
 import { pinKey, Tables } from '../tables.js'
+import { JournalAdapter, loadTables } from './journal-adapter.js'
+import { lockFolder } from './lock.js'
+import { Pruner } from './pruner.js'
 
 export const STATE_FILE = 'store.journal'
 
@@ -41,6 +49,8 @@ interface Backing {
 /** Each verb runs to its end in memory before it first waits, which is what makes it atomic. */
 export class EmbeddedStore implements Store {
   readonly location: string
+  readonly peers = NO_PEERS
+  readonly concurrency = 8192
   private readonly data: Tables
   private readonly pruner: Pruner
   private readonly eventListeners = new Set<(event: MachineEvent) => void>()
@@ -126,6 +136,15 @@ export class EmbeddedStore implements Store {
     return true
   }
 
+  async offerAddress(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined> {
+    const held = this.data.leasesByMac.find([lease.mac]).find((own) => isHeld(own, now) && usable(own.ip))
+    return held?.ip ?? ((await this.claimAddress(lease, now)) ? lease.ip : undefined)
+  }
+
+  withdrawOffer(offer: Lease, now: number): Promise<boolean> {
+    return this.claimAddress({ ...offer, state: 'released', expires: now }, now)
+  }
+
   machine(id: string): Promise<Machine | undefined> {
     return Promise.resolve(this.data.machines.get(id))
   }
@@ -193,11 +212,8 @@ export class EmbeddedStore implements Store {
     return (await this.saveJobs(changed ? [changed] : []))[0]
   }
 
-  addEvent({ at, machine, kind, message, level }: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
-    const seq = this.pruner.nextEvent()
-    const event: MachineEvent = level
-      ? { seq, at, machine, kind, message, level }
-      : { seq, at, machine, kind, message }
+  addEvent({ at, machine, kind, message, level, data }: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
+    const event: MachineEvent = { seq: this.pruner.nextEvent(), at, machine, kind, message, level, data }
     this.data.events.put(event)
     this.pruner.pruneEvents(event)
     for (const listener of this.eventListeners) listener(event)

@@ -1,11 +1,10 @@
+import { isOpen, type Job, type QueueKeys } from '../records.js'
+import { Tables } from '../tables.js'
 import { Batches } from './batches.js'
 import type { Sql } from './connections.js'
 import type { Database } from './database.js'
 import type { PostgresPruner } from './pruner.js'
 import { advance, JOBS, keyText, put, select } from './rows.js'
-import { isOpen, type Job } from '../records.js'
-import type { QueueKeys } from '../store.js'
-import { Tables } from '../tables.js'
 
 type Which = 'open' | 'ended'
 

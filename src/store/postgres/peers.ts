@@ -2,11 +2,9 @@ import { randomUUID } from 'node:crypto'
 import { SECOND } from '../../base/time.js'
 import { ipv4, type Ipv4 } from '../../net/ipv4.js'
 import { parseMac } from '../../net/mac.js'
+import type { Handoff, Peers } from '../peers.js'
 import { Batches } from './batches.js'
-import type { Peers, SharedHandoff } from '../peers.js'
 import type { Database } from './database.js'
-import type { PostgresLeases } from './leases.js'
-import type { Lease } from '../records.js'
 
 const REPORT_EVERY_MS = 10 * SECOND
 /** An appliance that has been silent for this long has left, and its address may be anyone's. */
@@ -22,10 +20,7 @@ export class PostgresPeers implements Peers {
   private readonly refreshes = new Batches<undefined, unknown>(() => this.readAddresses().then(() => []))
   private readonly handoffs: Batches<string, unknown>
 
-  constructor(
-    private readonly database: Database,
-    private readonly leases: PostgresLeases,
-  ) {
+  constructor(private readonly database: Database) {
     this.handoffs = new Batches((payloads) =>
       database.write({ commit: 'lazy' }, (sql) =>
         sql(`SELECT pg_notify('zygote_handoffs', payload) FROM unnest($1::text[]) payload`, [payloads]),
@@ -46,20 +41,16 @@ export class PostgresPeers implements Peers {
     return this.addresses.has(address)
   }
 
-  offerOnce(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined> {
-    return this.leases.claim({ lease, now, usable })
-  }
-
-  shareHandoff({ mac, xid, gave }: SharedHandoff): void {
+  shareHandoff({ mac, xid, gave }: Handoff): void {
     // If it is lost, the machine is given the loader once more.
     this.handoffs.add(`${this.id} ${mac} ${xid} ${gave}`).catch(() => undefined)
   }
 
-  onHandoff(listener: (handoff: SharedHandoff) => void): void {
+  onHandoff(listener: (handoff: Handoff) => void): void {
     this.database.watch.on('zygote_handoffs', (payload) => {
       const [, sender, spelled = '', xid, gave] = HANDOFF.exec(payload) ?? []
       const mac = parseMac(spelled)
-      if (mac && sender !== this.id) listener({ mac, xid: Number(xid), gave: gave as SharedHandoff['gave'] })
+      if (mac && sender !== this.id) listener({ mac, xid: Number(xid), gave: gave as Handoff['gave'] })
     })
   }
 

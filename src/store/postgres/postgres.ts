@@ -7,26 +7,19 @@ import type { Ipv4 } from '../../net/ipv4.js'
 import type { Mac } from '../../net/mac.js'
 import { STATE_FILE, stateError } from '../embedded/embedded.js'
 import type { Peers } from '../peers.js'
+import type { Job, Lease, Machine, MachineEvent, QueueKeys } from '../records.js'
+import { RETENTION, type FreeAddressQuery, type MachineChange, type Retention, type Store } from '../store.js'
+import type { Tables } from '../tables.js'
 import { readTables, replaceTables } from './backup.js'
 import { Database } from './database.js'
 import { PostgresEvents } from './events.js'
-import { PostgresPeers } from './peers.js'
 import { PostgresJobs } from './jobs.js'
 import { PostgresLeases } from './leases.js'
 import { PostgresMachines } from './machines.js'
+import { PostgresPeers } from './peers.js'
 import { PostgresPruner } from './pruner.js'
 import { LEASES, MACHINES, select } from './rows.js'
 import { Watch, type WatchOptions } from './watch.js'
-import type { Job, Lease, Machine, MachineEvent } from '../records.js'
-import {
-  RETENTION,
-  type FreeAddressQuery,
-  type MachineChange,
-  type QueueKeys,
-  type Retention,
-  type Store,
-} from '../store.js'
-import type { Tables } from '../tables.js'
 
 export interface PostgresOptions extends WatchOptions {
   /** The state folder, which still holds the token, the cache and what a restore replaces. */
@@ -41,6 +34,7 @@ const LAST_WRITES_MS = 2 * SECOND
 export class PostgresStore implements Store {
   readonly location: string
   readonly peers: Peers
+  readonly concurrency = 2048
   private readonly leaseRows: PostgresLeases
   private readonly machineRows: PostgresMachines
   private readonly jobRows: PostgresJobs
@@ -57,7 +51,7 @@ export class PostgresStore implements Store {
     this.machineRows = new PostgresMachines(database, pruner)
     this.jobRows = new PostgresJobs(database, pruner)
     this.history = new PostgresEvents(database, pruner)
-    this.peers = new PostgresPeers(database, this.leaseRows)
+    this.peers = new PostgresPeers(database)
   }
 
   static async open(options: PostgresOptions): Promise<PostgresStore> {
@@ -102,6 +96,14 @@ export class PostgresStore implements Store {
 
   async claimAddress(lease: Lease, now: number): Promise<boolean> {
     return (await this.leaseRows.claim({ lease, now })) !== undefined
+  }
+
+  offerAddress(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined> {
+    return this.leaseRows.claim({ lease, now, usable })
+  }
+
+  withdrawOffer(): Promise<boolean> {
+    return Promise.resolve(false)
   }
 
   machine(id: string): Promise<Machine | undefined> {

@@ -12,6 +12,10 @@ export const onie: Platform = {
   title: 'ONIE',
   entry: ENTRY,
   headers: { serial: 'onie-serial-number', baseMac: 'onie-eth-addr' },
+  installer: {
+    updaterArg: 'onie_updater',
+    wantsUpdater: (headers) => headers['onie-operation'] === 'onie-update',
+  },
   recognise(client) {
     const { vendorClass = '', userClasses } = client
     if (!vendorClass.startsWith('onie_vendor:') && !userClasses.includes('onie_dhcp_user_class'))
@@ -21,9 +25,4 @@ export const onie: Platform = {
   },
   // ONIE passes options through `eval`, so it gets our URL and never the site's. It would try a `file` by TFTP.
   dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.defaultUrl, url(ENTRY)]] }),
-}
-
-/** In this mode ONIE wants a newer ONIE, and not an operating system. */
-export function wantsUpdater(headers: Readonly<Record<string, unknown>>): boolean {
-  return headers['onie-operation'] === 'onie-update'
 }

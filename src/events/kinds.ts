@@ -22,22 +22,15 @@ const STAGES_BY_KIND = {
 
 export type Stage = (typeof STAGES_BY_KIND)[keyof typeof STAGES_BY_KIND]
 
+/** The coarse sort of an event, by which history is filed and counted. */
+export type EventKind = keyof typeof STAGES_BY_KIND | (typeof OTHER_KINDS)[number]
+
+const OTHER_KINDS = ['new', 'note', 'queued', 'queue', 'syslog'] as const
+
 export const STAGES: readonly Stage[] = Object.values(STAGES_BY_KIND)
 export const STAGE_KINDS: readonly string[] = Object.keys(STAGES_BY_KIND)
+export const EVENT_KINDS: readonly string[] = [...STAGE_KINDS, ...OTHER_KINDS]
 
 export function stageOf({ kind }: Pick<MachineEvent, 'kind'>): Stage | undefined {
   return (STAGES_BY_KIND as Partial<Record<string, Stage>>)[kind]
-}
-
-export interface Offer {
-  readonly proxy: boolean
-  /** The boot file, and the kind of client that it was for. */
-  readonly file: string | undefined
-  readonly client: string | undefined
-}
-
-/** What an `offer` event says. A history holds sentences, so this reads the one that dhcp/decide.ts writes. */
-export function readOffer({ message }: Pick<MachineEvent, 'message'>): Offer {
-  const [, file, client] = / with (\S+)(?: by TFTP[^,]*)?, to (.+)/.exec(message) ?? []
-  return { proxy: message.startsWith('Answered'), file, client }
 }

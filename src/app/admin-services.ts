@@ -1,0 +1,44 @@
+import type { InspectedServer } from '../diagnose/subject.js'
+import type { AdminServices } from '../http/admin/services.js'
+import { lookUp } from '../machines/look-up.js'
+import type { Power } from '../power/power.js'
+import type { Core } from './core.js'
+
+/** Each part is loaded on first use, so that a server which only boots machines does not carry it. */
+export function adminServices(
+  server: InspectedServer & { readonly core: Core },
+  stopping: AbortSignal,
+): AdminServices {
+  const core: Core = server.core
+  const { site, store, machines, queues, eventLog, log, clock } = core
+  const startedAt = clock()
+  const events = new Map<string, number>()
+  eventLog.listen(({ kind }) => events.set(kind, (events.get(kind) ?? 0) + 1))
+
+  let power: Promise<Power> | undefined
+  const loadPower = async (): Promise<Power> =>
+    new (await import('../power/power.js')).Power({
+      ...{ site, store, machines, eventLog, stopping },
+      segments: () =>
+        server.networks.all.map((network) => ({
+          name: network.name,
+          subnet: network.subnet,
+          link: server.links.find(({ serving }) => serving?.network === network)?.serving?.link,
+        })),
+    })
+
+  return {
+    ...{ site, store, machines, queues, eventLog, log, clock, stopping },
+    freshSite: server.live.refresh,
+    status: async () => (await import('../diagnose/status.js')).statusOf(server, startedAt),
+    explain: async (name, firmware) =>
+      (await import('../diagnose/explain.js')).explain(server, name, firmware),
+    metrics: async () => (await import('../diagnose/metrics.js')).metricsOf(server, startedAt, events),
+    power: async (name, asked) => (await (power ??= loadPower())).change(name, asked),
+    async preview(target, machine, params) {
+      const found = machine === undefined ? undefined : await lookUp(core, machine, { unseenMac: true })
+      const { url } = (await import('../diagnose/location.js')).locate(server, found)
+      return (await import('../diagnose/preview.js')).renderPreview(core, { target, machine, params, url })
+    },
+  }
+}

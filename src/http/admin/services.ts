@@ -1,0 +1,27 @@
+import type { Logger } from '../../base/log.js'
+import type { Params } from '../../base/params.js'
+import type { Clock } from '../../base/time.js'
+import type { EventLog } from '../../events/event-log.js'
+import type { Queues } from '../../jobs/queues.js'
+import type { Directory } from '../../machines/look-up.js'
+import type { PowerRequest } from '../../power/power.js'
+import type { Rendered } from '../../render/handler.js'
+import type { CurrentSite } from '../../site/site.js'
+import type { FirmwareName } from './api-requests.js'
+import type { ExplanationView, PowerView, StatusView } from './api-types.js'
+
+/** What administration needs of a running appliance, whose other protocols HTTP does not know. */
+export interface AdminServices extends Directory {
+  /** As `site`, but looks for edits first. */
+  readonly freshSite: CurrentSite
+  readonly queues: Queues
+  readonly eventLog: EventLog
+  readonly log: Logger
+  readonly clock: Clock
+  status(): Promise<StatusView>
+  explain(name: string, firmware: FirmwareName | undefined): Promise<ExplanationView>
+  power(name: string, asked: PowerRequest): Promise<PowerView>
+  metrics(): Promise<{ readonly type: string; readonly text: string }>
+  preview(target: string, machine: string | undefined, params: Params): Promise<Rendered>
+  readonly stopping: AbortSignal
+}

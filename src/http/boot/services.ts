@@ -1,0 +1,28 @@
+import type { Logger } from '../../base/log.js'
+import type { Clock } from '../../base/time.js'
+import type { Boots } from '../../boot/boots.js'
+import type { Callers } from '../../boot/callers.js'
+import type { Loaders } from '../../boot/loaders.js'
+import type { EventLog } from '../../events/event-log.js'
+import type { Queues } from '../../jobs/queues.js'
+import type { Machines } from '../../machines/machines.js'
+import type { Cells } from '../../render/cells.js'
+import type { Menus } from '../../render/menu.js'
+import type { CurrentSite } from '../../site/site.js'
+import type { Switches } from '../../switches/switches.js'
+
+/** All that the routes which are open to the boot network can reach. */
+export interface BootServices {
+  readonly site: CurrentSite
+  readonly machines: Pick<Machines, 'peek' | 'recordAt'>
+  readonly boots: Pick<Boots, 'start' | 'peek'>
+  readonly callers: Pick<Callers, 'find' | 'byToken'>
+  readonly queues: Pick<Queues, 'report' | 'late'>
+  readonly menus: Menus
+  readonly cells: Pick<Cells, 'serve' | 'render'>
+  readonly loaders: Pick<Loaders, 'find'>
+  readonly switches: Pick<Switches, 'serve' | 'peek'>
+  readonly eventLog: Pick<EventLog, 'record'>
+  readonly log: Logger
+  readonly clock: Clock
+}

@@ -44,6 +44,21 @@ export default defineConfig(
     rules: { 'import-x/no-unresolved': 'error', 'import-x/named': 'error' },
   },
   {
+    files: ['test/**/*.js'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            'CallExpression[callee.object.name="t"][callee.property.name=/^(match|has)/]' +
+            ':not([arguments.1.regex], [arguments.1.callee.name=/^(RegExp|phrase)$/])',
+          message:
+            'This passes on part of a string or array. Use matches() or phrase() of test/support/match.js.',
+        },
+      ],
+    },
+  },
+  {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

@@ -3,6 +3,7 @@ import { createServer } from 'node:http'
 import t from 'tap'
 import { Secrets } from '../../dist/base/hidden.js'
 import { createLogger } from '../../dist/base/log.js'
+import { matches, phrase } from '../support/match.js'
 import { BMC_ACCESS, BMC_PASSWORD, BMC_USER, startBmc } from '../support/redfish.js'
 import { BIN, http, makeSite, start, zygote } from '../support/site.js'
 import { receiver } from '../support/webhook-receiver.js'
@@ -16,7 +17,7 @@ t.test('a log line is readable on a terminal and JSON elsewhere', async (t) => {
     return output
   }
   t.match(logged(true), /^\d\d:\d\d:\d\d {2}DEL-1 {2}warn: one line \[2J\n$/)
-  t.match(JSON.parse(logged(false)), { level: 'warn', machine: 'DEL-1', event: 'note', time: /^\d{4}-/ })
+  matches(t, JSON.parse(logged(false)), { level: 'warn', machine: 'DEL-1', event: 'note', time: /^\d{4}-/ })
 })
 
 t.test('secrets are hidden wherever they stand, and ordinary words are spared', async (t) => {
@@ -60,7 +61,7 @@ webhooks: [{ url: "${refusing.url}/hook-0123456789" }]`,
   })
   t.match(
     (await http(url, '/upstream/inventory/x')).text,
-    'upstream-0123456789',
+    phrase('upstream-0123456789'),
     'the upstream echoes its credential',
   )
   await http(url, '/api/machines/one/power', { method: 'POST', json: { action: 'on' } })
@@ -75,7 +76,7 @@ webhooks: [{ url: "${refusing.url}/hook-0123456789" }]`,
   await server.stop()
 
   t.match(server.stderr, /"body":"#!ipxe\\necho http[^"]*j1-\[hidden\]\/done/)
-  t.match(server.stderr, 'rejected [hidden] [hidden]')
+  t.match(server.stderr, phrase('rejected [hidden] [hidden]'))
   t.ok(
     server.stderr
       .trim()
@@ -105,6 +106,6 @@ t.test("a database's password is not printed when it cannot be reached", async (
   t.teardown(() => closed.close())
   const { output, code } = await zygote(t, ['serve', '--dir', makeSite(t), '--port', '0'], { env })
   t.equal(code, 1)
-  t.match(output, '127.0.0.1')
+  t.match(output, phrase('127.0.0.1'))
   t.notMatch(output, 'db-0123')
 })

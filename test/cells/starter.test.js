@@ -6,6 +6,7 @@ import { load } from 'js-yaml'
 import t from 'tap'
 import { loadSite } from '../../dist/site/site.js'
 import { lintIpxe } from '../../dist/render/ipxe-lint.js'
+import { matches, phrase } from '../support/match.js'
 import { makeSite, ROOT, serve, start, writeFiles, zygote } from '../support/site.js'
 
 const KEY = `ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 it's "mine" # $(id)`
@@ -25,7 +26,7 @@ const entries = loadSite({ dir }).catalogue.entries()
 t.test('with no assets fetched, check finds no mistakes', async (t) => {
   const { code, output } = await zygote(t, ['check', '--dir', dir])
   t.equal(code, 0)
-  t.match(output, 'No mistakes.')
+  t.match(output, phrase('No mistakes.'))
   t.notMatch(output, /warning|no default/)
 })
 
@@ -90,7 +91,7 @@ for (const [cell, name, erases] of INSTALLS) {
       t.match(text, new RegExp(`^echo .*nothing was erased.\necho .*${said}`, 'm'))
       t.same(words, [])
       const answers = String(await action({ url: 'preseed', 'inst.ks': 'ks' }[name] ?? 'user-data'))
-      t.match(answers, '# No answers.')
+      t.match(answers, phrase('# No answers.'))
       t.notMatch(answers, erases)
       t.notMatch(text + answers, 'hunter2')
     }
@@ -100,17 +101,17 @@ for (const [cell, name, erases] of INSTALLS) {
     const queued = await boot(cell, { password_hash: HASH })
     t.notMatch(queued.text, 'choose')
     const answers = await queued.get(queued.argument(name))
-    t.match(answers, erases)
-    t.match(answers, HASH)
+    matches(t, answers, erases)
+    t.match(answers, phrase(HASH))
     t.notMatch(answers, 'NOPASSWD')
 
     const chosen = await boot(cell, { ssh_key: KEY }, { queued: false })
     t.match(chosen.text, /^choose --default keep [^]*^exit 0\n:confirmed\n[^]*^kernel /m)
-    t.match(await chosen.get(chosen.argument(name)), erases)
+    matches(t, await chosen.get(chosen.argument(name)), erases)
     t.notMatch(await chosen.get(chosen.argument(name).replace('confirmed=yes', '')), erases)
 
     const claimed = await boot(cell, { ssh_key: KEY, confirmed: 'yes' }, { queued: false })
-    t.match(claimed.text, 'choose', 'no parameter skips the question')
+    t.match(claimed.text, phrase('choose'), 'no parameter skips the question')
   })
 }
 
@@ -134,7 +135,7 @@ t.test("Ubuntu's answers are YAML that holds the values as given", async (t) => 
   const text = await get(argument('cloud-config-url'))
   t.match(text, /^#cloud-config\n/)
   const { autoinstall } = load(text)
-  t.hasStrict(autoinstall, {
+  matches(t, autoinstall, {
     keyboard: { layout: 'no' },
     packages: ['vim', 'git'],
     ssh: { 'allow-pw': false },
@@ -188,7 +189,7 @@ t.test('an install takes the only fixed disk or the named one, and never guesses
     const { storage } = load(readFileSync(join(root, 'autoinstall.yaml'), 'utf8')).autoinstall
     t.equal(storage.layout.match.path, chosen ?? '/dev/not-chosen')
     t.equal(code, chosen ? 0 : 1)
-    t.match(await job(), chosen ? { state: 'running' } : { state: 'failed', message })
+    matches(t, await job(), chosen ? { state: 'running' } : { state: 'failed', message: phrase(message) })
   }
 })
 
@@ -204,7 +205,7 @@ t.test("Debian's last step installs the key, and reports how that went", reports
     const keys = join(root, 'target/home/ops/.ssh/authorized_keys')
     t.equal(readFileSync(keys, 'utf8'), `${KEY}\n`)
     t.equal(statSync(keys).mode & 0o777, 0o600)
-    t.match(await job(), { state })
+    matches(t, await job(), { state })
   }
 })
 
@@ -225,7 +226,7 @@ t.test(
 
 t.test('run tells its script whether it was queued, and reboots only then', async (t) => {
   const queued = String(await (await boot('run')).action('init'))
-  t.match(queued, 'export QUEUED=yes')
+  t.match(queued, phrase('export QUEUED=yes'))
   t.notMatch(queued, 'This is a shell')
   const chosen = String(await (await boot('run', {}, { queued: false })).action('init'))
   t.match(chosen, /export QUEUED=no[^]*This is a shell/)

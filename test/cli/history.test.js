@@ -1,4 +1,5 @@
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { BIN, start } from '../support/site.js'
 import { dell, historySite } from '../support/history-site.js'
 
@@ -17,7 +18,7 @@ t.test('history tells a job with its reasons and durations, and survives a resta
   t.match(stdout, /menu +Showed the menu: the queue is empty.*\n\n.*, 60 min later\n/)
   t.match(stdout, /\d\d:\d\d:\d\d +\+[\d.]+ m?s {2}started +Started job 1 \(burnin\), attempt 1 of 3\n/)
   t.match(stdout, /failed +Failed job 1 \(burnin\): DIMM {2}\[2Ja3.*\n\nIts queue is held: burnin\n$/)
-  t.match(JSON.parse((await again.cli('history', 'cn1', '--json')).stdout).at(-1), {
+  matches(t, JSON.parse((await again.cli('history', 'cn1', '--json')).stdout).at(-1), {
     kind: 'failed',
     level: 'error',
   })

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { dell, historySite } from '../support/history-site.js'
+import { matches, phrase } from '../support/match.js'
 
 const kinds = ({ events }) => events.map(({ kind }) => kind)
 
@@ -32,14 +33,14 @@ t.test('machines that share a serial are told apart', async (t) => {
   const site = await historySite(t)
   for (const n of [1, 2]) await site.chain({ ...dell(n), serial: 'SAME1' })
   await site.queue(dell(2).mac, 'install')
-  t.match(await site.api(`/machines/${dell(1).mac}`), {
+  matches(t, await site.api(`/machines/${dell(1).mac}`), {
     shares_serial_with: [dell(2).mac],
     queue: { length: 0 },
   })
   for (const command of [['history'], ['machines', 'forget']])
-    t.match(await site.cli(...command, 'same1'), {
+    matches(t, await site.cli(...command, 'same1'), {
       code: 1,
-      stderr: /shared, so choose by MAC: 52:54:00:00:00:01, 52/,
+      stderr: /shared, so choose by MAC: 52:54:00:00:00:01, 52\b/,
     })
 })
 
@@ -48,10 +49,10 @@ t.test('forgetting drops the machine and its history, and keeps its queue', asyn
   for (const n of [1, 2]) await site.chain(dell(n))
   await site.queue('DEL-CN1', 'install')
   const forgot = await site.cli('machines', 'forget', 'cn1,DEL-CN22')
-  t.match(forgot, {
+  matches(t, forgot, {
     code: 1,
-    stdout: 'Forgot DEL-CN1; its queue of 1 job stays.',
-    stderr: 'Did you mean "DEL-CN2"?',
+    stdout: 'Forgot DEL-CN1; its queue of 1 job stays.\n',
+    stderr: phrase('Did you mean "DEL-CN2"?'),
   })
   t.equal((await site.get('/api/machines/cn1/history')).status, 404)
   t.equal((await site.boot(dell(1))).selected, 'install')
@@ -68,12 +69,12 @@ t.test('queueing for a name never seen warns in three places', async (t) => {
   const site = await historySite(t, { 'config/zygote.yml': 'hosts: [{ name: leaf-1, serial: JPE1 }]' })
   await site.chain(dell(1234))
   const cli = await site.cli('queue', 'add', 'DEL-CN1243', 'install')
-  t.match(cli, {
+  matches(t, cli, {
     code: 0,
-    stdout: /^Queued job 1/,
+    stdout: /^Queued job 1\b/,
     stderr: /^warning: No machine named "DEL-CN1243".*Did you mean "DEL-CN1234"\?/,
   })
-  t.match(site.log.lines.at(-1), { level: 'warn', msg: /Did you mean "DEL-CN1234"/ })
+  matches(t, site.log.lines.at(-1), { level: 'warn', msg: /Did you mean "DEL-CN1234"/ })
   t.match(
     (await site.post('/queue/DELL-CN1234/install')).headers['zygote-warning'],
     /Did you mean "DEL-CN1234"/,

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { BIN, http, makeSite, serve, start, zygote } from '../support/site.js'
 
 t.setTimeout(240_000)
@@ -9,12 +10,12 @@ const ONE_LINE = /^zygote: [^\n]+\n$/
 
 t.test('init writes a site that has no mistakes, and overwrites nothing', async (t) => {
   const dir = makeSite(t, { 'config/zygote.yml': '# mine\n' })
-  t.match(await zygote(t, ['init', dir]), { code: 0, stdout: /kept 1/ })
+  matches(t, await zygote(t, ['init', dir]), { code: 0, stdout: /kept 1\b/ })
   t.same(
     [readFileSync(join(dir, 'config/zygote.yml'), 'utf8'), existsSync(join(dir, 'cells/hello/boot.njk'))],
     ['# mine\n', true],
   )
-  t.match(await zygote(t, ['check'], { cwd: dir }), { code: 0, stdout: /No mistakes/ })
+  matches(t, await zygote(t, ['check'], { cwd: dir }), { code: 0, stdout: /No mistakes/ })
 })
 
 t.test('serve with no interface serves HTTP on loopback and says how to go on', async (t) => {
@@ -42,7 +43,7 @@ t.test('serve with no interface serves HTTP on loopback and says how to go on', 
     t.same([code, message.test(stderr), ONE_LINE.test(stderr)], [1, true, true], stderr)
   }
   t.equal((await server.stop()).code, 0)
-  t.match(await zygote(t, ['leases'], { env: { ZYGOTE_SERVER: url } }), {
+  matches(t, await zygote(t, ['leases'], { env: { ZYGOTE_SERVER: url } }), {
     code: 1,
     stderr: /^zygote: Cannot reach Zygote at .*zygote serve.*\n$/,
   })
@@ -59,7 +60,7 @@ t.test('wrong usage exits 2, and help 0', async (t) => {
     ['serve', '--address', '1.2.3.4'],
   ]
   for (const args of wrong) t.equal((await zygote(t, args)).code, 2, args.join(' '))
-  t.match(await zygote(t, ['queue', 'add', '--help']), { code: 0, stdout: /Examples:/ })
+  matches(t, await zygote(t, ['queue', 'add', '--help']), { code: 0, stdout: /Examples:/ })
 })
 
 t.test('backup and restore work on a running server', async (t) => {
@@ -77,7 +78,7 @@ t.test('backup and restore work on a running server', async (t) => {
     Buffer.from('junk'),
     Buffer.from(whole.toString().replace('SN1', 'SN9')),
   ]) {
-    t.match(await zygote(t, ['restore', '-', '--server', to.url], { input }), {
+    matches(t, await zygote(t, ['restore', '-', '--server', to.url], { input }), {
       code: 1,
       stderr: /not a whole backup.*Nothing was changed/,
     })

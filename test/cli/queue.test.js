@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import t from 'tap'
 import { jobSite } from '../support/job-site.js'
+import { matches } from '../support/match.js'
 import { BIN, serve, start, writeFiles } from '../support/site.js'
 
 t.setTimeout(240_000)
@@ -12,7 +13,8 @@ t.test('queue add, list, remove and clear', async (t) => {
     JSON.parse((await site.cli('queue', 'list', '--json')).stdout).map(
       ({ id, machine, cell }) => `${id} ${machine} ${cell}`,
     )
-  t.match(
+  matches(
+    t,
     await site.cli(
       'queue',
       'add',
@@ -25,15 +27,15 @@ t.test('queue add, list, remove and clear', async (t) => {
       '--until',
       'done',
     ),
-    { code: 0, stdout: /Queued job 3: burnin for C3/ },
+    { code: 0, stdout: /Queued job 3: burnin for C3\b/ },
   )
   t.strictSame((await site.get('/queue/A%2F1')).json, [
     { serial: '007', hours: 4, eq: 'a=b', selected_cell: 'burnin' },
   ])
-  t.match(JSON.parse((await site.cli('queue', 'add', 'B2', 'install', '--json')).stdout), [
+  matches(t, JSON.parse((await site.cli('queue', 'add', 'B2', 'install', '--json')).stdout), [
     { id: 4, until: 'started' },
   ])
-  t.match(await site.cli('queue', 'add', 'B2,D4', 'instal'), {
+  matches(t, await site.cli('queue', 'add', 'B2,D4', 'instal'), {
     code: 1,
     stderr: /Did you mean "install"\? Nothing was queued/,
   })
@@ -41,7 +43,10 @@ t.test('queue add, list, remove and clear', async (t) => {
     (await site.cli('queue', 'list', 'b2')).stdout,
     /^JOB +MACHINE +CELL +STATE.*\n2 +B2 +burnin +queued .*hours=4.*\n4 +B2 +install /,
   )
-  t.match(await site.cli('queue', 'remove', 'B2'), { code: 1, stderr: /job 2 \(burnin\), job 4 \(install\)/ })
+  matches(t, await site.cli('queue', 'remove', 'B2'), {
+    code: 1,
+    stderr: /job 2 \(burnin\), job 4 \(install\)/,
+  })
   for (const args of [
     ['remove', 'B2', 'burnin'],
     ['remove', '3'],
@@ -49,7 +54,7 @@ t.test('queue add, list, remove and clear', async (t) => {
   ])
     t.equal((await site.cli('queue', ...args)).code, 0)
   t.same(await queued(), ['4 B2 install'])
-  t.match(await site.cli('queue', 'remove', '3'), { code: 1, stderr: /not in any queue/ })
+  matches(t, await site.cli('queue', 'remove', '3'), { code: 1, stderr: /not in any queue/ })
   t.same(
     [(await site.cli('leases')).stdout, (await site.cli('leases', '--json')).stdout],
     ['No address is leased.\n', '[]\n'],
@@ -68,11 +73,11 @@ t.test("queue wait's exit status says how the jobs ended", async (t) => {
     const { job } = await site.run()
     await wait.waitFor(/running/)
     await site.post(job[verb], { form: 'message=said' })
-    t.match(await wait.done, { code, stdout: /(done|failed): said/ })
+    matches(t, await wait.done, { code, stdout: /(done|failed): said/ })
   }
   t.equal((await site.cli('queue', 'wait')).code, 1, 'a queue that is held already')
   await site.cli('queue', 'retry', 'node-1')
-  t.match(await site.cli('queue', 'wait', '--timeout', '100ms'), { code: 1, stderr: /Timed out/ })
+  matches(t, await site.cli('queue', 'wait', '--timeout', '100ms'), { code: 1, stderr: /Timed out/ })
   await site.cli('queue', 'clear', 'node-1')
   t.equal((await site.cli('queue', 'wait', 'node-1')).code, 0)
 })
@@ -100,11 +105,11 @@ t.test('queue import takes CSV, JSON and YAML, all or nothing', async (t) => {
     )
     await site.get('/queue/0012', { method: 'DELETE' })
   }
-  t.match(await site.cli('queue', 'import', join(site.dir, 'bad.csv')), {
+  matches(t, await site.cli('queue', 'import', join(site.dir, 'bad.csv')), {
     code: 1,
     stderr: /bad.csv:3: There is no cell "instal". Did you mean "install"/,
   })
-  t.match(await site.cli('queue', 'import', join(site.dir, 'bad.yml')), {
+  matches(t, await site.cli('queue', 'import', join(site.dir, 'bad.yml')), {
     code: 1,
     stderr: /bad.yml:2: cell is missing/,
   })

@@ -1,6 +1,7 @@
 import t from 'tap'
 import { parseIpv4 } from '../../dist/net/ipv4.js'
 import { dhcpServer, efiProgram, LOADERS, mac } from '../support/decisions.js'
+import { matches } from '../support/match.js'
 import { hex, ip, ipxe, pxe, tlv } from '../support/packets.js'
 
 const A = mac(1)
@@ -44,16 +45,16 @@ t.test("no machine gets another processor's loader", async (t) => {
   const server = await dhcpServer(t, {
     files: { 'assets/ipxe.efi': efiProgram(0xaa64), 'assets/undionly.kpxe': 'x' },
   })
-  t.match(await server.ask({ mac: A, options: pxe(7) }), {
+  matches(t, await server.ask({ mac: A, options: pxe(7) }), {
     file: /^$/,
-    reason: /is built for UEFI arm64/,
+    reason: /is built for UEFI arm64\b/,
     event: { level: 'error' },
   })
-  t.match(await server.ask({ mac: A, options: pxe(11) }), {
+  matches(t, await server.ask({ mac: A, options: pxe(11) }), {
     file: /^$/,
     reason: /arm64\/ipxe.efi, which is missing.*zygote loaders install --from/,
   })
-  t.match(await server.ask({ mac: A, options: pxe(2) }), { file: /^$/, reason: /architecture 2/ })
+  matches(t, await server.ask({ mac: A, options: pxe(2) }), { file: /^$/, reason: /architecture 2\b/ })
   t.equal(
     (await server.ask({ mac: A, options: pxe(11), role: 'proxy' })).type,
     undefined,
@@ -145,7 +146,7 @@ t.test('proxyDHCP', async (t) => {
   })
   const proxy = (options, more) => server.ask({ mac: A, options, role: 'proxy', ...more })
   const bios = await proxy(pxe(0))
-  t.match(bios, { type: 'offer', yiaddr: '0.0.0.0', siaddr: '192.0.2.1', file: 'undionly.kpxe' })
+  matches(t, bios, { type: 'offer', yiaddr: '0.0.0.0', siaddr: '192.0.2.1', file: 'undionly.kpxe' })
   t.same(
     [bios.text(60), bios.hex(43), bios.order.filter((code) => [1, 3, 42, 51].includes(code))],
     ['PXEClient', '060108ff', []],
@@ -181,7 +182,7 @@ t.test('proxyDHCP', async (t) => {
         source: { ip: parseIpv4('192.0.2.77'), port: 4011 },
       },
     )
-    t.match(ack, { type: 'ack', file, to: '192.0.2.77:4011' }, 'port 4011 answers to the source port')
+    matches(t, ack, { type: 'ack', file, to: '192.0.2.77:4011' }, 'port 4011 answers to the source port')
     t.equal(ack.hex(43), `${item.toString('hex')}ff`)
   }
   t.same(await server.core.store.leases(), [])

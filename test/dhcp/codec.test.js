@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { decode, encode } from '../../dist/dhcp/codec.js'
 import { dhcpServer, mac } from '../support/decisions.js'
+import { matches } from '../support/match.js'
 import { buildDhcp, hex, ipxe, pxe, tlv } from '../support/packets.js'
 
 const SEEDED = { seed: 2131, numRuns: 2000 }
@@ -15,10 +16,14 @@ const optionsOf = (fields) =>
   )
 
 t.test('pad bytes are skipped, and a missing end mark forgiven', async (t) => {
-  t.match(optionsOf({ tail: Buffer.concat([hex('000000'), tlv(12, 'name'), hex('00'), tlv(60, 'class')]) }), {
-    12: 'name',
-    60: 'class',
-  })
+  matches(
+    t,
+    optionsOf({ tail: Buffer.concat([hex('000000'), tlv(12, 'name'), hex('00'), tlv(60, 'class')]) }),
+    {
+      12: 'name',
+      60: 'class',
+    },
+  )
   t.equal(decode(buildDhcp({ mac: mac(1) }).subarray(0, -1)).kind, 'message')
 })
 
@@ -33,9 +38,9 @@ t.test('overloaded fields are read, and a split option is joined in the order of
 })
 
 t.test('junk is named', async (t) => {
-  t.match(decode(Buffer.alloc(1)), { kind: 'junk', reason: /too short/ })
-  t.match(decode(Buffer.alloc(300)), { kind: 'junk', reason: /cookie/ })
-  t.match(decode(buildDhcp({ mac: mac(1), tail: hex('3c40') })), {
+  matches(t, decode(Buffer.alloc(1)), { kind: 'junk', reason: /too short/ })
+  matches(t, decode(Buffer.alloc(300)), { kind: 'junk', reason: /cookie/ })
+  matches(t, decode(buildDhcp({ mac: mac(1), tail: hex('3c40') })), {
     kind: 'junk',
     reason: /runs past the end/,
   })
@@ -45,7 +50,7 @@ t.test("the dhcp package's decoder reads our offer as we meant it", async (t) =>
   const offer = await (
     await dhcpServer(t, { network: 'router: 192.0.2.254, options: { 15: lab.example }' })
   ).ask({ mac: mac(1), options: pxe(7), xid: 77 })
-  t.match(createRequire(import.meta.url)('dhcp/lib/protocol.js').parse(offer.bytes), {
+  matches(t, createRequire(import.meta.url)('dhcp/lib/protocol.js').parse(offer.bytes), {
     op: 2,
     xid: 77,
     yiaddr: '192.0.2.100',

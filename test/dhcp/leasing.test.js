@@ -2,6 +2,7 @@ import t from 'tap'
 import { deriveRange } from '../../dist/dhcp/network.js'
 import { formatRange, parseCidr, parseIpv4 } from '../../dist/net/ipv4.js'
 import { dhcpServer, mac } from '../support/decisions.js'
+import { matches, phrase } from '../support/match.js'
 import { hex, ip, tlv } from '../support/packets.js'
 
 const [A, B, C] = [1, 2, 3].map(mac)
@@ -19,7 +20,7 @@ t.test('the pool is derived from the subnet', async (t) => {
 
 t.test('a lease has its times and netmask, and a router and DNS only when set', async (t) => {
   const ack = await (await dhcpServer(t)).lease({ mac: A })
-  t.match(ack, { type: 'ack', yiaddr: '192.0.2.100', server: '192.0.2.1', to: '255.255.255.255:68' })
+  matches(t, ack, { type: 'ack', yiaddr: '192.0.2.100', server: '192.0.2.1', to: '255.255.255.255:68' })
   t.same(
     [51, 58, 59].map((code) => ack.options[code].readUInt32BE()),
     [3600, 1800, 3150],
@@ -47,7 +48,7 @@ t.test('a lease is keyed on chaddr, whatever option 61 says', async (t) => {
 t.test('an offer is held, and then lapses', async (t) => {
   const server = await dhcpServer(t, ONE)
   t.equal((await server.ask({ mac: A })).yiaddr, '192.0.2.100')
-  t.match(await server.ask({ mac: B }), {
+  matches(t, await server.ask({ mac: B }), {
     type: undefined,
     reason: /pool 192.0.2.100-192.0.2.100 on eth1 is full/,
     event: { level: 'error' },
@@ -74,14 +75,15 @@ t.test('INIT-REBOOT', async (t) => {
   const reboot = (who, address, more) =>
     server.ask({ type: 'request', mac: who, options: { 50: ip(address) }, ...more })
   t.equal((await reboot(A, '192.0.2.100')).type, 'ack')
-  t.match(
+  matches(
+    t,
     await reboot(A, '192.0.2.101'),
     { type: 'nak', to: '255.255.255.255:68', yiaddr: '0.0.0.0' },
     'not its address',
   )
   t.match(
     (await reboot(B, '203.0.113.9')).text(56),
-    'is not on 192.0.2.0/24',
+    phrase('is not on 192.0.2.0/24'),
     'the wrong network, with the reason',
   )
   t.equal((await reboot(B, '192.0.2.100')).type, 'nak', "another machine's")
@@ -98,14 +100,14 @@ t.test('RENEW and REBIND extend a lease, by unicast', async (t) => {
   await server.lease({ mac: A })
   for (const unicast of [true, false]) {
     server.now += 0.9 * HOUR
-    t.match(await server.ask({ type: 'request', mac: A, ciaddr: '192.0.2.100', unicast }), {
+    matches(t, await server.ask({ type: 'request', mac: A, ciaddr: '192.0.2.100', unicast }), {
       type: 'ack',
       ciaddr: '192.0.2.100',
       to: '192.0.2.100:68',
     })
     t.equal((await server.ask({ mac: B })).type, undefined)
   }
-  t.match(await server.ask({ type: 'request', mac: B, ciaddr: '192.0.2.100' }), {
+  matches(t, await server.ask({ type: 'request', mac: B, ciaddr: '192.0.2.100' }), {
     type: 'nak',
     to: '255.255.255.255:68',
   })
@@ -149,8 +151,8 @@ t.test('DECLINE puts an address in quarantine', async (t) => {
   await server.lease({ mac: A })
   const decline = (who) =>
     server.ask({ type: 'decline', mac: who, options: { 50: ip('192.0.2.100'), 54: US } })
-  t.match((await decline(B)).reason, 'not its lease')
-  t.match(await decline(A), { reason: /quarantine/, event: { level: 'warn' } })
+  t.match((await decline(B)).reason, phrase('not its lease'))
+  matches(t, await decline(A), { reason: /quarantine/, event: { level: 'warn' } })
   for (const who of [A, B]) t.equal((await server.ask({ mac: who })).type, undefined)
   server.now += HOUR + 1
   t.equal((await server.ask({ mac: B })).yiaddr, '192.0.2.100')
@@ -159,7 +161,7 @@ t.test('DECLINE puts an address in quarantine', async (t) => {
 t.test('INFORM gets settings and no lease', async (t) => {
   const server = await dhcpServer(t, { network: 'dns: 192.0.2.1' })
   const ack = await server.ask({ type: 'inform', mac: A, ciaddr: '192.0.2.7' })
-  t.match(ack, { type: 'ack', yiaddr: '0.0.0.0', to: '192.0.2.7:68' })
+  matches(t, ack, { type: 'ack', yiaddr: '0.0.0.0', to: '192.0.2.7:68' })
   t.same([ack.options[51], ack.hex(6), await server.core.store.leases()], [undefined, 'c0000201', []])
 })
 
@@ -171,7 +173,7 @@ t.test('a REQUEST for another server frees our offer, and names the rival', asyn
     mac: A,
     options: { 50: ip('192.0.2.50'), 54: ip('192.0.2.2') },
   })
-  t.match(decision, { type: undefined, rival: parseIpv4('192.0.2.2') })
+  matches(t, decision, { type: undefined, rival: parseIpv4('192.0.2.2') })
   t.equal((await server.ask({ mac: B })).yiaddr, '192.0.2.100')
 })
 
@@ -210,7 +212,7 @@ t.test('an address that answers is not offered, until it has fallen silent', asy
   t.equal((await server.lease({ mac: A })).yiaddr, '192.0.2.101')
   t.ok(server.log.has(/192.0.2.100 is in the pool but in use by 52:54:00:00:00:03/))
   server.now += 1000
-  t.match((await server.ask({ mac: B })).reason, 'other devices answer on 1 of its addresses')
+  t.match((await server.ask({ mac: B })).reason, phrase('other devices answer on 1 of its addresses'))
   squatters.clear()
   const offers = []
   for (let tries = 0; tries < 2; tries++)
@@ -225,11 +227,11 @@ t.test('relays', async (t) => {
   const agent = Buffer.concat([tlv(1, 'Ethernet1/7'), tlv(2, hex('001122334455'))])
   const relayed = { mac: A, giaddr: '198.51.100.1', options: { 82: agent, 97: Buffer.alloc(17, 7) } }
   const ack = await server.lease(relayed)
-  t.match(ack, { yiaddr: '198.51.100.10', giaddr: '198.51.100.1', to: '198.51.100.1:67' })
+  matches(t, ack, { yiaddr: '198.51.100.10', giaddr: '198.51.100.1', to: '198.51.100.1:67' })
   t.same([ack.options[82], ack.order.at(-1)], [agent, 82], 'option 82 is echoed, last')
   t.equal(ack.hex(3), 'c6336401', 'the relay is the router')
   const nak = await server.ask({ ...relayed, type: 'request', options: { 82: agent, 50: ip('192.0.2.100') } })
-  t.match(nak, { type: 'nak', flags: 0x8000, to: '198.51.100.1:67' })
+  matches(t, nak, { type: 'nak', flags: 0x8000, to: '198.51.100.1:67' })
   const renewed = await server.ask({ type: 'request', mac: A, ciaddr: '198.51.100.10', unicast: true })
   t.same([renewed.to, renewed.hex(3)], ['198.51.100.10:68', 'c6336401'], 'a renewal comes directly')
   t.equal((await server.ask({ ...relayed, type: 'request', ciaddr: '198.51.100.10' })).to, '198.51.100.1:67')
@@ -239,12 +241,12 @@ t.test('relays', async (t) => {
     giaddr: '203.0.113.1',
     options: { 82: tlv(5, ip('198.51.100.0')) },
   })
-  t.match(selected, { yiaddr: '198.51.100.11', to: '203.0.113.1:67' }, 'link selection')
+  matches(t, selected, { yiaddr: '198.51.100.11', to: '203.0.113.1:67' }, 'link selection')
 })
 
 t.test('what is not a request gets a reason and no answer', async (t) => {
   const server = await dhcpServer(t)
-  t.match(await server.ask({ mac: A, type: null }), { type: undefined, reason: /BOOTP/ })
-  t.match(await server.ask({ mac: A, type: 'offer' }), { type: undefined, reason: /not a request/ })
-  t.match(await server.ask({ mac: A, type: 'request' }), { type: undefined, reason: /no address/ })
+  matches(t, await server.ask({ mac: A, type: null }), { type: undefined, reason: /BOOTP/ })
+  matches(t, await server.ask({ mac: A, type: 'offer' }), { type: undefined, reason: /not a request/ })
+  matches(t, await server.ask({ mac: A, type: 'request' }), { type: undefined, reason: /no address/ })
 })

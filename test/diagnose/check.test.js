@@ -1,4 +1,5 @@
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { matchAll, mistakes } from '../support/mistakes.js'
 import { makeSite, zygote } from '../support/site.js'
 
@@ -115,11 +116,11 @@ t.test('check reports every mistake in cells', async (t) => {
 
 t.test('check exits 1 on a mistake, and serve refuses in one line', async (t) => {
   const dir = makeSite(t, { 'config/zygote.yml': 'boot:\n  unknown: menu\n\tchainload: auto' })
-  t.match(await zygote(t, ['check', '--dir', dir]), {
+  matches(t, await zygote(t, ['check', '--dir', dir]), {
     code: 1,
     stdout: /^config\/zygote.yml:3: This is not valid YAML/,
   })
-  t.match(await zygote(t, ['serve', '--dir', dir, '--port', '0']), {
+  matches(t, await zygote(t, ['serve', '--dir', dir, '--port', '0']), {
     code: 1,
     stderr: /^zygote: config\/zygote.yml:3: [^\n]*\n$/,
   })

@@ -8,7 +8,7 @@ t.test('/metrics counts events, machines and jobs', async (t) => {
   await site.queue('cn2', 'install')
   await site.get('/metrics')
   const { headers, text } = await site.get('/metrics')
-  t.match(headers['content-type'], /^text\/plain.*version=0\.0\.4/)
+  t.match(headers['content-type'], /^text\/plain.*version=0\.0\.4\b/)
   for (const line of [
     '# TYPE zygote_events_total counter',
     'zygote_events_total{kind="new"} 2',

@@ -2,6 +2,7 @@ import { createHash, randomBytes } from 'node:crypto'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { origin } from '../support/origin.js'
 import { serve, until, zygote } from '../support/site.js'
 
@@ -51,7 +52,7 @@ t.test('assets fetch downloads, resumes and verifies', async (t) => {
     /good Good \(files missing\)\n[^]*:good\necho good cannot boot while .*zygote assets fetch good/,
   )
 
-  t.match(await assets('fetch', 'good'), { code: 0, stderr: /k\/flaky \[.*\] \d+%/ })
+  matches(t, await assets('fetch', 'good'), { code: 0, stderr: /k\/flaky \[.*\] \d+%/ })
   t.same(
     ['flaky', 'listed'].map((name) => KERNEL.equals(readFileSync(join(site.dir, 'assets/k', name)))),
     [true, true],
@@ -62,7 +63,7 @@ t.test('assets fetch downloads, resumes and verifies', async (t) => {
   t.equal((await assets('fetch', 'good')).stdout, 'k/flaky: present\nk/listed: present\nk/local: present\n')
   t.equal(mirror.requests.length, requests)
 
-  t.match(await assets('fetch', 'bad'), {
+  matches(t, await assets('fetch', 'bad'), {
     code: 1,
     stderr: /wrong: .*does not match its checksum[^]*gone: .*404[^]*nowhere: .*Install it/,
   })

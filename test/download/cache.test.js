@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { origin } from '../support/origin.js'
 import { makeSite, serve, until } from '../support/site.js'
 
@@ -38,7 +39,7 @@ t.test('fifty machines fetch a kernel once, and the bench works offline afterwar
   await site.server.stop()
   const offline = await serve(t, dir)
   t.ok(kernel.equals((await offline.get('/upstream/m/linux')).bytes))
-  t.match(await offline.get('/upstream/m/linux', { method: 'HEAD' }), {
+  matches(t, await offline.get('/upstream/m/linux', { method: 'HEAD' }), {
     status: 200,
     headers: { 'content-length': '3000000', 'x-cache': 'stale' },
   })

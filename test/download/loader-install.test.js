@@ -7,6 +7,7 @@ import t from 'tap'
 import { findPackaged } from '../../dist/boot/loaders.js'
 import { readLoaderArchive } from '../../dist/download/loader-archive.js'
 import { efiProgram } from '../support/decisions.js'
+import { matches, phrase } from '../support/match.js'
 import { origin } from '../support/origin.js'
 import { makeSite, serve, writeFiles, zygote } from '../support/site.js'
 
@@ -44,21 +45,21 @@ t.test("loaders install takes iPXE's release archive, from a file or a URL", asy
   const site = await serve(t, { 'config/zygote.yml': 'boot: { secure_boot: true }' })
   const loaders = (...args) => zygote(t, ['loaders', ...args, '--dir', site.dir])
   for (const from of [archive, url])
-    t.match(await loaders('install', '--from', from, '--sha256', 'f'.repeat(64)), {
+    matches(t, await loaders('install', '--from', from, '--sha256', 'f'.repeat(64)), {
       code: 1,
       stderr: /does not match its checksum/,
     })
-  t.match(await loaders('install', '--from', join(site.dir, 'config/zygote.yml')), {
+  matches(t, await loaders('install', '--from', join(site.dir, 'config/zygote.yml')), {
     code: 1,
     stderr: /cannot be read as a tar archive/,
   })
   t.notOk(existsSync(join(site.dir, 'state/loaders')))
 
-  t.match(await loaders('install', '--from', archive), {
+  matches(t, await loaders('install', '--from', archive), {
     code: 0,
-    stderr: `not verified. Its SHA-256 is ${sha256(bytes)}`,
+    stderr: phrase(`not verified. Its SHA-256 is ${sha256(bytes)}`),
   })
-  t.match(await loaders('install', '--from', url, '--sha256', sha256(bytes)), {
+  matches(t, await loaders('install', '--from', url, '--sha256', sha256(bytes)), {
     code: 0,
     stderr: /^(?![^]*not verified)/,
   })
@@ -75,7 +76,7 @@ t.test("loaders install takes iPXE's release archive, from a file or a URL", asy
       path && name,
     ]),
   )
-  t.match(listed, { bios: 'undionly.kpxe', 'efi-x86_64': 'x86_64-sb/ipxe-shim.efi', 'efi-riscv64': null })
+  matches(t, listed, { bios: 'undionly.kpxe', 'efi-x86_64': 'x86_64-sb/ipxe-shim.efi', 'efi-riscv64': null })
 })
 
 t.test('a damaged archive is read or refused, and nothing else', async (t) => {

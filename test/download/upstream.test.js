@@ -1,4 +1,5 @@
 import t from 'tap'
+import { matches, phrase } from '../support/match.js'
 import { origin } from '../support/origin.js'
 import { serve } from '../support/site.js'
 
@@ -29,7 +30,7 @@ t.test(
       'cells/c/boot.njk': '{{ url }}',
     })
     t.equal((await site.get('/cell/c/boot?id=7')).text, '/v1/hosts/7')
-    t.match(await site.get('/cell/c/boot?id=../../x'), { status: 500, text: /cannot contain/ })
+    matches(t, await site.get('/cell/c/boot?id=../../x'), { status: 500, text: /cannot contain/ })
     const proxied = await site.get('/upstream/open/a%20b/c?x=1', {
       headers: { authorization: 'mine', cookie: 'mine' },
     })
@@ -41,12 +42,13 @@ t.test(
     const failed = await site.get('/upstream/open/error')
     t.equal(failed.status, 500)
     t.notMatch(JSON.stringify([proxied, failed, site.log.lines]), /s3cret|k3y/)
-    t.match(await site.get('/upstream/open/x', { method: 'HEAD' }), {
+    matches(t, await site.get('/upstream/open/x', { method: 'HEAD' }), {
       status: 200,
       headers: { 'content-length': '15' },
     })
     t.equal((await site.get('/upstream/open/away')).text, 'moved')
-    t.match(
+    matches(
+      t,
       elsewhere.requests[0].headers,
       { authorization: undefined, 'x-key': undefined },
       'credentials do not follow a redirect to another host',
@@ -54,7 +56,7 @@ t.test(
     for (const path of ['closed/x', 'absent/x', 'constructor/x'])
       t.equal((await site.get(`/upstream/${path}`)).status, 404)
     t.equal((await site.post('/upstream/open/x')).status, 405)
-    t.match((await site.get('/upstream/unset/x')).text, 'TEST_UNSET')
+    t.match((await site.get('/upstream/unset/x')).text, phrase('TEST_UNSET'))
 
     const before = api.requests.length
     for (const path of [
@@ -83,6 +85,6 @@ t.test('an upstream that is away or silent is an error of its own', async (t) =>
   const site = await serve(t, {
     'config/zygote.yml': `upstreams:\n  silent: { url: "${silent.url}", public: true, timeout: 50ms }\n  gone: { url: "${gone.url}", public: true, cache: true }`,
   })
-  t.match(await site.get('/upstream/silent/x'), { status: 504, text: /"silent" did not answer/ })
-  t.match(await site.get('/upstream/gone/x'), { status: 502, text: /"gone" cannot be reached/ })
+  matches(t, await site.get('/upstream/silent/x'), { status: 504, text: /"silent" did not answer/ })
+  matches(t, await site.get('/upstream/gone/x'), { status: 502, text: /"gone" cannot be reached/ })
 })

@@ -1,4 +1,5 @@
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { until } from '../support/site.js'
 import { dell, historySite } from '../support/history-site.js'
 
@@ -17,7 +18,7 @@ t.test('a boot that stalls says so once, also across a restart', async (t) => {
 
   const again = await historySite(t, site.dir)
   again.skip(31_000)
-  t.match(await again.api('/machines/cn1/history'), { waiting: { stalled: true } })
+  matches(t, await again.api('/machines/cn1/history'), { waiting: { stalled: true } })
   await until('the stall', () => again.log.has(/^Stalled/))
   const { stdout } = await again.cli('history', 'cn1')
   t.same(stdout.match(/Stalled: [^.]+/g), ['Stalled: it was sent to a cell but never fetched it'])

@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto'
 import t from 'tap'
+import { matches } from '../support/match.js'
 import { makeSite, until, zygote } from '../support/site.js'
 import { receiver } from '../support/webhook-receiver.js'
 import { dell, historySite } from '../support/history-site.js'
@@ -15,12 +16,17 @@ webhooks:
   await site.burn(dell(1), 'done', { result: { passes: 3 } })
   await site.burn(dell(1), 'fail', { message: '<!channel> too hot for signing-key' })
   await site.server.stop()
-  t.match(
+  matches(
+    t,
     all.got.map(({ json }) => json),
     [
       { event: 'machine.new', machine: { sku: 'DEL-CN1', macs: [dell(1).mac] }, job: null },
       { event: 'job.done', text: 'DEL-CN1: Finished job 1 (burnin)', job: { id: 1, result: { passes: 3 } } },
-      { event: 'job.failed', text: /^[^<]*too hot for \[hidden\]/, job: { message: '<!channel> too hot' } },
+      {
+        event: 'job.failed',
+        text: /^[^<]*too hot for \[hidden\]/,
+        job: { message: /^<!channel> too hot for / },
+      },
     ],
   )
   t.equal(all.got.length, 3)
@@ -32,7 +38,7 @@ webhooks:
     message: '<!channel> too hot for [hidden]',
   })
   for (const { headers, body } of all.got) {
-    t.match(headers, {
+    matches(t, headers, {
       'x-team': 'lab',
       'x-zygote-signature': `sha256=${createHmac('sha256', 'signing-key').update(body).digest('hex')}`,
     })

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { jobSite, ONE, SITE } from '../support/job-site.js'
+import { matches } from '../support/match.js'
 import { BIN, makeSite, selectedIn, start } from '../support/site.js'
 
 t.setTimeout(180_000)
@@ -32,7 +33,7 @@ t.test('params are layered, and last through the boot', async (t) => {
   await site.add('sn1', 'burnin', { params: { d: 'job' } })
   const { cellUrl } = await site.boot({ ...ONE, c: 'chain', d: 'chain' })
   const { params, job, machine } = JSON.parse((await site.get(`${cellUrl}&d=request&sku=forged`)).text)
-  t.match(params, {
+  matches(t, params, {
     a: 'cell',
     b: 'host',
     c: 'chain',
@@ -41,12 +42,13 @@ t.test('params are layered, and last through the boot', async (t) => {
     serial: 'SN1',
     selected_cell: 'burnin',
   })
-  t.match(
+  matches(
+    t,
     { job, machine },
     { job: { queued: true, attempt: 1, attempts: 2 }, machine: { name: 'Node-1', sku: 'DEL-SN1' } },
   )
   const onward = (await site.get(cellUrl.replace('burnin/boot', 'install/seed'))).text
-  t.match(JSON.parse((await site.get(onward)).text).params, { x: 'a b', d: 'job', sku: 'DEL-SN1' })
+  matches(t, JSON.parse((await site.get(onward)).text).params, { x: 'a b', d: 'job', sku: 'DEL-SN1' })
   t.equal(
     JSON.parse((await site.get(cellUrl.replace('burnin', 'install'))).text).job.queued,
     false,
@@ -76,7 +78,7 @@ t.test('until: done stays first until the machine says so', async (t) => {
   t.equal((await site.post(job.done_url, { json: { message: 'ok', result: { errors: 0 } } })).status, 200)
   t.equal((await site.post(job.done_url, { json: { message: 'again' } })).status, 200)
   t.equal((await site.post(job.fail_url)).status, 409, 'the first outcome stands')
-  t.match((await site.get('/api/jobs/1')).json, {
+  matches(t, (await site.get('/api/jobs/1')).json, {
     state: 'done',
     message: /^ok$/,
     result: { errors: 0 },
@@ -137,7 +139,8 @@ t.test('every kind of failure holds the queue', async (t) => {
     await site.add('node-1', cell)
     await site.add('node-1', 'reboot')
     await fail(site)
-    t.match(
+    matches(
+      t,
       (await site.get('/api/jobs')).json,
       [{ cell, state: 'failed', message }, { state: 'queued' }],
       name,
@@ -155,7 +158,7 @@ t.test('retry starts afresh, and the earlier run cannot report on it', async (t)
   t.equal((await site.post('/api/queues/node-1/retry')).status, 409)
   const { job } = await site.run()
   await site.post(job.fail_url)
-  t.match(await site.cli('queue', 'retry', 'node-1'), { code: 0, stdout: /Will retry job 1/ })
+  matches(t, await site.cli('queue', 'retry', 'node-1'), { code: 0, stdout: /Will retry job 1\b/ })
   t.equal((await site.run()).job.attempt, 1)
   t.equal((await site.post(job.fail_url)).status, 404)
   t.same(await site.states(), ['burnin running'])
@@ -214,11 +217,11 @@ rules:
   - { match: { manufacturer: "dell*", product: "R6?0", serial: "00*" }, cell: burnin, args: { who: rule, extra: 1 } }`
   const site = await jobSite(t, { ...SITE, 'config/zygote.yml': settings })
   const dell = (serial, product = 'R640') => ({ manufacturer: 'Dell Inc.', product, serial })
-  t.match(await site.run(dell('0012')), {
+  matches(t, await site.run(dell('0012')), {
     params: { selected_cell: 'install', who: 'host', extra: 1 },
     job: { queued: false },
   })
-  t.match((await site.run(dell('0013'))).params, { selected_cell: 'burnin', who: 'rule' })
+  matches(t, (await site.run(dell('0013'))).params, { selected_cell: 'burnin', who: 'rule' })
   t.equal((await site.boot(dell('0014', 'R740'))).selected, undefined)
   await site.add('0012', 'reboot')
   t.equal((await site.boot(dell('0012'))).selected, 'reboot')

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import t from 'tap'
 import { FIRMWARE, needs, Node } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { ip, ipxe } from '../support/packets.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
 import { makeSite, selectedIn, until, urlOf, writeFiles } from '../support/site.js'
@@ -111,7 +112,7 @@ await t.test('two appliances', needs(POSTGRES, 'busybox', 'curl', ...FIRMWARE), 
     await machine.sees(/the job has run/)
     await machine.stop()
     t.equal(machine.output.match(/Filename: undionly/g).length, 1, 'through one loader')
-    t.match((await get(B, '/api/jobs/1')).json, { state: 'started', tries: 1 })
+    matches(t, (await get(B, '/api/jobs/1')).json, { state: 'started', tries: 1 })
   })
 
   await t.test('under load, the database crashes and an appliance is killed', async (t) => {
@@ -205,7 +206,7 @@ await t.test('two appliances', needs(POSTGRES, 'busybox', 'curl', ...FIRMWARE), 
       mac: macOf(1, 99),
       options: { 50: ip('198.18.0.50'), 54: ip('198.18.0.7') },
     })
-    await t.resolves(servers[B].waitFor(/Another DHCP server, 198\.18\.0\.7/))
+    await t.resolves(servers[B].waitFor(/Another DHCP server, 198\.18\.0\.7\b/))
   })
 
   await t.test('a URL for all appliances applies without a restart', async (t) => {

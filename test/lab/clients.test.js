@@ -62,7 +62,7 @@ for (const [name, begin] of Object.entries(CLIENTS)) {
       )
       const [first] = await node.json('leases')
       renew?.()
-      await client.waitFor(/HOOK renew 192.0.2.100/i)
+      await client.waitFor(/HOOK renew 192.0.2.100\b/i)
       t.ok((await node.json('leases'))[0].expires > first.expires)
       await release()
       t.ok(

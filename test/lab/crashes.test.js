@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
 import { needs, Node } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { ip } from '../support/packets.js'
 import { BIN, makeSite, until } from '../support/site.js'
 import { Wire } from '../support/wire.js'
@@ -104,9 +105,9 @@ t.test('a full disk refuses writes clearly, and recovers when there is room', ne
   await add(1)
   t.throws(() => writeFileSync(join(state, 'filler'), Buffer.alloc(300_000)), /ENOSPC/)
 
-  t.match(await add(2), { status: 503, text: /Nothing was changed.*the disk is full/ })
-  t.match(await call('/healthz'), { status: 503, text: /the disk is full/ })
-  t.match(await call('/chain?serial=A'), { status: 503 }, 'a job is not handed out unless that is on disk')
+  matches(t, await add(2), { status: 503, text: /Nothing was changed.*the disk is full/ })
+  matches(t, await call('/healthz'), { status: 503, text: /the disk is full/ })
+  matches(t, await call('/chain?serial=A'), { status: 503 }, 'a job is not handed out unless that is on disk')
   t.equal((await call('/chain?serial=B')).status, 200, 'a menu still is')
   // Whatever room is left in the last block goes first.
   let refused

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { bench, needs, Node } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 import { BIN, makeSite } from '../support/site.js'
 
 const lab = needs('nft', 'dnsmasq', 'setpriv', '/usr/lib/ipxe/undionly.kpxe')
@@ -29,7 +30,7 @@ t.test('a sound server passes; a firewall is found, and its remedy works', lab, 
   const sound = await doctor(t, node, ['--dir', dir])
   t.equal(sound.code, 0)
   for (const check of ['privileges', 'interface', 'ports', 'firewall', 'dhcp', 'pool', 'loaders'])
-    t.match(sound.text, `ok ${check} `)
+    t.match(sound.text, phrase(`ok ${check} `))
   t.match(
     sound.text,
     /disk .* is free[^]*ok tftp Fetched undionly.kpxe from 192.0.2.1 \(\d+.*\nok http Fetched/,
@@ -48,12 +49,15 @@ t.test('a sound server passes; a firewall is found, and its remedy works', lab, 
   }`
   t.equal((await node.run('nft', ['-f', '-'], { input })).code, 0)
   const { found, text } = await doctor(t, node, ['--dir', dir])
-  t.match(text, 'fail firewall The chain inet guard input drops TFTP (UDP 69), syslog (UDP 514) on br0.')
+  t.match(
+    text,
+    phrase('fail firewall The chain inet guard input drops TFTP (UDP 69), syslog (UDP 514) on br0.'),
+  )
   t.match((await remotely()).text, /fail tftp Could not fetch.*\nok http/, 'the kernel agrees')
 
   await node.run('sh', ['-c', found.find(({ check }) => check === 'firewall').remedy.replaceAll('sudo ', '')])
-  t.match((await doctor(t, node, ['--dir', dir])).text, 'ok firewall')
-  t.match(await remotely(), { code: 0, text: /ok tftp/ })
+  t.match((await doctor(t, node, ['--dir', dir])).text, phrase('ok firewall'))
+  matches(t, await remotely(), { code: 0, text: /ok tftp/ })
 })
 
 t.test('with no server it finds taken ports, a rival and missing loaders', lab, async (t) => {
@@ -83,9 +87,9 @@ t.test('with no server it finds taken ports, a rival and missing loaders', lab, 
     env: { ZYGOTE_LOADER_PATH: dir },
   })
   t.match(text, /fail ports TFTP \(UDP 69\) on br0 is in use by dnsmasq \(process \d+\)/)
-  t.match(text, 'fail dhcp Another DHCP server, 192.0.2.2, has answered on br0')
-  t.match(text, 'fail interface There is no interface "br9". Did you mean "br0"?')
-  t.match(text, 'fail loaders undionly.kpxe is missing')
+  t.match(text, phrase('fail dhcp Another DHCP server, 192.0.2.2, has answered on br0'))
+  t.match(text, phrase('fail interface There is no interface "br9". Did you mean "br0"?'))
+  t.match(text, phrase('fail loaders undionly.kpxe is missing'))
   t.match((await doctor(t, node, ['--dir', dir, '-i', 'br0'])).text, /ok dhcp .*it gives the addresses/)
 })
 
@@ -96,12 +100,12 @@ t.test('it says what is lost without privileges or koffi, and what is wrong with
   const { text } = await doctor(t, node, ['--dir', dir, '-i', 'br0', '--address', '192.0.2.1/24'], {
     wrapper,
   })
-  t.match(text, /fail site config\/zygote.yml:1/)
+  t.match(text, /fail site config\/zygote.yml:1\b/)
   t.match(
     text,
     /fail privileges .*ports of DHCP and TFTP.\nfail privileges .*give it an address.\nwarn privileges Without CAP_NET_RAW, .*about 15 s/,
   )
-  t.match(text, 'skip firewall')
+  t.match(text, phrase('skip firewall'))
   t.notMatch(node.ip('address show br0'), '192.0.2.1', 'it changes nothing')
 
   const served = await bench(
@@ -111,6 +115,6 @@ t.test('it says what is lost without privileges or koffi, and what is wrong with
   )
   t.match(
     (await doctor(t, served.node, ['--dir', served.dir])).text,
-    /warn privileges The server lacks .*koffi.*about 15 s[^]*fail http Could not fetch http:\/\/192.0.2.1:7001/,
+    /warn privileges The server lacks .*koffi.*about 15 s[^]*fail http Could not fetch http:\/\/192.0.2.1:7001\b/,
   )
 })

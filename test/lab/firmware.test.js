@@ -1,5 +1,6 @@
 import t from 'tap'
 import { bench, FIRMWARE, needs } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 
 const lab = needs(...FIRMWARE)
 t.jobs = 2
@@ -43,8 +44,8 @@ for (const [name, firmware, chainload, loader] of PATHS) {
     t.equal((await node.zygote('queue', 'add', 'DEL-RD7x1', 'show', 'word=queued')).code, 0)
     const machine = node.qemu(firmware, { serial: 'R&D 7+x#1' })
     await machine.sees(/SERIAL \[.*\]/)
-    t.match(machine.output, `SHOWN queued DEL-RD7x1 ${firmware === 'bios' ? 'pcbios' : 'efi'}`)
-    t.match(machine.output, 'SERIAL [R&D 7+x#1]', 'the serial arrives intact')
+    t.match(machine.output, phrase(`SHOWN queued DEL-RD7x1 ${firmware === 'bios' ? 'pcbios' : 'efi'}`))
+    t.match(machine.output, phrase('SERIAL [R&D 7+x#1]'), 'the serial arrives intact')
     t.notMatch(machine.output, 'Boot menu')
     t.same(
       server.output.match(/(?<=Fetched )\S+ by \w+/g) ?? [],
@@ -52,7 +53,7 @@ for (const [name, firmware, chainload, loader] of PATHS) {
       'the loader is fetched once, or not at all',
     )
     t.same(await node.json('queue', 'list'), [])
-    t.match(await node.json('leases'), [{ mac: '52:54:00:12:34:56', state: 'bound', name: 'DEL-RD7x1' }])
+    matches(t, await node.json('leases'), [{ mac: '52:54:00:12:34:56', state: 'bound', name: 'DEL-RD7x1' }])
   })
 }
 
@@ -60,8 +61,8 @@ t.test('with an empty queue the menu shows, and a submenu works by keyboard', la
   const { node } = await bench(t, SITE)
   const machine = node.qemu('bios')
   await machine.sees(/Boot from the local disk/)
-  t.match(machine.output, /Boot menu for DEL-AB12 at 192\.0\.2\.100/)
-  t.match(machine.output, 'Installers # one || two', "a label's text is not syntax")
+  t.match(machine.output, /Boot menu for DEL-AB12 at 192\.0\.2\.100\b/)
+  t.match(machine.output, phrase('Installers # one || two'), "a label's text is not syntax")
   machine.type('l')
   await machine.sees(/Second entry[^]*Back/)
   machine.type('\x1b[B\r')
@@ -72,7 +73,7 @@ t.test('a download that fails on the machine holds its queue', lab, async (t) =>
   const { node } = await bench(t, SITE)
   for (const cell of ['broken', 'show']) await node.zygote('queue', 'add', 'ab12', cell)
   await node.qemu('bios').sees(/Zygote: iPXE could not boot it/)
-  t.match(await node.json('queue', 'list'), [
+  matches(t, await node.json('queue', 'list'), [
     { cell: 'broken', state: 'failed', message: /error 2d0c613b/ },
     { cell: 'show', state: 'queued' },
   ])
@@ -86,5 +87,5 @@ t.test("an identifier's error reaches the console, and costs no entry", lab, asy
   await node.zygote('queue', 'add', 'ab12', 'show')
   await node.qemu('bios').sees(/Zygote: config\/identifier.js:2: inventory is down/)
   await server.waitFor(/inventory is down/)
-  t.match(await node.json('queue', 'list'), [{ cell: 'show', state: 'queued', tries: 0 }])
+  matches(t, await node.json('queue', 'list'), [{ cell: 'show', state: 'queued', tries: 0 }])
 })

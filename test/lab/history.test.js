@@ -2,6 +2,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { CHROMIUM, openBrowser, screenshot } from '../support/browser.js'
 import { bench, FIRMWARE, needs, Node } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 import { exercise } from '../support/openapi.js'
 import { ipxe, pxe } from '../support/packets.js'
 import { makeSite, ROOT, until } from '../support/site.js'
@@ -54,15 +55,15 @@ t.test(
     const events = (await node.json('history', 'ab12')).filter(({ kind }) => kind !== 'stall')
     const told = [...new Set(events.map(({ kind, message }) => `${kind}: ${message}`))]
     const [{ ip }] = await node.json('leases')
-    t.match(told, [
+    matches(t, told, [
       `offer: Offered ${ip} on br0 with ipxe.efi, to UEFI x86_64 PXE`,
-      `lease: Leased ${ip}`,
+      `lease: Leased ${ip} for 60 min`,
       /^loader: Fetched ipxe.efi by TFTP \(\d+ kB in /,
       `offer: Offered ${ip} on br0 with ${BASE}/, to iPXE on UEFI x86_64`,
-      'script: ',
+      /^script: /,
       'started: Started job 1 (burnin), attempt 1 of 3',
       'cell: Rendered burnin/boot',
-      'download: Fetched burnin.img by HTTP (3 MB in ',
+      /^download: Fetched burnin\.img by HTTP \(3 MB in /,
       'done: Finished job 1 (burnin)',
     ])
     const shown = await page.getByRole('list', { name: 'Timeline' }).innerText()
@@ -70,7 +71,7 @@ t.test(
       events.filter(({ message }) => !stdout.includes(message) || !shown.includes(message)),
       [],
     )
-    t.match(await node.json('explain', 'ab12'), {
+    matches(t, await node.json('explain', 'ab12'), {
       steps: [
         { gets: `${ip} and ipxe.efi` },
         { gets: 'ipxe.efi by TFTP' },
@@ -104,7 +105,7 @@ t.test('a boot that stops says where, and the usual cause', needs(LOADER, 'busyb
       `${stage} ${stage_message}`,
     ]),
   )
-  t.match(said, {
+  matches(t, said, {
     [unanswered]: /^stalled .*offered an address but never requested it\. Usually .*another DHCP server/,
     [noTftp]: /^stalled .*never fetched its boot file\. Usually a firewall blocks TFTP/,
     [noHttp]: /^stalled .*never fetched its boot file\. Usually a firewall blocks the HTTP port/,
@@ -118,8 +119,11 @@ t.test('behind a proxy, explain and a stall say who gives the address', needs(LO
   const { node, wire, skip, server } = await skippingBench(t, {}, 'proxy')
   await wire.ask({ mac: dell(1).mac, options: pxe(0) })
   await server.waitFor(/Answered as proxy/)
-  t.match((await node.json('explain', dell(1).mac)).steps, [
+  matches(t, (await node.json('explain', dell(1).mac)).steps, [
     { gets: 'an address from another server and undionly.kpxe' },
+    { gets: 'undionly.kpxe by TFTP' },
+    { gets: `an address from another server and ${BASE}/` },
+    { gets: 'the menu' },
   ])
   skip(46_000)
   t.ok(await server.waitFor(/by proxy but never fetched it/))
@@ -144,7 +148,12 @@ rules: [{ match: { mac: "${dell(3).mac}" }, cell: install }]`,
     return `${yiaddr} and ${file}`
   }
   const [near, ruled] = [await gets('near', '?firmware=bios'), await gets(dell(3).mac, '?firmware=uefi-http')]
-  t.match(await gets('far'), ['198.51.100.10 and ipxe.efi'])
+  t.strictSame(await gets('far'), [
+    '198.51.100.10 and ipxe.efi',
+    'ipxe.efi by TFTP',
+    `198.51.100.10 and ${BASE}/`,
+    'the menu',
+  ])
   t.same(await gets(dell(4).mac), ['no answer'])
   t.same([await node.json('leases', '--all'), await node.json('machines')], [[], []])
 
@@ -158,12 +167,12 @@ rules: [{ match: { mac: "${dell(3).mac}" }, cell: install }]`,
   ])
   t.same([await gets('near'), await gets(dell(3).mac)], [near, ruled], 'its firmware is remembered')
 
-  t.match((await call(200, 'GET', '/status')).json.pools, [
+  matches(t, (await call(200, 'GET', '/status')).json.pools, [
     { network: 'br0', size: 151, leased: 1, free: 150 },
     { network: '198.51.100.0/24' },
   ])
   t.equal((await call(200, 'GET', '/leases')).json.length, 2)
-  t.match((await admin('/metrics')).text, 'zygote_pool_addresses{network="br0",state="leased"} 1')
+  t.match((await admin('/metrics')).text, phrase('zygote_pool_addresses{network="br0",state="leased"} 1'))
 })
 
 t.test('a switch is listed, explained, and stalls in its own terms', needs(), async (t) => {
@@ -174,20 +183,23 @@ t.test('a switch is listed, explained, and stalls in its own terms', needs(), as
   const ack = await wire.lease({ mac: dell(1).mac, ...SENDS.nxos('FDO1') })
   await wire.lease({ mac: dell(2).mac, ...SENDS.junos('TA3717040002') })
   t.match((await node.zygote('machines')).stdout, /junos +Juniper qfx10002-36q +TA3717040002 +leased/)
-  t.match(await node.json('explain', 'leaf-1'), {
+  matches(t, await node.json('explain', 'leaf-1'), {
     steps: [
-      { gets: `${ack.yiaddr} and ${ack.text(67).replace('\0', '')}`, why: /as leaf: set by host leaf-1/ },
+      { gets: `${ack.yiaddr} and ${ack.text(67).replace('\0', '')}`, why: /as leaf: set by host leaf-1\b/ },
       { gets: 'cells/leaf/config' },
     ],
-    script: 'hostname one',
+    script: 'hostname one\n',
   })
-  t.match(await node.json('explain', 'TA3717040002'), {
+  matches(t, await node.json('explain', 'TA3717040002'), {
     steps: [{ why: /gets nothing, because/ }],
     cell: null,
   })
   skip(301_000)
   t.ok(await server.waitFor(/"leaf-1".*never fetched its first file/))
-  t.match(await node.json('machines'), [{ name: /TA3717040002/, stage: 'leased' }])
+  matches(t, await node.json('machines'), [
+    { name: /TA3717040002\b/, stage: 'leased' },
+    { name: 'leaf-1', stage: 'stalled' },
+  ])
 })
 
 t.test(
@@ -244,9 +256,14 @@ t.test('Wake-on-LAN reaches a machine that has no address', needs('tcpdump'), as
     .start('tcpdump', ['-lnex', '--immediate-mode', '-i', 'eth0', 'udp port 9'])
   await capture.waitFor(/listening on/)
   const { code, stdout, stderr } = await node.zygote('queue', 'add', 'bench-1', 'install', '--reboot')
-  t.match(
+  matches(
+    t,
     [code, stdout, stderr],
-    [0, 'Sent Wake-on-LAN to 52:54:00:ab:cd:ef on br0', 'does not restart a machine that is on'],
+    [
+      0,
+      phrase('Sent Wake-on-LAN to 52:54:00:ab:cd:ef on br0'),
+      phrase('does not restart a machine that is on'),
+    ],
   )
   await until('the magic packet', () =>
     capture.stdout.replace(/0x\w{4}:|\s/g, '').includes('ff'.repeat(6) + '525400abcdef'.repeat(16)),

@@ -4,6 +4,7 @@ import { chmodSync, chownSync, cpSync, existsSync, mkdirSync, readFileSync } fro
 import { join } from 'node:path'
 import t from 'tap'
 import { FIRMWARE, needs, Node } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 import { makeSite, ROOT, start, writeFiles, zygote } from '../support/site.js'
 
 const lab = needs('git', 'npm', 'setpriv', ...FIRMWARE)
@@ -85,7 +86,7 @@ t.test(
     t.teardown(() => end(second))
     await second.waitFor(/^ {2}Logs /m)
     t.notMatch(second.output, /Installing|Building|Downloading/)
-    t.match(second.output, `efi-x86_64: ${clone}/state/loaders/ipxe.efi`)
+    t.match(second.output, phrase(`efi-x86_64: ${clone}/state/loaders/ipxe.efi`))
     await bootsHello(t, node, join(clone, 'bin/zygote.js'), 'uefi')
     await end(second)
 
@@ -148,7 +149,7 @@ t.test(
       env: { ZYGOTE_STATE: join(home, 'state') },
     })
     await server.waitFor(/^ {2}Logs /m)
-    t.match(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'), `Uid:\t${NOBODY}`)
+    t.match(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'), phrase(`Uid:\t${NOBODY}`))
     await bootsHello(t, bare, bin)
   },
 )
@@ -166,7 +167,7 @@ t.test('from a git URL, without the optional package', lab, async (t) => {
 
 t.test('systemd accepts the unit', needs('systemd-analyze'), async (t) => {
   const unit = join(ROOT, 'deploy/zygote.service')
-  t.match(await start(t, 'systemd-analyze', ['verify', unit]).done, {
+  matches(t, await start(t, 'systemd-analyze', ['verify', unit]).done, {
     code: 0,
     output: /^(?![^]*zygote.service)/,
   })
@@ -187,5 +188,5 @@ t.test('loaders install says what to do when the package cannot be had', needs('
   const run = await zygote(t, ['loaders', 'install', '--dir', dir], {
     env: { APT_CONFIG: join(dir, 'apt.conf') },
   })
-  t.match(run, { code: 1, stderr: /apt-get could not download iPXE.*--from ipxeboot.tar.gz/ })
+  matches(t, run, { code: 1, stderr: /apt-get could not download iPXE.*--from ipxeboot.tar.gz/ })
 })

@@ -4,6 +4,7 @@ import { chmodSync, existsSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs, Node, withoutEscapes } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 import { ip, ipxe, pxe } from '../support/packets.js'
 import { administrativeRoutes } from '../support/routes.js'
 import { BIN, makeSite, until, urlOf } from '../support/site.js'
@@ -29,7 +30,7 @@ t.test(
       makeSite(t, { ...SHOW, 'config/zygote.yml': 'boot: { chainload: always }' }),
       ['--interface', 'br0'],
     )
-    t.match(server.stdout, 'mode proxy, because another DHCP server, 192.0.2.2, answered')
+    t.match(server.stdout, phrase('mode proxy, because another DHCP server, 192.0.2.2, answered'))
     for (const [firmware, mac] of [
       ['bios', A],
       ['uefi', B],
@@ -49,7 +50,7 @@ t.test('auto waits for a server that pings before it offers', needs('dnsmasq'), 
   await dnsmasq(t, node)
   t.match(
     (await node.serve(makeSite(t), ['--interface', 'br0'])).stdout,
-    'mode proxy, because another DHCP server',
+    phrase('mode proxy, because another DHCP server'),
   )
 })
 
@@ -63,7 +64,7 @@ t.test('auto is a proxy on an interface that has a DHCP address or the default r
     node.ip(...commands)
     t.match(
       (await node.serve(makeSite(t), ['--interface', 'br0'])).stdout,
-      `mode proxy, because the interface ${reason}`,
+      phrase(`mode proxy, because the interface ${reason}`),
     )
   }
 })
@@ -88,7 +89,7 @@ t.test(
     t.equal((await wire.lease({ mac: B })).yiaddr, '192.0.2.101')
     await dnsmasq(t, node, '--no-ping')
     t.ok(
-      await server.waitFor(/now mode proxy, because another DHCP server, 192.0.2.2/),
+      await server.waitFor(/now mode proxy, because another DHCP server, 192.0.2.2\b/),
       'one that answers in the first minute gets the link',
     )
   },
@@ -106,7 +107,7 @@ t.test("probes never give out a stale MAC for the server's address", needs('tcpd
   const other = node.plug(new Node(t))
   node.ip('link set br0 address 02:00:00:00:00:99')
   const dump = other.start('tcpdump', ['-lnx', '-c1', '-i', 'eth0', 'arp'])
-  t.match((await dump.done).stdout.replace(/0x\w+:|\s/g, ''), '0001080006040001020000000099c0000201')
+  t.match((await dump.done).stdout.replace(/0x\w+:|\s/g, ''), /0001080006040001020000000099c0000201/)
 })
 
 t.test(
@@ -119,7 +120,7 @@ t.test(
     const node = new Node(t)
     office.ip(`link add wall type veth peer name eth0 netns ${node.name}`, 'link set wall master br0')
     const server = await node.serve(makeSite(t), ['--interface', 'eth0', '--address', '192.0.2.1/24'])
-    t.match(server.stdout, '(no carrier yet)')
+    t.match(server.stdout, phrase('(no carrier yet)'))
     office.ip('link set wall up')
     await until(
       'the decision',
@@ -155,8 +156,8 @@ t.test('two links at once, each with its own network, and silence on a third', n
   const [first, second] = await Promise.all(
     wires.slice(0, 2).map((wire) => wire.lease({ mac: A, options: ipxe() })),
   )
-  t.match(first, { yiaddr: '192.0.2.100', from: '192.0.2.1', file: 'http://192.0.2.1:7000/' })
-  t.match(second, { yiaddr: '198.51.100.100', from: '198.51.100.1', file: 'http://198.51.100.1:7000/' })
+  matches(t, first, { yiaddr: '192.0.2.100', from: '192.0.2.1', file: 'http://192.0.2.1:7000/' })
+  matches(t, second, { yiaddr: '198.51.100.100', from: '198.51.100.1', file: 'http://198.51.100.1:7000/' })
   t.same(
     wires.map(({ heard }) => [...new Set(heard.map((reply) => reply.server))]),
     [['192.0.2.1'], ['198.51.100.1'], []],
@@ -196,7 +197,7 @@ for (const [title, env] of [
 
       node.ip('link delete eth0')
       await server.waitFor(/eth0 or its address has gone/)
-      t.match((await node.run('curl', ['-s', 'http://127.0.0.1:7000/healthz'])).stdout, 'eth0')
+      t.match((await node.run('curl', ['-s', 'http://127.0.0.1:7000/healthz'])).stdout, phrase('eth0'))
       hub.plug(node)
       await server.waitFor(/eth0 is back, as 192.0.2.1\/24/)
       wire.node.ip('neighbour flush all')
@@ -240,7 +241,7 @@ t.test('of several addresses, replies come from the one that is served', needs('
   for (const junk of [Buffer.alloc(0), Buffer.of(1), Buffer.alloc(1400, 255)]) {
     for (const port of [67, 69, 4011]) await wire.sendBytes(junk, { to: '192.0.2.1', port })
   }
-  t.match(await wire.ask({ mac: A, options: ipxe() }), { from: '192.0.2.1', port: 67 })
+  matches(t, await wire.ask({ mac: A, options: ipxe() }), { from: '192.0.2.1', port: 67 })
   const viaPxe = await wire.ask({
     mac: A,
     type: 'request',
@@ -250,7 +251,7 @@ t.test('of several addresses, replies come from the one that is served', needs('
     port: 4011,
     from: 4321,
   })
-  t.match(viaPxe, { from: '192.0.2.1', port: 4011, at: 4321, type: 'ack' })
+  matches(t, viaPxe, { from: '192.0.2.1', port: 4011, at: 4321, type: 'ack' })
   t.equal((await wire.node.run('curl', ['-s', 'tftp://192.0.2.1/x'])).stdout, 'text')
 })
 
@@ -266,9 +267,9 @@ t.test(
     const chain = (wire, query) => wire.http(`http://192.0.2.1:7000/chain?${query}`)
     await chain(wires[1], `mac=${B}&serial=SN2`)
     for (const query of [`mac=${A}&serial=SN1`, 'serial=SN1'])
-      t.match((await chain(wires[1], query)).text, /192.0.2.101 is leased to 52:54:00:00:00:02/)
+      t.match((await chain(wires[1], query)).text, /192.0.2.101 is leased to 52:54:00:00:00:02\b/)
     t.equal((await node.json('queue', 'list')).length, 1)
-    t.match((await chain(wires[0], `mac=${A}&serial=SN1`)).text, '\ngoto show\n')
+    t.match((await chain(wires[0], `mac=${A}&serial=SN1`)).text, phrase('\ngoto show\n'))
     t.equal((await wires[0].http('http://192.0.2.1:7000/cell/show/boot')).text, 'UKN-SN1 mine')
     t.equal((await wires[1].http(`http://192.0.2.1:7000/cell/show/boot?mac=${A}`)).status, 500)
   },
@@ -308,7 +309,7 @@ t.test(
       )
     }
     t.same([...statuses], [401])
-    t.match(await wire.node.zygote('leases', '--server', '192.0.2.1'), { code: 1, stderr: /--token/ })
+    matches(t, await wire.node.zygote('leases', '--server', '192.0.2.1'), { code: 1, stderr: /--token/ })
     t.equal((await wire.node.zygote('leases', '--server', '192.0.2.1', '--token', 'sesame')).code, 0)
   },
 )
@@ -368,7 +369,7 @@ t.test(
     t.match(await refusal([], '--interface', 'bare'), /no IPv4 address.*--address/)
     t.match(
       await refusal([], '--interface', 'bro'),
-      /no interface "bro", so choose one of br0 \(192.0.2.1\/24/,
+      /no interface "bro", so choose one of br0 \(192.0.2.1\/24\b/,
     )
     t.match(
       await refusal(['ZYGOTE_NO_KOFFI=1'], '--interface', 'br0', '--interface', 'bare'),
@@ -390,7 +391,7 @@ t.test(
     const trial = await node.run(process.execPath, [BIN, 'try', 'hi', 'name=there', '--dir', dir], {
       clean: withoutEscapes,
     })
-    t.match(trial, { code: 0, output: /HELLO there[^]*What Zygote saw:[^]*Rendered hi\/boot/ })
+    matches(t, trial, { code: 0, output: /HELLO there[^]*What Zygote saw:[^]*Rendered hi\/boot/ })
     t.notMatch(node.ip('link'), 'zygote0')
     t.notOk(existsSync(join(dir, 'state')))
   },

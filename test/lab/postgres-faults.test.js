@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { PostgresStore } from '../../dist/store/postgres/postgres.js'
 import { needs } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { PASSWORD, POSTGRES, startPostgres, unreliableRoute } from '../support/postgres.js'
 import { makeSite, memoryLog, selectedIn, serve, until, urlOf, zygote } from '../support/site.js'
 
@@ -52,7 +53,7 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
         for (const cell of ['burn', 'install']) await add(near, 1, cell)
         void route.loseCommit(when, true)
         const refused = await far.chain(who(1))
-        t.match(refused, { status: 503, text: /may or may not/ })
+        matches(t, refused, { status: 503, text: /may or may not/ })
         route.down = false
         await health(far, 200)
         if (when === 'before')
@@ -93,15 +94,15 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     const take = (job) => ({ ...job, state: 'started' })
     const first = frozen.changeJob(1, (job) => ((route.hung = true), take(job))).catch((error) => error)
     await until('the lock to be held', () => route.hung)
-    t.match(await other.changeQueue({ keys: ['a'] }, (jobs) => jobs.map(take)), [{ id: 1 }])
-    t.match(await first, { refusal: 'unavailable' })
+    matches(t, await other.changeQueue({ keys: ['a'] }, (jobs) => jobs.map(take)), [{ id: 1 }])
+    matches(t, await first, { refusal: 'unavailable' })
   })
 
   t.test('what cannot be used is refused at the start, without the password', async (t) => {
     const url = await cluster.createDatabase()
     const refused = async (store, pattern, more) => {
       const error = await open(t, store, more).catch((error) => error)
-      t.match(error, { name: 'ZygoteError', message: pattern })
+      matches(t, error, { name: 'ZygoteError', message: pattern })
       t.notMatch(error.message, /not-for|any-log/)
     }
     await refused(`mysql://u:${PASSWORD}@localhost/db`, /must be a URL such as postgres:/)
@@ -130,7 +131,7 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     const run = await zygote(t, ['serve', '--dir', makeSite(t), '--port', '0'], {
       env: { ZYGOTE_STORE: `${url}/nothing` },
     })
-    t.match(run, { code: 1, stderr: /Cannot use the database postgres:\/\/zygote@\/site/ })
+    matches(t, run, { code: 1, stderr: /Cannot use the database postgres:\/\/zygote@\/site/ })
     t.notMatch(run.output, PASSWORD)
   })
 
@@ -167,10 +168,13 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     const { near, far } = await pair(t)
     await add(near, 1, 'burn', { until: 'done' })
     const cellUrl = urlOf((await far.chain(who(1))).text, 'burn')
-    t.match((await near.get(cellUrl)).text, /echo burn 1/)
-    t.match((await near.post(`/job/${/boot=(\S+)/.exec(cellUrl)[1]}/done`)).json, { job: 1, state: 'done' })
+    t.match((await near.get(cellUrl)).text, /echo burn 1\b/)
+    matches(t, (await near.post(`/job/${/boot=(\S+)/.exec(cellUrl)[1]}/done`)).json, {
+      job: 1,
+      state: 'done',
+    })
     t.strictSame(await states(far, 1), ['burn done'])
-    t.match((await near.cli('machines')).stdout, /SN1/)
+    t.match((await near.cli('machines')).stdout, /SN1\b/)
     t.notMatch(await near.server.summary(), PASSWORD)
   })
 
@@ -191,7 +195,7 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
       const urls = new Set(
         scripts.map(({ text }) => selectedIn(text) === 'burn' && /boot=\S+/.exec(urlOf(text, 'burn'))[0]),
       )
-      t.match([...urls], [/^boot=j/])
+      matches(t, [...urls], [/^boot=j/])
       t.equal(urls.size, 1)
       t.strictSame(await states(near, n), [n % 2 ? 'burn running' : 'burn started', 'install queued'])
     }
@@ -224,8 +228,8 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     t.match((await health(far, 503)).text, /^The database postgres:.* is unavailable: .*nothing is changed/)
     t.equal((await far.get(cellUrl)).status, 503, 'a cell is not rendered without its job')
     await far.get(`/job/${/boot=(\S+)/.exec(cellUrl)[1]}/fail?from=ipxe`)
-    t.match(await far.chain(who(1)), { status: 503, text: /^#!ipxe\necho.*database/ })
-    t.match(await far.cli('queue', 'add', 'SN1', 'burn'), { code: 1, stderr: /is unavailable/ })
+    matches(t, await far.chain(who(1)), { status: 503, text: /^#!ipxe\necho.*database/ })
+    matches(t, await far.cli('queue', 'add', 'SN1', 'burn'), { code: 1, stderr: /is unavailable/ })
     t.equal((await far.get('/assets/kernel')).text, 'a kernel')
     await near.boot(who(2))
 
@@ -244,8 +248,9 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     t.notMatch(JSON.stringify(far.log.lines), PASSWORD)
 
     await cluster.sql(store, 'REVOKE INSERT ON zygote.jobs FROM zygote')
-    t.match(await add(near, 3, 'burn'), { status: 503, text: /permission denied.*Nothing was changed/ })
-    t.match(
+    matches(t, await add(near, 3, 'burn'), { status: 503, text: /permission denied.*Nothing was changed/ })
+    matches(
+      t,
       await near.get('/healthz'),
       { status: 503, text: /permission denied/ },
       'a refusal of writes alone shows too',
@@ -268,9 +273,9 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
       second.log.lines.some(({ msg }) => msg.endsWith(`zygote restore ${journal}`)),
       'it says how to bring the old state along',
     )
-    t.match(await second.cli('restore', journal), { code: 0, stdout: /2 queue entries, 1 machine/ })
+    matches(t, await second.cli('restore', journal), { code: 0, stdout: /2 queue entries, 1 machine/ })
     t.strictSame(await everything(second), before)
-    t.match((await second.get(cellUrl)).text, /echo burn 1/, 'a job that was under way goes on')
+    t.match((await second.get(cellUrl)).text, /echo burn 1\b/, 'a job that was under way goes on')
 
     const later = await everything(second)
     const third = await serve(t, FILES)
@@ -278,6 +283,6 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     t.equal((await second.cli('backup', file)).code, 0)
     t.equal((await third.cli('restore', file)).code, 0)
     t.strictSame(await everything(third), later)
-    t.match((await add(third, 2, 'burn')).json.jobs, [{ id: 3 }])
+    matches(t, (await add(third, 2, 'burn')).json.jobs, [{ id: 3 }])
   })
 })

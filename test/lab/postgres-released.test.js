@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { needs } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
 import { ROOT, serve } from '../support/site.js'
 
@@ -17,7 +18,7 @@ await t.test('a database of schema 1 opens, whole', needs(POSTGRES), async (t) =
   const site = await serve(t, files, { store, clock: () => now })
 
   // Later versions may say more, but must say all of this.
-  for (const [path, answer] of Object.entries(answers)) t.hasStrict((await site.get(path)).json, answer, path)
+  for (const [path, answer] of Object.entries(answers)) matches(t, (await site.get(path)).json, answer, path)
 
   const dell = (n) => ({ mac: `52:54:00:00:00:0${n}`, manufacturer: 'Dell Inc.', serial: `SN${n}` })
   const next = async (identity) => (await site.boot(identity)).selected

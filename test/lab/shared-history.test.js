@@ -1,5 +1,6 @@
 import t from 'tap'
 import { needs } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
 import { BIN, start, until } from '../support/site.js'
 import { callback, dell, historySite } from '../support/history-site.js'
@@ -30,16 +31,16 @@ t.test(
     a.skip(31_000)
     await until('the stall', async () => (await b.api('/machines/cn2')).stage === 'stalled')
     await a.post(callback(text, 'done'))
-    await follower.waitFor(/Finished job 1/)
+    await follower.waitFor(/Finished job 1\b/)
 
     t.notMatch(follower.stdout, 'Stalled', 'its next step was served by the other appliance')
     t.same(
       (await b.api('/machines')).map(({ name, stage, queue }) => `${name} ${stage} ${queue.state}`).sort(),
       ['DEL-CN1 done empty', 'DEL-CN2 stalled running'],
     )
-    t.match((await a.get('/metrics')).text, 'zygote_events_total{kind="done"} 1')
-    t.match((await b.get('/metrics')).text, 'zygote_events_total{kind="done"} 0')
-    t.match(await b.cli('machines', 'forget', 'cn1'), { code: 0 })
+    t.match((await a.get('/metrics')).text, phrase('zygote_events_total{kind="done"} 1'))
+    t.match((await b.get('/metrics')).text, phrase('zygote_events_total{kind="done"} 0'))
+    matches(t, await b.cli('machines', 'forget', 'cn1'), { code: 0 })
     t.equal((await a.get('/api/machines/cn1/history')).status, 404)
   },
 )

@@ -2,6 +2,7 @@ import { copyFileSync, mkdirSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { makeSite, writeFiles, zygote } from '../support/site.js'
 
 const INSTALLER = '/usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64'
@@ -46,9 +47,9 @@ t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86
   await node.qemu('bios', { reboot: true, serial: 'A"B\\1', extra }).sees(MEMTEST, 350_000)
 
   const [run, memtest] = await node.json('queue', 'list', '--all')
-  t.match(memtest, { cell: 'memtest', state: 'started' })
-  t.hasStrict(run, { cell: 'run', state: 'done', tries: 1 })
-  t.hasStrict(run.result, {
+  matches(t, memtest, { cell: 'memtest', state: 'started' })
+  matches(t, run, { cell: 'run', state: 'done', tries: 1 })
+  matches(t, run.result, {
     system: { manufacturer: 'Dell Inc.', serial: 'A"B\\1' },
     firmware: { type: 'bios' },
     cpu: { threads: 2 },
@@ -67,7 +68,7 @@ t.test('on UEFI a script that fails reports its output, and holds the queue', la
   await queue('run', 'script=burn/test', 'fan=7')
   await queue('memtest')
   await node.qemu('uefi').sees(/reboot: Restarting system/, 350_000)
-  t.match(await node.json('queue', 'list'), [
+  matches(t, await node.json('queue', 'list'), [
     { state: 'failed', message: 'burn/test ended with status 3.\nfan 7 is stuck, yes' },
     { cell: 'memtest', state: 'queued' },
   ])
@@ -129,6 +130,6 @@ t.test('a queued install with no login says so on the console, and fails', lab, 
   const { node, server, queue } = await starterBench(t)
   await queue('debian-unattended')
   await node.qemu('bios').sees(/nothing was erased\.\s+Nobody could log in[^]*Press a key for the menu/)
-  t.match(await node.json('queue', 'list'), [{ state: 'failed', message: /Set ssh_key or password_hash/ }])
+  matches(t, await node.json('queue', 'list'), [{ state: 'failed', message: /Set ssh_key or password_hash/ }])
   t.notMatch(server.output, 'Fetched debian/')
 })

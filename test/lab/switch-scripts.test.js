@@ -1,5 +1,6 @@
 import t from 'tap'
 import { needs } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { IMAGE, switchSite } from '../support/ztp-site.js'
 import { runFirstFile } from '../support/ztp-stubs.js'
 
@@ -23,12 +24,15 @@ for (const [platform, broken] of Object.entries(SCRIPTED)) {
     const first = await good.first()
     t.equal(await good.states(), 'running')
     const run = await runFirstFile(t, first.text)
-    t.match(run, { code: 0, applied: /^hostname a\n$/m, image: undefined })
+    matches(t, run, { code: 0, applied: /^hostname a\n$/m, image: undefined })
     t.equal(await good.states(), 'done')
 
     const bad = await aSwitch(platform, { until: 'done' }, {})
-    t.match(await runFirstFile(t, (await bad.first()).text, { broken }), { code: 1 })
-    t.match(await bad.jobs(), [{ state: 'failed', message: /refused|failed|status 1/ }, { state: 'queued' }])
+    matches(t, await runFirstFile(t, (await bad.first()).text, { broken }), { code: 1 })
+    matches(t, await bad.jobs(), [
+      { state: 'failed', message: /refused|failed|status 1\b/ },
+      { state: 'queued' },
+    ])
   })
 }
 
@@ -43,7 +47,7 @@ t.test('an image is installed first, and a version that is text stays text', TOO
   })) {
     const device = await aSwitch(platform, { ...IMAGE, image_version: version })
     const run = await runFirstFile(t, (await device.first()).text)
-    t.match(run, { code: 0, image: 'the image', calls: order, applied: /hostname a/ }, platform)
+    matches(t, run, { code: 0, image: 'the image', calls: order, applied: /hostname a/ }, platform)
     t.equal(run.read('owned'), undefined)
     t.equal(await device.states(), 'done')
   }
@@ -53,7 +57,7 @@ t.test('a switch that runs the version installs nothing', TOOLS, async (t) => {
   for (const platform of ['cumulus', 'arista', 'iosxe', 'nxos']) {
     const device = await aSwitch(platform, { ...IMAGE, image_version: platform === 'cumulus' ? '' : '2.0.0' })
     const run = await runFirstFile(t, (await device.first()).text, { running: '2.0.0' })
-    t.match(run, { code: 0, applied: 'hostname a\n' }, platform)
+    matches(t, run, { code: 0, applied: 'hostname a\n' }, platform)
     t.equal(run.image, undefined)
   }
 })
@@ -69,7 +73,7 @@ t.test('an image that cannot be had fails the job, and nothing is configured', T
 t.test('Cumulus reinstalls once, and is configured when it comes back', TOOLS, async (t) => {
   const device = await aSwitch('cumulus', IMAGE, {})
   const before = await runFirstFile(t, (await device.first()).text)
-  t.match(before, { code: 0, image: 'the image', calls: /^onie-install -fa -i \S+\nreboot \n$/ })
+  matches(t, before, { code: 0, image: 'the image', calls: /^onie-install -fa -i \S+\nreboot \n$/ })
   passMinutes(30)
   const after = await runFirstFile(t, (await device.first()).text)
   t.strictSame(
@@ -91,6 +95,9 @@ t.test('Cumulus takes nv commands or an interfaces file too', TOOLS, async (t) =
   const commands = await run('# a comment\nnv set system message "a $(touch owned); b" `id`')
   t.equal(commands.applied, '<set><system><message><a $(touch owned); b><`id`>')
   t.match(commands.calls, /nv config apply -y\nnv config save\n$/)
-  t.match(await run('nv set a\ntouch owned'), { code: 1, output: /not an nv command: touch/ })
-  t.match(await run('auto swp1\niface swp1'), { code: 0, calls: /\/etc\/network\/interfaces\nifreload -a/ })
+  matches(t, await run('nv set a\ntouch owned'), { code: 1, output: /not an nv command: touch/ })
+  matches(t, await run('auto swp1\niface swp1'), {
+    code: 0,
+    calls: /\/etc\/network\/interfaces\nifreload -a/,
+  })
 })

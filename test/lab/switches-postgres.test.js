@@ -1,5 +1,6 @@
 import t from 'tap'
 import { needs } from '../support/lab.js'
+import { matches } from '../support/match.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
 import { serve } from '../support/site.js'
 import { FILES } from '../support/ztp-site.js'
@@ -18,6 +19,9 @@ t.test('two appliances that answer one switch at once give it one job', needs(PO
       [a, b, a, b].map((site) => site.get('/ztp/arista/startup', { headers })),
     )
     t.same(new Set(answers.map(({ text }) => text)), new Set(['hostname one\n']))
-    t.match((await b.get(`/api/jobs?machine=${machine}`)).json, { length: 1, 0: { params: { tag: 'two' } } })
+    matches(t, (await b.get(`/api/jobs?machine=${machine}`)).json, {
+      length: 1,
+      0: { params: { tag: 'two' } },
+    })
   }
 })

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { PROBE_CLASS } from '../../dist/dhcp/rivals.js'
 import { bench, needs, Node } from '../support/lab.js'
+import { matches, phrase } from '../support/match.js'
 import { hex, ip, pxe } from '../support/packets.js'
 import { makeSite, until, writeFiles } from '../support/site.js'
 import { Wire } from '../support/wire.js'
@@ -143,10 +144,11 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
       t.same([vendorOptions(ack.offer), vendorOptions(ack)], [codes, codes])
       t.equal(ack.options[3] !== undefined, platform === 'nxos', 'a router only if it insists')
       const first = await FOLLOW[platform](ack, headers)
-      t.match(first, pattern)
+      matches(t, first, pattern)
       t.equal(await apply(first), config)
       await also?.(t, ack, first)
-      t.match(
+      matches(
+        t,
         (await api('machines')).filter(({ macs }) => macs.includes(macOf(number))),
         [{ name: platform, platform }],
       )
@@ -186,7 +188,7 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
     const { options, headers } = SENDS.cumulus(serialOf('ports'))
     for (const number of [26, 27])
       t.equal(await apply(await FOLLOW.cumulus(await powerOn(number, options), headers)), 'hostname ports\n')
-    t.match(await machinesWith(serialOf('ports')), { length: 1, 0: { macs: [macOf(27), macOf(26)] } })
+    matches(t, await machinesWith(serialOf('ports')), { length: 1, 0: { macs: [macOf(27), macOf(26)] } })
   })
 
   await t.test("IOS XR's iPXE gets its image, and never our loader", async (t) => {
@@ -208,7 +210,7 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
       node: wire.node,
     })
     t.same([run.image, run.applied, await states('open')], [undefined, 'hostname one\n', 'done,queued'])
-    t.match(await machinesWith(serial), { length: 1, 0: { platform: 'cumulus', macs: [macOf(30)] } })
+    matches(t, await machinesWith(serial), { length: 1, 0: { platform: 'cumulus', macs: [macOf(30)] } })
   })
 
   await t.test(
@@ -222,7 +224,7 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
       const applied = []
       while (applied.length < 3) applied.push(await apply(await FOLLOW.nxos(await powerOn(31, options))))
       t.same(applied, ['hostname one\n', 'hostname two\n', 'hostname queued\n'])
-      t.match(await jobs('queued'), [
+      matches(t, await jobs('queued'), [
         { state: 'done', tries: 2 },
         { state: 'done', tries: 1 },
       ])
@@ -253,10 +255,10 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
       if (platform === 'cumulus') t.equal((await wire.http(ack.text(239), { headers })).status, 404)
       else t.same(vendorOptions(ack), [])
     }
-    t.match(await machinesWith('NEW100'), [
+    matches(t, await machinesWith('NEW100'), [
       { platform: 'cumulus', manufacturer: 'Mellanox', product: 'SN2010' },
     ])
-    t.match(await machinesWith('NEW300'), [
+    matches(t, await machinesWith('NEW300'), [
       { platform: 'arista', manufacturer: 'Arista', product: 'DCS-7050S-64' },
     ])
     await queue('NEW300', { params: { tag: 'adopted' } })
@@ -344,7 +346,7 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
       const digits = macOf(PLATFORMS.indexOf(platform)).replaceAll(':', '')
       t.match(
         client.stdout,
-        `new_${wants.replace('-', '_')}=http://${SERVER}:7000/ztp/${platform}/${digits}/${file}\n`,
+        phrase(`new_${wants.replace('-', '_')}=http://${SERVER}:7000/ztp/${platform}/${digits}/${file}\n`),
       )
     }
   })
@@ -368,7 +370,8 @@ t.test('a proxy lists a switch, and leaves it to the address server', needs(), a
   await server.waitFor(/Left this Cisco IOS XR switch to the address server/)
   await wire.ask({ mac: macOf(2), flags: 0x8000, options: { ...pxe(9), 77: 'iPXE' } })
   t.same(wire.replies(xid), [])
-  t.match(
+  matches(
+    t,
     (await node.json('machines')).find(({ name }) => name === 'iosxr'),
     { product: 'NCS-5508' },
   )

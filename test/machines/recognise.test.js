@@ -1,5 +1,6 @@
 import t from 'tap'
 import { jobSite, ONE } from '../support/job-site.js'
+import { matches } from '../support/match.js'
 
 t.setTimeout(180_000)
 
@@ -9,20 +10,21 @@ t.test('two machines that share a serial are told apart and flagged', async (t) 
   await site.boot(ONE)
   await site.add('DEL-SN1', 'install')
   await site.add('node-1', 'reboot')
-  t.match(
+  matches(
+    t,
     await site.boot(twin),
     { selected: undefined, script: /wait for another machine/ },
     'a name goes on meaning the machine that it meant',
   )
-  t.match((await site.get(`/api/machines/${ONE.mac}`)).json, { shares_serial_with: [twin.mac] })
-  t.match((await site.get(`/api/machines/${twin.mac}`)).json, {
+  matches(t, (await site.get(`/api/machines/${ONE.mac}`)).json, { shares_serial_with: [twin.mac] })
+  matches(t, (await site.get(`/api/machines/${twin.mac}`)).json, {
     shares_serial_with: [ONE.mac],
     name: 'DEL-SN1',
   })
   t.ok(site.log.has(/shares its serial with/))
   t.same([(await site.boot(ONE)).selected, (await site.boot(ONE)).selected], ['install', 'reboot'])
 
-  t.match((await site.add('SN1', 'install')).json.warnings, [/2 machines share the name "SN1"/])
+  matches(t, (await site.add('SN1', 'install')).json.warnings, [/2 machines share the name "SN1"/])
   await site.add('SN1', 'reboot')
   const order = [await site.boot(twin), await site.boot(ONE), await site.boot(twin)]
   t.same(

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { X509Certificate } from 'node:crypto'
 import t from 'tap'
+import { matches, phrase } from '../support/match.js'
 import { BMC_ACCESS, startBmc, System } from '../support/redfish.js'
 import { dell, historySite } from '../support/history-site.js'
 
@@ -25,16 +26,16 @@ t.test('on, cycle and off by Redfish, with one boot from the network', async (t)
     (await site.cli('power', 'on', 'node-1')).stdout,
     'node-1: Powered on by Redfish (On), to boot from the network once\n',
   )
-  t.match(await site.api('/machines/cn1/history'), {
+  matches(t, await site.api('/machines/cn1/history'), {
     machine: { stage: 'powered' },
     waiting: { for: 'its first DHCP request' },
   })
-  t.match(await site.power(1, 'on'), { changed: false, message: /on already/ })
-  t.match(JSON.parse((await site.cli('power', 'cycle', 'DEL-CN1', '--no-netboot', '--json')).stdout), [
+  matches(t, await site.power(1, 'on'), { changed: false, message: /on already/ })
+  matches(t, JSON.parse((await site.cli('power', 'cycle', 'DEL-CN1', '--no-netboot', '--json')).stdout), [
     { method: 'redfish', changed: true },
   ])
   for (const action of ['cycle', 'off', 'off']) await site.power(1, action)
-  t.match(await site.api('/machines/cn1/history'), { machine: { stage: 'off' }, waiting: null })
+  matches(t, await site.api('/machines/cn1/history'), { machine: { stage: 'off' }, waiting: null })
   await site.power(1, 'cycle')
   t.same(system.resets, ['On', 'ForceRestart', 'ForceRestart', 'ForceOff', 'On'])
   t.same(system.boots, ['Pxe', 'Hdd', 'Pxe', 'Pxe'])
@@ -126,12 +127,12 @@ t.test(
     )
     t.match(
       (await site.power(1, 'on')).error,
-      `set bmc.fingerprint to ${fingerprint.replaceAll(':', '').toLowerCase()}`,
+      phrase(`set bmc.fingerprint to ${fingerprint.replaceAll(':', '').toLowerCase()}`),
     )
-    t.match((await site.power(2, 'on')).error, 'it has another fingerprint')
+    t.match((await site.power(2, 'on')).error, phrase('it has another fingerprint'))
     t.same(requests, [], 'no password was sent')
-    t.match(await site.power(3, 'on'), { changed: true })
-    t.match(await site.power(4, 'off'), { changed: true })
+    matches(t, await site.power(3, 'on'), { changed: true })
+    matches(t, await site.power(4, 'off'), { changed: true })
   },
 )
 
@@ -141,14 +142,14 @@ t.test('queue add --reboot queues, then restarts; a failed restart loses no job'
     'config/zygote.yml': BMC_ACCESS,
     'config/hosts.csv': `Name,Serial,BMC address\nnode-1,CN1,${url}\nnode-2,CN2,\n`,
   })
-  t.match(await site.cli('queue', 'add', 'node-1', 'instal', '--reboot'), { code: 1 })
+  matches(t, await site.cli('queue', 'add', 'node-1', 'instal', '--reboot'), { code: 1 })
   t.same(system.resets, [])
-  t.match(await site.cli('queue', 'add', 'node-1', 'install', '--reboot'), {
+  matches(t, await site.cli('queue', 'add', 'node-1', 'install', '--reboot'), {
     code: 0,
     stdout: /^Queued job 1.*\nnode-1: Restarted/,
   })
   t.same(system.boots, ['Pxe'])
-  t.match(await site.cli('queue', 'add', 'node-2', 'install', '--reboot'), {
+  matches(t, await site.cli('queue', 'add', 'node-2', 'install', '--reboot'), {
     code: 1,
     stderr: /no MAC is known[^]*jobs stay queued/,
   })

@@ -3,6 +3,7 @@ import { parse } from 'csv-parse/sync'
 import fc from 'fast-check'
 import t from 'tap'
 import { lintIpxe } from '../../dist/render/ipxe-lint.js'
+import { matches } from '../support/match.js'
 import { serve } from '../support/site.js'
 
 t.setTimeout(180_000)
@@ -124,7 +125,7 @@ t.test('and in headers, logs and terminals', async (t) => {
   const site = await serve(t, CELL)
   const name = 'A\r\nX-Forged: 1\x1b[2J\x9b\u202e€'
   const queued = await site.post(`/queue/${encodeURIComponent(name)}/c`, { json: { note: name } })
-  t.match(queued, { status: 200, headers: { 'x-forged': undefined, 'zygote-warning': /X-Forged/ } })
+  matches(t, queued, { status: 200, headers: { 'x-forged': undefined, 'zygote-warning': /X-Forged/ } })
   await site.chain({ serial: name, product: name, selected_cell: name })
   await site.get(`/assets/${encodeURIComponent(name)}`)
   const outputs = await Promise.all([

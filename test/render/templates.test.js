@@ -2,6 +2,7 @@ import { readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { matchFixture, renderCell, renderMenu } from '../../dist/index.js'
+import { matches } from '../support/match.js'
 import { ONE, renderer } from '../support/renderer.js'
 import { makeSite, serve, until, writeFiles, zygote } from '../support/site.js'
 
@@ -129,7 +130,8 @@ t.test('templates cannot read outside cells/, nor a handler', async (t) => {
     './h.js',
   ]) {
     for (const source of ['{{ partial(params.name) }}', '{% include params.name %}']) {
-      t.match(
+      matches(
+        t,
         await site.render(source, `name=${encodeURIComponent(name)}`),
         { status: 500, text: /no template/ },
         name,
@@ -184,7 +186,7 @@ t.test('zygote render, and fixtures', async (t) => {
   t.equal((await render('c-big')).stdout, '9 UKN-EXAMPLE1\n')
   t.equal((await render('c/boot', '--machine', 'ONE')).stdout, '2 one\n')
   t.equal((await render('c', 'n=3', '--machine', 'sn1')).stdout, '3 one\n')
-  t.match(await render('c', '--machine', 'onne'), { code: 1, stderr: /Did you mean "one"/ })
+  matches(t, await render('c', '--machine', 'onne'), { code: 1, stderr: /Did you mean "one"/ })
 
   const fixture = join(dir, 'fixtures/url.txt')
   const output = () => renderCell('c/url', { dir })

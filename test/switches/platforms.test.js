@@ -6,6 +6,7 @@ import { decode } from '../../dist/dhcp/codec.js'
 import { imageIn } from '../../dist/switches/image.js'
 import { PLATFORMS } from '../../dist/switches/platforms.js'
 import { withChecksum } from '../../dist/switches/vendors/nxos.js'
+import { matches } from '../support/match.js'
 import { buildDhcp, hex, ipxe, pxe } from '../support/packets.js'
 import { PORT_ID, SENDS } from '../support/ztp-devices.js'
 
@@ -103,12 +104,12 @@ t.test('a configuration gets the marks that its platform needs, once', async (t)
 
 t.test("an image's URL and name are inert whatever the args say", async (t) => {
   const image = (value) => imageIn({ image: value }, 'http://z')
-  t.match(image('assets/eos/a b.swi'), {
+  matches(t, image('assets/eos/a b.swi'), {
     url: 'http://z/assets/eos/a%20b.swi',
     asset: 'eos/a b.swi',
     name: 'a_b.swi',
   })
-  t.match(image('/upstream/nos/x.bin'), { url: 'http://z/upstream/nos/x.bin', asset: undefined })
+  matches(t, image('/upstream/nos/x.bin'), { url: 'http://z/upstream/nos/x.bin', asset: undefined })
   t.equal(image(''), undefined)
   for (const bad of ['../state/token', 'ftp://host/x', { url: 'x' }])
     t.throws(() => image(bad), /image must be/)

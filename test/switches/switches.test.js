@@ -6,6 +6,7 @@ import { checkSite } from '../../dist/app/offline.js'
 import { offlineCore } from '../../dist/app/offline.js'
 import { renderPreview } from '../../dist/diagnose/preview.js'
 import { PLATFORMS } from '../../dist/switches/platforms.js'
+import { matches } from '../support/match.js'
 import { makeSite, ROOT, until, zygote } from '../support/site.js'
 import { FILES, IMAGE, switchSite } from '../support/ztp-site.js'
 
@@ -44,7 +45,7 @@ t.test('a job whose bootstrap never worked is kept, until someone queues another
 t.test('a platform that cannot report is done on delivery, unless its configuration reports', async (t) => {
   const silent = await aSwitch('junos', { until: 'done' })
   t.equal((await silent.first()).text, 'hostname a\n')
-  t.match(await silent.jobs(), [{ state: 'done', message: /Junos cannot report/ }])
+  matches(t, await silent.jobs(), [{ state: 'done', message: /Junos cannot report/ }])
   for (const platform of ['junos', 'arista']) {
     const device = await aSwitch(platform, { cell: 'calls-home', until: 'done' })
     const [, url] = /^on-boot .* (http\S+)/.exec((await device.first()).text)
@@ -57,16 +58,19 @@ t.test('a platform that cannot report is done on delivery, unless its configurat
 t.test('a template error is an error status on the first file, and holds the queue', async (t) => {
   for (const platform of Object.keys(PLATFORMS).filter((name) => name !== 'onie')) {
     const device = await aSwitch(platform, { cell: 'broken' }, {})
-    t.match(await device.first(), {
+    matches(t, await device.first(), {
       status: 500,
       text: /^cells\/broken\/config.njk:2: params.asn is undefined.\n$/,
     })
     t.equal(await device.states(), 'failed,queued', platform)
     t.equal((await device.get('config')).status, 409)
   }
-  t.match(await (await aSwitch('junos', { cell: 'empty' })).first(), { status: 500, text: /came out empty/ })
+  matches(t, await (await aSwitch('junos', { cell: 'empty' })).first(), {
+    status: 500,
+    text: /came out empty/,
+  })
   const misplaced = await aSwitch('arista', { cell: 'server' })
-  t.match(await misplaced.first(), { status: 404, text: /no template cells\/server\/config.njk/ })
+  matches(t, await misplaced.first(), { status: 404, text: /no template cells\/server\/config.njk/ })
   t.equal(await misplaced.states(), 'failed')
 })
 
@@ -104,8 +108,8 @@ t.test('one URL serves every switch that names itself in headers', async (t) => 
   const headers = { 'X-Arista-Serial': 'LISTED1', 'X-Arista-SystemMAC': '02:00:00:01:00:01' }
   const get = (more) => site.get('/ztp/arista/startup?tag=mine', { headers: { ...headers, ...more } })
   t.equal((await get()).text, 'hostname listed\n')
-  t.match(await get({ 'X-Arista-Serial': 'OTHER1' }), { status: 403, text: /has the serial LISTED1/ })
-  t.match(await get({ 'X-Arista-Serial': 'OTHER1', 'X-Arista-SystemMAC': '02:00:00:01:00:02' }), {
+  matches(t, await get({ 'X-Arista-Serial': 'OTHER1' }), { status: 403, text: /has the serial LISTED1\b/ })
+  matches(t, await get({ 'X-Arista-Serial': 'OTHER1', 'X-Arista-SystemMAC': '02:00:00:01:00:02' }), {
     status: 404,
     text: /Arista EOS switch with serial OTHER1 gets nothing/,
   })
@@ -118,7 +122,7 @@ t.test("a server's queue is not a switch's to take", async (t) => {
   const server = await aSwitch('arista')
   await site.chain({ mac: server.digits, serial: 'SERVER1', 'ipxe-platform': 'efi' })
   await server.queue({})
-  t.match(await server.first(), { status: 403, text: /not known as a switch/ })
+  matches(t, await server.first(), { status: 403, text: /not known as a switch/ })
   t.equal(await server.states(), 'queued')
 })
 
@@ -145,10 +149,10 @@ t.test('render and check', async (t) => {
   const render = async (target, machine) => (await renderPreview(core, { target, machine })).body.toString()
   t.match(
     await render('spine', 'spine-2'),
-    /ip address 203.0.113.2\/31[^]*neighbor 203.0.113.3 remote-as 65001/,
+    /ip address 203.0.113.2\/31[^]*neighbor 203.0.113.3 remote-as 65001\b/,
   )
   t.match(await render('leaf/nxos', 'leaf-2'), /^#!\/bin\/env python3\n#md5sum=/)
-  t.match(JSON.parse(await render('leaf', 'leaf-4')).BGP_NEIGHBOR, { '203.0.113.12': { asn: '65000' } })
+  matches(t, JSON.parse(await render('leaf', 'leaf-4')).BGP_NEIGHBOR, { '203.0.113.12': { asn: '65000' } })
 
   const rows = [
     'a,A1,junos,broken,',
@@ -162,7 +166,7 @@ t.test('render and check', async (t) => {
     'config/hosts.csv': ['name,serial,Platform,cell,image', ...rows].join('\n'),
   })
   const { problems, notes } = await checkSite({ dir })
-  t.match(problems, [
+  matches(t, problems, [
     { line: 2, severity: 'warning', message: /of a cannot be made: cells\/broken\/config.njk:2: params.asn/ },
     { line: 3, severity: 'error', message: /not a JSON object/ },
     { line: 5, severity: 'error', message: /must be a switch's platform \(onie, cumulus/ },

@@ -6,6 +6,7 @@ import { parseIpv4 } from '../../dist/net/ipv4.js'
 import { offlineCore } from '../../dist/app/offline.js'
 import { LONGEST_LINE, parseSyslog } from '../../dist/syslog/parse.js'
 import { SyslogReceiver } from '../../dist/syslog/receiver.js'
+import { matches } from '../support/match.js'
 import { makeSite, until } from '../support/site.js'
 
 const parse = (text) => parseSyslog(Buffer.from(text))
@@ -94,7 +95,7 @@ t.test('a chatty device loses its own oldest lines, and no boot', async (t) => {
   t.same(receiver.counts, { filed: 1001, dropped: 4000 })
   t.equal(events.length, 201)
   t.equal(events[0].message, 'The boot')
-  t.match(events.slice(-3), [
+  matches(t, events.slice(-3), [
     { message: 'line 999' },
     { message: /more than 20 syslog lines a second/ },
     { level: 'warn', message: 'cmdline: url=/cell/x?boot=j1-[hidden] password=[hidden] quiet' },

@@ -17,6 +17,7 @@ import { TftpFiles } from '../../dist/tftp/files.js'
 import { negotiate } from '../../dist/tftp/negotiate.js'
 import { MOST_TRANSFERS, MOST_TRANSFERS_PER_CLIENT, TftpService } from '../../dist/tftp/service.js'
 import { Transfer } from '../../dist/tftp/transfer.js'
+import { matches, phrase } from '../support/match.js'
 import { makeSite, memoryLog, until } from '../support/site.js'
 
 t.setTimeout(120_000)
@@ -89,7 +90,7 @@ t.test('the tftp package fetches a file byte for byte, past block 65535', async 
 
 t.test('only options that were asked for are acknowledged', async (t) => {
   const { read } = await tftpServer(t)
-  t.match(await read('even'), { op: 3, number: 1, size: 512 }, 'with none, DATA 1')
+  matches(t, await read('even'), { op: 3, number: 1, size: 512 }, 'with none, DATA 1')
   t.same((await read('even', ['TSIZE', '0'])).words, ['tsize', '1024'])
   t.same((await read('even', ['blksize', '65464', 'timeout', '3', 'windowsize', '4', 'other', '1'])).words, [
     'blksize',
@@ -120,7 +121,7 @@ t.test('a file ends with a short block, even an empty one', async (t) => {
   const sizes = []
   for (const block of [0, 1]) sizes.push((client.ack(block, port), await client.next()).data.length)
   t.same(sizes, [1024, 0])
-  t.match(await server.read('empty'), { op: 3, size: 0 })
+  matches(t, await server.read('empty'), { op: 3, size: 0 })
   t.equal((await server.read('text', [], 'NETASCII')).data.toString(), 'a\r\nb\r\0c')
 })
 
@@ -152,7 +153,7 @@ t.test('duplicate ACKs multiply nothing, and a stranger ends nothing', async (t)
   const { port } = await client.read('Dir/File.bin', ['timeout', '255'])
   stranger.send(Buffer.from('\0\x05\0\0stop\0'), port)
   stranger.ack(1, port)
-  t.match(await stranger.next(), { op: 5, number: 5 })
+  matches(t, await stranger.next(), { op: 5, number: 5 })
   const blocks = []
   for (let block = 0; block < 5; block++) {
     for (const repeated of [block, block, block, Math.max(block - 1, 0), block + 9])
@@ -189,7 +190,7 @@ t.test('names as ROMs send them', async (t) => {
   t.equal((await read('0123abcd/start.elf')).data.toString(), 'common')
   for (const name of ['autoexec.ipxe', 'x86_64-sb/autoexec.ipxe'])
     t.match((await read(name)).data.toString(), /^#!ipxe\n.*http:\/\/127.0.0.1:7000\//)
-  t.match(await read('x86_64-sb/revocations_sku.efi'), { op: 5, number: 1 })
+  matches(t, await read('x86_64-sb/revocations_sku.efi'), { op: 5, number: 1 })
 })
 
 t.test('cells are rendered, whole or not at all', async (t) => {
@@ -223,12 +224,12 @@ t.test('nothing else can be read or written', async (t) => {
     '0123abcd/../../config/secret',
     'x'.repeat(400),
   ]) {
-    t.match(await read(name), { op: 5, number: 1 }, name.slice(0, 40))
+    matches(t, await read(name), { op: 5, number: 1 }, name.slice(0, 40))
   }
   const writer = await client()
   writer.send(Buffer.from('\0\x02new\0octet\0'))
-  t.match(await writer.next(), { op: 5, number: 2 })
-  t.match(await read('even', [], 'mail'), { op: 5, number: 4 })
+  matches(t, await writer.next(), { op: 5, number: 2 })
+  matches(t, await read('even', [], 'mail'), { op: 5, number: 4 })
 })
 
 t.test('one client can have only so many transfers', async (t) => {
@@ -252,7 +253,7 @@ t.test('all clients together can have only so many, until one ends', async (t) =
   for (let host = 2; running.length < MOST_TRANSFERS; host++)
     running.push(...(await Promise.all(Array.from({ length: 64 }, () => begin(host)))))
   t.same([...new Set(running.map(({ op }) => op))], [6])
-  t.match(String((await begin(1)).data), `${MOST_TRANSFERS} in all`)
+  t.match(String((await begin(1)).data), phrase(`${MOST_TRANSFERS} in all`))
 
   const [{ reader, port }] = running
   reader.ack(0, port)

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { DELL, optsOf, SITE } from '../../support/gem-site.js'
+import { matches, phrase } from '../../support/match.js'
 import { serve, start } from '../../support/site.js'
 
 t.setTimeout(120_000)
@@ -32,8 +33,8 @@ t.test('the queue routes', async (t) => {
     400,
     'nothing empties every queue by accident',
   )
-  t.match(await site.post('/queue/X1/burnim'), { status: 404, json: { error: /Did you mean "burnin"/ } })
-  t.match((await site.post('/queue/X1/linux')).json.error, '"linux-debian"')
+  matches(t, await site.post('/queue/X1/burnim'), { status: 404, json: { error: /Did you mean "burnin"/ } })
+  t.match((await site.post('/queue/X1/linux')).json.error, phrase('"linux-debian"'))
 })
 
 t.test('/queue/bulk is all or nothing', async (t) => {
@@ -42,9 +43,9 @@ t.test('/queue/bulk is all or nothing', async (t) => {
     A1: { selected_cell: 'burnin', hours: 1 },
     B2: [{ selected_cell: 'burnin' }, { selected_cell: 'exit' }],
   }
-  t.match(await site.post('/queue/bulk', { json: { ...good, C3: { selected_cell: 'nope' } } }), {
+  matches(t, await site.post('/queue/bulk', { json: { ...good, C3: { selected_cell: 'nope' } } }), {
     status: 404,
-    json: { error: /Entry 1 of C3/ },
+    json: { error: /Entry 1 of C3\b/ },
   })
   t.equal((await site.post('/queue/bulk', { json: { ...good, C3: [{}] } })).status, 400)
   t.same((await site.get('/queue')).json, {})

@@ -2,6 +2,7 @@ import t from 'tap'
 import { computeSku } from '../../../dist/machines/sku.js'
 import { lintIpxe } from '../../../dist/render/ipxe-lint.js'
 import { DELL, optsOf, SITE } from '../../support/gem-site.js'
+import { matches, phrase } from '../../support/match.js'
 import { BIN, http, makeSite, selectedIn, serve, start, urlOf, zygote } from '../../support/site.js'
 
 t.setTimeout(120_000)
@@ -46,7 +47,7 @@ t.test('/ sends the identity to /chain, exactly', async (t) => {
       Buffer.from(settings[name] ?? '').toString(hex ? 'hex' : 'utf8'),
     )
   const { params } = optsOf(await site.get(urlOf((await site.get(url)).text, 'burnin')))
-  t.match(params, {
+  matches(t, params, {
     serial: 'R&D 7+x#1',
     'board-product': 'X11 %',
     sku: 'SPM-RD7x1',
@@ -76,25 +77,25 @@ t.test('the menu', async (t) => {
     'reboot',
     'exit',
   ])
-    t.match(text, `\n:${label}\n`)
+    t.match(text, phrase(`\n:${label}\n`))
   t.match(
     text,
     /Operating systems\n.*submenu-linux[^]*Tools and utilities\n.*burnin[^]*Firmware\n.*bios.*\n.*submenu-cx/,
   )
   t.notMatch(text, /^item .*(hidden|folder)/m)
-  t.match(text, 'bios -BIOS $ {x} ${}; reboot\n', 'a label stays text')
+  t.match(text, phrase('bios -BIOS $ {x} ${}; reboot\n'), 'a label stays text')
   for (const menu of text.split(/^menu /m)) {
     const keys = menu.match(/--key \S+/g) ?? []
     t.equal(new Set(keys).size, keys.length, 'hot keys do not clash')
   }
-  t.match(urlOf(text, 'linux-debian'), `${site.url}/cell/live/auto?entry=debian&delegated=linux&`)
-  t.match(urlOf(text, 'bios'), '/cell/bios/flash?')
-  t.match(urlOf(text, 'cx-one'), '/cell/cx/other?entry=one&')
+  t.match(urlOf(text, 'linux-debian'), phrase(`${site.url}/cell/live/auto?entry=debian&delegated=linux&`))
+  t.match(urlOf(text, 'bios'), phrase('/cell/bios/flash?'))
+  t.match(urlOf(text, 'cx-one'), phrase('/cell/cx/other?entry=one&'))
   t.match(
     text,
     /:exit\niseq \$\{platform\} efi && goto (\S+) \|\|\nsanboot --no-describe --drive 0x80 \|\|\nexit\n:\1\nexit 1\n/,
   )
-  t.match(optsOf(await site.get(urlOf(text, 'linux-debian'))), {
+  matches(t, optsOf(await site.get(urlOf(text, 'linux-debian'))), {
     flavour: 'own key',
     params: { suite: 'stable', console: 'ttyS0', entry: 'debian', delegated: 'linux' },
   })
@@ -117,7 +118,7 @@ t.test('selected_cell in the query', async (t) => {
   t.equal((await site.boot({ ...DELL, selected_cell: 'linux-debian' })).selected, 'linux-debian')
   const { script, selected } = await site.boot({ ...DELL, selected_cell: 'burnin\nshell' })
   t.equal(selected, undefined)
-  t.match(script, 'There is no cell "burnin shell"')
+  t.match(script, phrase('There is no cell "burnin shell"'))
 })
 
 t.test('/cell merges query, form and JSON', async (t) => {
@@ -129,7 +130,7 @@ t.test('/cell merges query, form and JSON', async (t) => {
     b: { c: '3' },
     boot: 'live',
   })
-  t.match(optsOf(await site.post('/cell/burnin/boot?a=1', { form: 'hours=8' })).params, {
+  matches(t, optsOf(await site.post('/cell/burnin/boot?a=1', { form: 'hours=8' })).params, {
     a: '1',
     hours: '8',
   })
@@ -137,9 +138,10 @@ t.test('/cell merges query, form and JSON', async (t) => {
     optsOf(await site.post('/cell/burnin/boot', { json: { hours: [1, { x: null }] } })).params.hours,
     [1, { x: null }],
   )
-  t.match(await site.get('/cell/burnin/bot'), { status: 404, text: /Did you mean "boot"/ })
+  matches(t, await site.get('/cell/burnin/bot'), { status: 404, text: /Did you mean "boot"/ })
   t.equal((await site.get('/cell/absent/boot')).status, 404)
-  t.match(
+  matches(
+    t,
     await site.post('/cell/burnin/boot', { body: '{"a":', headers: { 'content-type': 'application/json' } }),
     { status: 400, text: /not valid JSON/ },
   )
@@ -150,16 +152,16 @@ t.test('DEBUG logs whole requests and responses, and BOOT_SERVER is the host in 
     env: { DEBUG: '1', BOOT_SERVER: 'boot.example' },
   })
   const [url, port] = await server.waitFor(/http:\/\/127.0.0.1:(\d+)/)
-  t.match((await http(url, '/')).text, `http://boot.example:${port}/chain?`)
+  t.match((await http(url, '/')).text, phrase(`http://boot.example:${port}/chain?`))
   await http(url, '/cell/burnin/boot', {
     method: 'POST',
     form: 'marker=asked',
     headers: { 'x-marker': 'header' },
   })
   const line = JSON.parse((await server.waitFor(/.*POST \/cell.*\n/))[0])
-  t.match(line, {
+  matches(t, line, {
     request: { headers: { 'x-marker': 'header' }, body: 'marker=asked' },
-    response: { body: /"hours":4/, headers: { 'content-type': /text/ } },
+    response: { body: /"hours":4\b/, headers: { 'content-type': /text/ } },
   })
 })
 

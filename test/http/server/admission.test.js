@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { LONGEST_QUEUE } from '../../../dist/jobs/queues.js'
 import { MOST_CONNECTIONS, MOST_CONNECTIONS_PER_CLIENT } from '../../../dist/http/server/admission.js'
+import { matches } from '../../support/match.js'
 import { BIN, http, makeSite, start, until } from '../../support/site.js'
 
 t.setTimeout(240_000)
@@ -66,22 +67,23 @@ t.test('bodies, nesting, fields and queue length', async (t) => {
       /413[^]*limit of 1 MB/,
       'before any of it is sent',
     )
-    t.match(
+    matches(
+      t,
       await site.post(path, {
         body: 'a'.repeat(1_100_000),
         headers: { 'transfer-encoding': 'chunked', connection: 'keep-alive' },
       }),
       { status: 413 },
     )
-    t.match(await site.post(path, { form: `${'{"a":'.repeat(100_000)}1${'}'.repeat(100_000)}` }), {
+    matches(t, await site.post(path, { form: `${'{"a":'.repeat(100_000)}1${'}'.repeat(100_000)}` }), {
       status: 400,
       text: /at most 32 levels/,
     })
-    t.match(await site.post(path, { form: `a${'[a]'.repeat(50)}=1` }), {
+    matches(t, await site.post(path, { form: `a${'[a]'.repeat(50)}=1` }), {
       status: 400,
       text: /at most 32 levels/,
     })
-    t.match(await site.post(path, { form: 'a=1&'.repeat(5000) }), {
+    matches(t, await site.post(path, { form: 'a=1&'.repeat(5000) }), {
       status: 413,
       text: /at most 1000 fields/,
     })
@@ -92,7 +94,7 @@ t.test('bodies, nesting, fields and queue length', async (t) => {
       .status,
     200,
   )
-  t.match(await site.post('/queue/A/c'), { status: 409, text: /limit of 10000 entries/ })
+  matches(t, await site.post('/queue/A/c'), { status: 409, text: /limit of 10000 entries/ })
   t.equal((await site.get('/queue/A')).json.length, LONGEST_QUEUE)
 })
 
@@ -109,7 +111,7 @@ t.test('connections, for one client and in all', manyFiles, async (t) => {
     return sockets
   }
   const [first] = await fill('127.0.0.2', MOST_CONNECTIONS_PER_CLIENT)
-  t.match(await site.get('/healthz', { localAddress: '127.0.0.2' }), {
+  matches(t, await site.get('/healthz', { localAddress: '127.0.0.2' }), {
     status: 503,
     text: /limit is 2048 for a client/,
   })
@@ -133,12 +135,12 @@ t.test('slow clients are cut off, and hold little memory meanwhile', manyFiles, 
       `POST /cell/c/boot HTTP/1.1\r\nHost: x\r\nContent-Length: 1000000\r\n\r\n${'a'.repeat(900_000)}`,
     )
   const large = () => site.post('/cell/c/boot', { form: `a=${'a'.repeat(20_000)}` }).catch(() => ({}))
-  t.match(await until('the refusal', async () => (await large()).text?.match(/Too many uploads.*/)), [
+  matches(t, await until('the refusal', async () => (await large()).text?.match(/Too many uploads.*/)), [
     /limit is 64 MB/,
   ])
   t.equal((await site.post('/cell/c/boot', { form: 'a=1' })).status, 200, 'a small body still passes')
   t.ok(site.megabytes() - before < 200, `it grew by ${Math.round(site.megabytes() - before)} MB`)
-  t.match(await cutOff, /^HTTP\/1.1 408/)
+  t.match(await cutOff, /^HTTP\/1.1 408\b/)
 })
 
 t.test('SIGTERM lets a transfer finish, and does not wait for a stalled one', async (t) => {

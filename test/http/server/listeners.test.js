@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
+import { matches, phrase } from '../../support/match.js'
 import { http, makeSite, serve, start, zygote } from '../../support/site.js'
 
 t.setTimeout(180_000)
@@ -58,9 +59,10 @@ t.test('TLS for administration', async (t) => {
     0,
   )
   t.equal((await zygote(t, ['leases', '--server', url])).code, 1, 'a certificate that is not trusted')
-  t.match(
+  matches(
+    t,
     await site.get('/queue', { headers: { 'x-forwarded-for': '192.0.2.9', authorization: 'Bearer sesame' } }),
-    { status: 403, text: port },
+    { status: 403, text: phrase(port) },
   )
   t.same(
     [(await site.get('/queue')).status, (await http(site.url, '/chain')).status],

@@ -5,6 +5,7 @@ import { connect } from 'node:net'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import t from 'tap'
+import { matches } from '../../support/match.js'
 import { serve, until } from '../../support/site.js'
 
 t.setTimeout(180_000)
@@ -15,7 +16,7 @@ t.test('assets are served with HEAD, Range and validators', async (t) => {
   const get = (headers, method) => site.get('/assets/a%20b/big', { headers, method })
   const whole = await get()
   t.ok(whole.bytes.equals(big))
-  t.match(await get({}, 'HEAD'), {
+  matches(t, await get({}, 'HEAD'), {
     status: 200,
     text: /^$/,
     headers: { 'content-length': '3000001', 'accept-ranges': 'bytes' },
@@ -34,7 +35,7 @@ t.test('assets are served with HEAD, Range and validators', async (t) => {
   t.equal((await get({ range: 'bytes=4000000-' })).status, 416)
   t.equal((await get({ range: 'bytes=0-1', 'if-range': '"other"' })).status, 200)
   t.equal((await get({ 'if-none-match': whole.headers.etag })).status, 304)
-  t.match(await site.get('/assets/empty'), { status: 200, headers: { 'content-length': '0' } })
+  matches(t, await site.get('/assets/empty'), { status: 200, headers: { 'content-length': '0' } })
   for (const path of ['/assets/boot.efi', '/loaders/boot.efi'])
     t.equal((await site.get(path)).headers['content-type'], 'application/efi')
   for (const path of ['/', '/chain', '/assets/boot.efi', '/assets/absent', '/loaders/autoexec.ipxe']) {

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { Identifier } from '../../../dist/index.js'
+import { matches } from '../../support/match.js'
 import { ONE } from '../../support/renderer.js'
 import { BIN, http, makeSite, serve, start } from '../../support/site.js'
 
@@ -24,12 +25,12 @@ t.test('handlers', async (t) => {
     'cells/c/none.js': 'export const x = 1',
   })
   t.equal((await site.post('/cell/c/values?q=1')).text, 'shared 1 POST')
-  t.match(await site.get('/cell/c/whole'), {
+  matches(t, await site.get('/cell/c/whole'), {
     status: 418,
     text: 'tea',
     headers: { 'x-own': '1', 'x-empty': undefined, 'content-length': '3' },
   })
-  t.match(await site.get('/cell/c/plain'), { status: 201, text: /^made$/ })
+  matches(t, await site.get('/cell/c/plain'), { status: 201, text: /^made$/ })
   t.equal((await site.get('/cell/c/wide')).text, 'zoë')
   t.same((await site.get('/cell/c/json')).json, { preview: false })
   t.equal((await site.get('/cell/c/_shared')).status, 404, 'a helper is no handler')
@@ -41,7 +42,7 @@ t.test('handlers', async (t) => {
     none: /default export/,
   }
   for (const [action, message] of Object.entries(failures)) {
-    t.match(await site.get(`/cell/c/${action}`), { status: 500, text: message }, action)
+    matches(t, await site.get(`/cell/c/${action}`), { status: 500, text: message }, action)
     t.ok(site.log.has(message))
   }
 })
@@ -73,7 +74,8 @@ t.test('the identifier', async (t) => {
     const site = await serve(t, { ...files, 'config/identifier.js': hook })
     await site.post('/queue/SN1/a', { json: { x: 'queued', drop: 1 } })
     const { selected, cell } = await site.boot(ONE)
-    t.match(
+    matches(
+      t,
       { selected, ...JSON.parse(cell.text) },
       { selected: 'b', seen: 'UKN-SN1 queued', x: 'changed', drop: undefined },
       name,
@@ -96,7 +98,7 @@ t.test('the identifier', async (t) => {
     { identifier: () => new Promise(() => {}) },
   )
   await slow.post('/queue/SN1/a')
-  t.match(await slow.chain({ ...ONE, nonce: 'n' }), { status: 500, text: /^#!ipxe\necho .*timed out/ })
-  t.match(await slow.get('/why/n'), { status: 200, text: /^#!ipxe\necho .*timed out/ })
+  matches(t, await slow.chain({ ...ONE, nonce: 'n' }), { status: 500, text: /^#!ipxe\necho .*timed out/ })
+  matches(t, await slow.get('/why/n'), { status: 200, text: /^#!ipxe\necho .*timed out/ })
   t.equal((await slow.get('/queue/SN1')).json.length, 1, 'and its failure costs no entry')
 })

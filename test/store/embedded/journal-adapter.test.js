@@ -4,6 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 import fc from 'fast-check'
 import t from 'tap'
 import { EmbeddedStore } from '../../../dist/store/embedded/embedded.js'
+import { matches } from '../../support/match.js'
 import { makeSite, memoryLog, ROOT, serve, start, until } from '../../support/site.js'
 
 t.setTimeout(1_800_000)
@@ -45,9 +46,9 @@ t.test('damage elsewhere, and a newer format, are refused and left untouched', a
   const whole = readFileSync(file, 'utf8')
   const cases = [
     [whole.replace('"n":2', '"n":7'), /store.journal is damaged at line 4\. The file is untouched/],
-    [whole.replace('"n":2', '"n":7').replace('"n":3', '"n":8'), /damaged at line 4/],
-    [whole.slice(0, whole.indexOf('\n') + 5), /damaged at line 2/],
-    ['', /damaged at line 1/],
+    [whole.replace('"n":2', '"n":7').replace('"n":3', '"n":8'), /damaged at line 4\b/],
+    [whole.slice(0, whole.indexOf('\n') + 5), /damaged at line 2\b/],
+    ['', /damaged at line 1\b/],
     [whole.replace('"format":1', '"format":2'), /format 2, from a newer Zygote.*untouched/],
   ]
   for (const [text, message] of cases) {
@@ -64,7 +65,7 @@ t.test('the state of every released format opens, whole', async (t) => {
   const { now, answers, doneUrl } = JSON.parse(readFileSync(join(fixture, 'expected.json'), 'utf8'))
   const site = await serve(t, dir, { clock: () => now })
   // Later versions may say more, but must say all of this.
-  for (const [path, answer] of Object.entries(answers)) t.hasStrict((await site.get(path)).json, answer, path)
+  for (const [path, answer] of Object.entries(answers)) matches(t, (await site.get(path)).json, answer, path)
   t.equal((await site.post(doneUrl)).status, 200, "a running job's token still works")
   t.equal(
     (await site.boot({ serial: 'SN1', manufacturer: 'Dell Inc.', mac: '52:54:00:00:00:01' })).selected,

@@ -36,7 +36,7 @@ export class ModeKeeper {
     readonly wanted: Mode,
     private readonly log: Logger,
     /** Whether a server is another appliance on the same store. Never rejects. */
-    private readonly isFriend?: (server: Ipv4) => Promise<boolean>,
+    private readonly isFriend: (server: Ipv4) => Promise<boolean>,
   ) {
     this.state =
       wanted === 'auto'
@@ -80,8 +80,7 @@ export class ModeKeeper {
 
   /** Another server has answered our probe, or a client has chosen it. */
   sawRival(link: Link, server: Ipv4): void {
-    if (!this.isFriend) this.addRival(link, server)
-    else if (this.isNews(server))
+    if (this.isNews(server))
       void this.isFriend(server).then((friend) => friend || this.addRival(link, server))
   }
 

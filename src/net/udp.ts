@@ -7,6 +7,7 @@ import { AF, SO, SOCK, socketAddress, SOL_SOCKET, type Libc } from './libc.js'
 export interface Device {
   readonly name: string
   readonly libc: Libc | undefined
+  readonly createSocket?: typeof createSocket
 }
 
 /** `packet` may be kept. */
@@ -50,7 +51,7 @@ export async function bindUdp(options: UdpOptions): Promise<Socket> {
   const { libc } = options.device
   const fd = libc && openUdp(libc, options)
   // Every peer is a literal address. Skipping the lookup saves a turn of the event loop per packet.
-  const socket = createSocket({
+  const socket = (options.device.createSocket ?? createSocket)({
     type: 'udp4',
     reuseAddr: shared,
     lookup: (host, _, done) => done(null, host, 4),

@@ -91,5 +91,5 @@ export async function dhcpServer(
       options: { ...fields.options, 50: ip(yiaddr), 54: ip('192.0.2.1') },
     })
   }
-  return Object.assign(server, { core, ask, lease, pool: local.pool })
+  return Object.assign(server, { core, networks, responder, local, ask, lease, pool: local.pool })
 }

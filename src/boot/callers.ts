@@ -85,24 +85,45 @@ export function assignedSymbols(caller: Caller): (string | undefined)[] {
   return [liveJob(caller)?.cell, caller.assignment.cell, textOf(caller.boot?.changes?.selected_cell)]
 }
 
+/** Who gave a parameter its value. */
+export type Origin = 'site' | 'client' | 'identifier'
+
+export interface LayeredParams {
+  readonly params: Params
+  readonly origins: ReadonlyMap<string, Origin>
+}
+
 /** A template's `params`. docs/cells.md lists the layers, weakest first. With `sealed`, no request overrides an arg. */
-export function layerParams(caller: Caller, args: Params, request: Params, sealed: boolean): Params {
-  const { ip, machine, boot, assignment } = caller
+export function layerParams(caller: Caller, args: Params, request: Params, sealed: boolean): LayeredParams {
+  const { by, ip, machine, boot, assignment } = caller
   const known = { ...(machine && identityParams(machine)), ...(ip !== undefined && { ip: formatIpv4(ip) }) }
   const given = { ...args, ...assignment.args }
-  if (!boot) return { ...known, ...given, ...request, ...(sealed && { ...known, ...given }) }
+  const [values, origins] = [new Map<string, unknown>(), new Map<string, Origin>()]
+  const lay = (layer: Params | undefined, origin: Origin): void => {
+    for (const [name, value] of Object.entries(layer ?? {})) {
+      values.set(name, value)
+      // What a preview asks for is the administrator's, but its boot also has what the machine said.
+      const isOwn = by === 'administrator' && (Object.hasOwn(request, name) || !Object.hasOwn(known, name))
+      origins.set(name, origin === 'client' && isOwn ? 'site' : origin)
+    }
+  }
 
-  const job = liveJob(caller)
-  const params: Params = { ...known, ...given, ...boot.request, ...request }
+  lay(known, 'client')
+  lay(given, 'site')
+  lay(boot?.request, 'client')
+  lay(request, 'client')
+  if (!boot && sealed) lay(known, 'client')
   // Who the machine is was settled when it booted.
-  for (const name of IDENTITY_PARAMS) if (name in boot.request) params[name] = boot.request[name]
-  Object.assign(
-    params,
-    sealed && given,
-    boot.selected !== undefined && { selected_cell: boot.selected },
-    job?.params,
-    boot.changes,
-  )
-  for (const name of boot.removed ?? []) Reflect.deleteProperty(params, name)
-  return params
+  for (const name of IDENTITY_PARAMS)
+    if (boot && name in boot.request) lay({ [name]: boot.request[name] }, 'client')
+  if (sealed) lay(given, 'site')
+  if (boot) {
+    const job = liveJob(caller)
+    const asked = !job && boot.selected === boot.request.selected_cell
+    if (boot.selected !== undefined) lay({ selected_cell: boot.selected }, asked ? 'client' : 'site')
+    lay(job?.params, 'site')
+    lay(boot.changes, 'identifier')
+    for (const name of boot.removed ?? []) values.delete(name)
+  }
+  return { params: Object.fromEntries(values), origins }
 }

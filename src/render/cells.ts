@@ -13,7 +13,8 @@ import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
 import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
-import { buildScope, entryFor, isPrivate, type ScopeRequest } from './scope.js'
+import { passedOn } from './provenance/passed-on.js'
+import { buildMarkedScope, buildScope, entryFor, isPrivate, type ScopeRequest } from './scope.js'
 import type { Templates } from './templates.js'
 
 export interface CellRequest extends ScopeRequest {
@@ -87,9 +88,10 @@ export class Cells {
     if (!hasTemplate && handlerPath === undefined) throw this.missing(folder, action)
 
     await this.checkAccess(asked)
-    let scope = buildScope(site().catalogue, asked)
-    let values: unknown
+    let marked: Params = { ...buildMarkedScope(site().catalogue, asked), ...asked.values }
     if (handlerPath !== undefined) {
+      let scope = buildScope(site().catalogue, asked)
+      let values: unknown
       const handler = await code.load(handlerPath)
       // A copy, so that a handler cannot change the stored job or the site's args for other machines.
       const opts = structuredClone(scope.opts)
@@ -105,14 +107,10 @@ export class Cells {
         return wholeResponse(values, hasTemplate)
       })
       if (whole) return whole
+      const sent = [http.body.toString(), ...Object.values(http.headers).flat().map(String)]
+      marked = passedOn({ ...scope, ...asked.values, ...(values as Params | undefined) }, marked, sent)
     }
-    const { by, machine, boot } = asked.caller
-    const sent = [machine?.facts, by !== 'administrator' && [boot?.request, asked.request]]
-    const text = templates.render(
-      template,
-      { ...scope, ...asked.values, ...(values as Params | undefined) },
-      { sent },
-    )
+    const text = templates.render(template, marked)
     return {
       status: 200,
       headers: { 'content-type': TYPES.get(extname(action)) ?? PLAIN_TEXT },

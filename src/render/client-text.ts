@@ -1,74 +1,74 @@
-import { oneLine } from '../base/text.js'
+// A client's text is bracketed by noncharacters, which Unicode keeps for a program's own use, from
+// where it enters the scope until the whole output is known, and with it the way to quote that text.
+// A marked string is still a string: it survives concatenation, macros, includes and JSON.
 
-// Noncharacters, which Unicode keeps for a program's own use. They bracket a client's text from the
-// moment that it is printed until the whole output is known, and with it the way to quote that text.
-export const OPEN = '\ufdd0'
-export const CLOSE = '\ufdd1'
-const MARKS = /[\ufdd0\ufdd1]/g
+/** What a filter has already made of a piece. A quoter that finds it in the right place leaves it alone. */
+const FORMS = ['text', 'json', 'shell', 'ipxe', 'xml'] as const
+export type Form = (typeof FORMS)[number]
 
-/** Text of only these characters is not syntax in any language that we render. */
-const HARMLESS = /^[\w.:/-]*$/
+/** One for each form. */
+const OPENERS = '\ufdd0\ufdd1\ufdd2\ufdd3\ufdd4'
+const STAMP = '\ufdd5'
+const CLOSE = '\ufdd6'
+/** Stands for a whole piece in a draft of the output. */
+export const HOLE = '\ufdd7'
+/** One for each form. It stands for one character of a piece. */
+const MASKS = '\ufdd8\ufdd9\ufdda\ufddb\ufddc'
+
+const RESERVED = /\ufdd5\d*(?=\ufdd6)|[\ufdd0-\ufddc]/g
+const PIECE = /([\ufdd0-\ufdd4])([^\ufdd0-\ufddc]*)(?:\ufdd5(\d+))?\ufdd6/g
+export const MASKED = /[\ufdd8-\ufddc]+/g
+
+/** Text of only these characters is one word in every language that we render. */
+export const WORD = /^[\w.:/-]*$/
+
+export interface Piece {
+  readonly text: string
+  readonly form: Form
+  /** Numbers the place in a template that printed it. */
+  readonly stamp?: number | undefined
+}
+
+export function isMarked(text: string): boolean {
+  return text.includes(CLOSE)
+}
 
 export function unmarked(text: string): string {
-  return text.replace(MARKS, '')
+  return text.replace(RESERVED, '')
 }
 
-function* stringsIn(value: unknown, depth: number = 40): Generator<string> {
-  if (typeof value === 'string' || value instanceof String) yield value.toString()
-  else if (typeof value === 'object' && value !== null && depth > 0) {
-    for (const [key, item] of Object.entries(value))
-      yield* stringsIn(Array.isArray(value) ? item : [key, item], depth - 1)
-  }
+/** All of `text` as the client's. Empty text stays empty, and so false. */
+export function mark(text: string, form: Form = 'text', stamp?: number): string {
+  const own = unmarked(text)
+  const end = stamp === undefined ? CLOSE : `${STAMP}${stamp}${CLOSE}`
+  return own && `${OPENERS.charAt(FORMS.indexOf(form))}${own}${end}`
 }
 
-/** The strings that came from a client during one render. It follows them by value, through variables, macros and filters. */
-export class ClientText {
-  private readonly all = new Set<string>()
-  private readonly risky = new Set<string>()
+export function replacePieces(marked: string, replace: (piece: Piece) => string): string {
+  return marked.replace(PIECE, (_, opener: string, text: string, stamp: string | undefined) =>
+    replace({
+      text,
+      form: FORMS[OPENERS.indexOf(opener)] ?? 'text',
+      stamp: stamp ? Number(stamp) : undefined,
+    }),
+  )
+}
 
-  constructor(sent: unknown) {
-    this.add(sent)
-  }
+/** The same length as the unmarked text, and all that can be known of it without the client. */
+export function masked(marked: string): string {
+  return replacePieces(marked, ({ text, form }) => MASKS.charAt(FORMS.indexOf(form)).repeat(text.length))
+}
 
-  add(value: unknown): void {
-    for (const text of stringsIn(value)) {
-      this.all.add(text)
-      // As it is printed, too.
-      if (!HARMLESS.test(text))
-        for (const form of [unmarked(text), oneLine(unmarked(text))]) if (form) this.risky.add(form)
-    }
-  }
+/** The form that a run of masks stands for. */
+export function formOf(masks: string): Form {
+  const first = masks.charAt(0)
+  return (masks === first.repeat(masks.length) && FORMS[MASKS.indexOf(first)]) || 'text'
+}
 
-  /** Brackets each part of `text` that is the client's, and takes the line breaks out of it. */
-  mark(printed: string): string {
-    if (HARMLESS.test(printed)) return printed
-    const text = unmarked(printed)
-    const covered = new Uint8Array(text.length + 1)
-    for (const own of this.risky) {
-      for (let at = text.indexOf(own), end = 0; at >= 0; at = text.indexOf(own, at + 1))
-        covered.fill(1, Math.max(at, end), (end = at + own.length))
-    }
-    let [result, done] = ['', 0]
-    for (let start; (start = covered.indexOf(1, done)) >= 0;) {
-      const end = covered.indexOf(0, start)
-      result += `${text.slice(done, start)}${OPEN}${oneLine(text.slice(start, end))}${CLOSE}`
-      done = end
-    }
-    return result + text.slice(done)
-  }
-
-  /** Notes what a filter made. If a client's text went in and did not come out whole, all of the result is the client's. */
-  derive(inputs: readonly unknown[], result: unknown, filter: string): void {
-    const given = [...stringsIn(inputs)].map(unmarked)
-    if (filter === 'decode64' && given.some((text) => this.all.has(text))) return this.add(result)
-    const suspects = given.filter((text) => !HARMLESS.test(text)).join('\0')
-    if (suspects === '') return
-    const made = [...stringsIn(result)].join('\0')
-    const count = (text: string, part: string): number => text.split(part).length
-    // A backslash that JSON has doubled only looks whole.
-    const escapes = filter === 'json' || filter === 'dump'
-    for (const own of this.risky)
-      if (suspects.includes(own) && (escapes || count(made, own) < count(suspects, own)))
-        return this.add(result)
-  }
+/** Each UTF-16 unit of a marked string, with its own mark. */
+export function charactersOf(marked: string): string[] {
+  const shadow = masked(marked)
+  return unmarked(marked)
+    .split('')
+    .map((character, at) => (character === shadow[at] ? character : mark(character)))
 }

@@ -6,6 +6,7 @@ import transformer from 'nunjucks/src/transformer.js'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { SourceError } from '../site/problems.js'
+import { MARKED_RUNTIME } from './provenance/runtime.js'
 
 // Nunjucks's own `throwOnUndefined` misses values that pass through a filter or `~`, and its line
 // numbers are often wrong. So each value that must exist is wrapped in a filter that knows its place.
@@ -14,10 +15,30 @@ import { SourceError } from '../site/problems.js'
 export const REQUIRED = '__required'
 /** The same, for a value that is being printed. */
 export const PRINTED = '__printed'
+/** Called with a value that is read and not passed on, so that the marks of a client's text do not count. */
+export const OPERAND = '__operand'
+/** Called with what a loop with several names runs over. */
+export const UNPACKED = '__unpacked'
 
 /** These are how a template deals with a missing value. */
 const TOLERANT_FILTERS = ['default', 'd', 'length']
-const ARITHMETIC = ['Concat', 'Add', 'Sub', 'Mul', 'Div', 'FloorDiv', 'Mod', 'Pow']
+const JOINING = ['Concat', 'Add']
+const ARITHMETIC = [...JOINING, 'Sub', 'Mul', 'Div', 'FloorDiv', 'Mod', 'Pow']
+const LOADING = ['Include', 'Import', 'FromImport', 'Extends']
+
+/** The fields of each kind of node whose values it reads. */
+const READS: Readonly<Record<string, readonly string[]>> = {
+  ...Object.fromEntries(LOADING.map((name) => [name, ['template']])),
+  Compare: ['expr'],
+  CompareOperand: ['expr'],
+  Switch: ['expr'],
+  Case: ['cond'],
+  Is: ['left'],
+  Neg: ['target'],
+  Pos: ['target'],
+}
+
+type Render = (env: unknown, context: unknown, frame: unknown, runtime: unknown, done: unknown) => void
 
 const isNode = (value: unknown): value is Node => value instanceof nodes.Node
 const childrenOf = (node: unknown): Node[] => (node as Node).children as Node[]
@@ -27,9 +48,13 @@ export function compileTemplate(source: string, file: string, filters: readonly 
   try {
     const root = transformer.transform(parser.parse(source), [])
     guard(root, { file, filters }, false)
+    hideMarks(root)
     const generator = new compiler.Compiler(file, false)
     generator.compile(root)
-    return (compileFunction(generator.getCode()) as () => object)()
+    const code = (compileFunction(generator.getCode()) as () => { root: Render })()
+    const render: Render = (env, context, frame, _, done) =>
+      code.root(env, context, frame, MARKED_RUNTIME, done)
+    return { ...code, root: render }
   } catch (error) {
     if (error instanceof SourceError) throw error
     throw syntaxError(error, source, file)
@@ -67,9 +92,11 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
 
   if (node.typename === 'Output') node.children = childrenOf(node).map(printed)
   if (node.typename === 'FunCall') node.name = required(node.name)
+  // In `x is divisibleby(3)` the name is a test's, and no value.
+  const test = node.typename === 'Is' ? (node.right as Node) : undefined
+  if (test?.typename === 'FunCall') test.name = childrenOf((test.name as Node).args)[0]
   // So that a missing file is blamed on the line that names it.
-  if (['Include', 'Import', 'FromImport', 'Extends'].includes(node.typename))
-    node.template = required(node.template)
+  if (LOADING.includes(node.typename)) node.template = required(node.template)
   if (ARITHMETIC.includes(node.typename) && !inCondition)
     [node.left, node.right] = [required(node.left), required(node.right)]
   if (node.typename === 'Filter') {
@@ -85,11 +112,37 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
   }
 }
 
-function wrap(value: Node, filter: string, file: string): Node {
-  const { lineno, colno } = value
-  const literals = [describe(value), file, lineno + 1].map(
-    (literal) => new nodes.Literal(lineno, colno, literal),
+function hideMarks(node: Node): void {
+  for (const child of Object.values(node).flat()) if (isNode(child)) hideMarks(child)
+  const { typename } = node
+  for (const field of READS[typename] ?? []) node[field] = asOperand(node[field] as Node)
+  // Nunjucks writes `a + b - c` without brackets, so there `a` is read too.
+  if (
+    ARITHMETIC.includes(typename) &&
+    (!JOINING.includes(typename) || (node.right as Node).typename === 'Sub')
   )
+    asOperand(node)
+  const args = typename === 'Is' ? ((node.right as Node).args as Node | undefined) : undefined
+  if (args) args.children = childrenOf(args).map(asOperand)
+  if (['For', 'AsyncEach', 'AsyncAll'].includes(typename) && (node.name as Node).typename === 'Array')
+    node.arr = filtered(node.arr as Node, UNPACKED)
+}
+
+/** Goes down to the operands, because a call around an operator would change how JavaScript groups it. */
+function asOperand(node: Node): Node {
+  if (node.typename === 'Literal') return node
+  if (!ARITHMETIC.includes(node.typename)) return filtered(node, OPERAND)
+  ;[node.left, node.right] = [asOperand(node.left as Node), asOperand(node.right as Node)]
+  return node
+}
+
+function wrap(value: Node, filter: string, file: string): Node {
+  return filtered(value, filter, describe(value), file, value.lineno + 1)
+}
+
+function filtered(value: Node, filter: string, ...constants: (string | number)[]): Node {
+  const { lineno, colno } = value
+  const literals = constants.map((literal) => new nodes.Literal(lineno, colno, literal))
   const args = new nodes.NodeList(lineno, colno, [value, ...literals])
   return new nodes.Filter(lineno, colno, new nodes.Symbol(lineno, colno, filter), args)
 }

@@ -34,3 +34,12 @@ declare module 'nunjucks/src/compiler.js' {
   }
   export default compiler
 }
+
+declare module 'nunjucks/src/runtime.js' {
+  const runtime: {
+    fromIterator(items: unknown): unknown
+    inOperator(key: unknown, items: unknown): boolean
+    makeMacro(...args: unknown[]): object
+  }
+  export default runtime
+}

@@ -1,77 +1,56 @@
-import { CLOSE, OPEN, unmarked } from './client-text.js'
-import { shellQuote } from './filters.js'
-import { ipxeText } from './ipxe-text.js'
-import { ShellReader, type ShellContext } from './shell-context.js'
+import { posix } from 'node:path'
+import { parseJson } from '../base/params.js'
+import { HOLE, isMarked, unmarked } from './client-text.js'
+import { quoteCsv } from './quoting/csv.js'
+import { Draft } from './quoting/draft.js'
+import { quoteIpxe, quoteKickstart, quoteLines, quotePreseed } from './quoting/lines.js'
+import { quoteJson, quotePython } from './quoting/python.js'
+import { quoteShell } from './quoting/shell.js'
+import { quoteXml } from './quoting/xml.js'
+import { quoteYaml } from './quoting/yaml.js'
 
-/** Given the template's text since the last piece, a piece of a client's text, and what follows it. */
-type Quote = (before: string, text: string, after: string) => string
-
-const IN_SHELL: Readonly<Record<ShellContext, (text: string) => string>> = {
-  bare: (text) => (/^[\w.,:/@%+-]*$/.test(text) ? text : shellQuote(text)),
-  single: (text) => text.replaceAll("'", "'\\''"),
-  double: (text) => text.replace(/["$`\\]/g, '\\$&'),
-  heredoc: (text) => text.replace(/[$`\\]/g, '\\$&'),
-  'quoted-heredoc': (text) => text,
-  comment: (text) => text,
-  // No quoting is right in backticks, arithmetic or a parameter expansion.
-  other: (text) => text.replace(/[^\w.,:/@%+= -]/g, '_'),
+interface Language {
+  readonly quote: (draft: Draft) => string
+  /** How an output says what it is. */
+  readonly declared?: RegExp
+  /** The action's name. */
+  readonly named?: RegExp
+  /** What gives it away when neither tells. */
+  readonly looks?: Pick<RegExp, 'test'>
 }
 
-function shell(): Quote {
-  const reader = new ShellReader()
-  return (before, text) => {
-    reader.read(before)
-    const quoted = IN_SHELL[reader.context](text)
-    reader.read(quoted)
-    return quoted
-  }
+function looksLikeJson(text: string): boolean {
+  return /^(\[\s*)*\{/.test(text) && parseJson(text.replaceAll(HOLE, '1')) !== undefined
 }
 
-/** A quoter that needs only the output's current line. */
-function byLine(quote: (line: string, text: string) => string): Quote {
-  let line = ''
-  return (before, text) => {
-    line = (line + before).slice((line + before).lastIndexOf('\n') + 1)
-    const quoted = quote(line, text)
-    line += quoted
-    return quoted
-  }
-}
+const LANGUAGES: readonly Language[] = [
+  { quote: quoteIpxe, declared: /^#![ig]pxe/, named: /\.ipxe$/ },
+  { quote: quoteShell, declared: /^#!.*\b(ba|da|a|k|z)?sh\b/, named: /\.(ba)?sh$/ },
+  { quote: quotePython, declared: /^#!.*python/, named: /\.py$/ },
+  { quote: quoteXml, declared: /^<\?xml/, named: /\.xml$/ },
+  { quote: quoteJson, named: /\.(json|ign)$/, looks: { test: looksLikeJson } },
+  { quote: quoteCsv, named: /\.csv$/ },
+  {
+    quote: quoteYaml,
+    declared: /^(#cloud-config|%YAML)/,
+    named: /\.ya?ml$|^(meta-data|network-config)$/,
+    looks: /^(#.*\n\s*)*(---\s|- (set|header):|autoinstall:)/,
+  },
+  { quote: quotePreseed, named: /^preseed(\.|$)|\.(pre)?seed$/, looks: /^d-i[ \t]/m },
+  { quote: quoteKickstart, named: /^(ks|kickstart)(\.|$)|\.ks$/, looks: /^%(packages|pre|post)\b/m },
+]
 
-/** Python and JSON read the same escapes. Outside a string there is nothing to be done: print with `| json`. */
-function inString(line: string, text: string): string {
-  const open = /["']/.test(line.replace(/"(\\.|[^"\\])*"|'(\\.|[^'\\])*'/g, ''))
-  return open ? text.replace(/["'\\]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`) : text
-}
-
-function inCsv(line: string, text: string): string {
-  // A spreadsheet runs a cell that starts like a formula.
-  const inert = text.replace(/^(?=\s*[=+@-])/, "'").replaceAll('"', '""')
-  return line.split('"').length % 2 === 0 || !/[",;]/.test(inert) ? inert : `"${inert}"`
-}
-
-/** Two harmless halves must not make `${` between them. */
-const ipxe: Quote = (before, text, after) =>
-  ipxeText(
-    `${before.endsWith('$') && text.startsWith('{') ? ' ' : ''}${text}${text.endsWith('$') && (after === '' || after.startsWith('{')) ? ' ' : ''}`,
-  )
-
-function quoterFor(output: string, template: string): Quote {
-  const first = /^\s*(#!.*)/.exec(output)?.[1] ?? ''
-  if (/^#![ig]pxe/.test(first)) return ipxe
-  if (/\b(ba|da|a|k|z)?sh\b/.test(first) || template.endsWith('.sh.njk')) return shell()
-  if (first.includes('python') || /\.(py|json)\.njk$/.test(template)) return byLine(inString)
-  return template.endsWith('.csv.njk') ? byLine(inCsv) : (_, text) => text
-}
-
-/** Turns each marked piece of a client's text into mere text of the language that the output is in. */
+/**
+ * Turns each marked piece of a client's text into mere text of the language that the output is in.
+ * Throws Unquotable where that cannot be done. It needs only the marks, and nothing of the engine.
+ */
 export function quoteClientText(output: string, template: string): string {
-  if (!output.includes(OPEN)) return unmarked(output)
-  const quote = quoterFor(output, template)
-  const pieces = output.split(new RegExp(`${OPEN}([^${CLOSE}]*)${CLOSE}`)).map(unmarked)
-  return pieces
-    .map((piece, index) =>
-      index % 2 === 0 ? piece : quote(pieces[index - 1] ?? '', piece, pieces[index + 1] ?? ''),
-    )
-    .join('')
+  if (!isMarked(output)) return unmarked(output)
+  const draft = Draft.of(output)
+  const [text, action] = [draft.text.trimStart(), posix.parse(template).name]
+  const language =
+    LANGUAGES.find(({ declared }) => declared?.test(text)) ??
+    LANGUAGES.find(({ named }) => named?.test(action)) ??
+    LANGUAGES.find(({ looks }) => looks?.test(text))
+  return (language?.quote ?? quoteLines)(draft)
 }

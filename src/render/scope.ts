@@ -1,10 +1,12 @@
 import { defined, textOf, type Params } from '../base/params.js'
-import { layerParams, liveJob, type Caller } from '../boot/callers.js'
+import { layerParams, liveJob, type Caller, type LayeredParams } from '../boot/callers.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import type { Catalogue, Entry } from '../site/catalogue.js'
 import type { Facts } from '../store/records.js'
 import { asText, toQuery } from './filters.js'
+import { passedOn } from './provenance/passed-on.js'
+import { clientKeysOf, markAll, withClientKeys } from './provenance/values.js'
 
 /** What a template has in scope, and a handler is given. */
 export interface Scope {
@@ -56,19 +58,52 @@ function encodePath(path: string): string {
   return path.replace(/^\/+/, '').split('/').map(encodeURIComponent).join('/')
 }
 
+function markParams({ params, origins }: LayeredParams, identified: Params = {}): Params {
+  const isSent = (name: string): boolean => origins.get(name) === 'client'
+  const entries = Object.entries(params).map(([name, value]): [string, unknown] => [
+    name,
+    isSent(name) ? markAll(value) : origins.get(name) === 'identifier' ? identified[name] : value,
+  ])
+  const chosen = Object.keys(params).filter((name) => isSent(name) || clientKeysOf(identified).has(name))
+  return withClientKeys(Object.fromEntries(entries), chosen)
+}
+
+/** The identifier's changes, marked where they pass on what the client gave it. */
+function markChanges(caller: Caller, request: Params): Params | undefined {
+  const { by, boot } = caller
+  if (!boot?.changes) return undefined
+  const before = { ...caller, boot: { ...boot, changes: undefined, removed: undefined } }
+  return passedOn(
+    boot.changes,
+    markParams(layerParams(before, {}, by === 'administrator' ? request : {}, false)),
+  )
+}
+
+/** The scope in plain values, as handlers and our own code take it. */
 export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
+  return scopeOf(catalogue, asked, false)
+}
+
+/** The scope as a template takes it, with all that came from a client marked. */
+export function buildMarkedScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
+  return scopeOf(catalogue, asked, true)
+}
+
+function scopeOf(catalogue: Catalogue, asked: ScopeRequest, marked: boolean): Scope {
   const { folder, request, caller, url } = asked
   const { machine, assignment, boot } = caller
   const entry = entryFor(catalogue, asked)
   const route = entry
     ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
     : {}
-  const params = layerParams(
+  const layered = layerParams(
     caller,
     { ...entry?.args, ...route },
     request,
     isPrivate(catalogue, folder, entry) && caller.by !== 'administrator',
   )
+  const params = marked ? markParams(layered, markChanges(caller, request)) : layered.params
+  const sent = <T>(value: T): T => (marked ? markAll(value) : value)
   const job = liveJob(caller)
   const token = boot?.token ?? NO_TOKEN
   const { hostname, port, protocol } = new URL(url)
@@ -79,9 +114,9 @@ export function buildScope(catalogue: Catalogue, asked: ScopeRequest): Scope {
     params,
     opts: { ...catalogue.cells.get(entry?.cell ?? folder)?.opts, params },
     machine: defined({
-      ...machine?.facts,
-      name: assignment.host?.name ?? machine?.facts.sku ?? mac,
-      mac,
+      ...sent(machine?.facts),
+      name: assignment.host?.name ?? sent(machine?.facts.sku ?? mac),
+      mac: sent(mac),
       ip: ip && formatIpv4(ip),
     }),
     server: { url, host: hostname, port: Number(port || (protocol === 'https:' ? 443 : 80)) },

@@ -4,16 +4,20 @@ import nunjucks from 'nunjucks'
 import { fileWithin, versionOf } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
-import { isParams, type Params } from '../base/params.js'
+import type { Params } from '../base/params.js'
+import { oneLine } from '../base/text.js'
 import type { SitePaths } from '../site/paths.js'
 import { SourceError, type Place } from '../site/problems.js'
 import { TEMPLATE_SUFFIX } from '../site/sources.js'
 import { decodeFile } from '../site/formats/text-file.js'
-import { ClientText, unmarked } from './client-text.js'
-import { compileTemplate, PRINTED, REQUIRED } from './compile.js'
+import { mark, replacePieces } from './client-text.js'
+import { compileTemplate, OPERAND, PRINTED, REQUIRED, UNPACKED } from './compile.js'
 import { FILTERS, UndefinedInput, type Filter } from './filters.js'
 import { NETWORK_FILTERS } from './network-filters.js'
+import { applyFilter } from './provenance/filters.js'
+import { callOpaque, operand, unpacked } from './provenance/runtime.js'
 import { quoteClientText } from './quoting.js'
+import { Unquotable } from './quoting/draft.js'
 
 interface Found {
   readonly name: string
@@ -33,12 +37,10 @@ export type OnUndefined = (expression: string, place: Place) => string | undefin
 
 export interface RenderOptions {
   readonly onUndefined?: OnUndefined
-  /** What came from the client, in any shape. Wherever it is printed, it is quoted. */
-  readonly sent?: unknown
 }
 
-/** What these return is quoted already, or is meant as syntax. */
-const QUOTING_FILTERS = ['shell', 'ipxe', 'safe']
+/** The functions of a scope that are ours, and known to be pure. */
+const URL_FUNCTIONS = ['cell_url', 'asset_url']
 
 const { SafeString } = nunjucks.runtime
 
@@ -48,7 +50,8 @@ interface Run {
   /** Nunjucks rewraps what is thrown through it, so the original is kept here. */
   failure?: SourceError
   readonly onUndefined: OnUndefined | undefined
-  readonly client: ClientText
+  /** Where a client's text was printed, by the stamp on it. */
+  readonly prints: Place[]
 }
 
 /** A site's templates: confined to cells/, compiled once per edit, and strict about undefined values. */
@@ -87,9 +90,14 @@ export class Templates {
       this.required(value, expression, { file, line }),
     )
     this.environment.addFilter(PRINTED, (value: unknown, expression: string, file: string, line: number) => {
-      const printed = this.required(value, expression, { file, line })
-      return printed instanceof SafeString ? printed : this.run?.client.mark(String(printed))
+      const place = { file, line }
+      return this.printed(String(this.required(value, expression, place)), place)
     })
+    this.environment.addFilter(OPERAND, operand)
+    this.environment.addFilter(UNPACKED, unpacked)
+    const { globals } = this.environment as unknown as { globals: { range: Filter } }
+    const { range } = globals
+    globals.range = (...args) => Reflect.apply(range, undefined, args.map(operand)) as unknown
   }
 
   /** `name` is relative to cells/, with or without its suffix. */
@@ -103,16 +111,20 @@ export class Templates {
     return found && this.compile(found).error
   }
 
-  render(name: string, scope: Params, { onUndefined, sent }: RenderOptions = {}): string {
+  /** A client's text in `scope` is marked, and is quoted wherever it is printed. */
+  render(name: string, scope: Params, { onUndefined }: RenderOptions = {}): string {
     const place = { file: this.fileOf(name), line: 1 }
-    const run: Run = (this.run = { place, onUndefined, client: new ClientText(sent) })
-    const tracked = Object.entries(scope).map(
-      ([key, value]) =>
-        [key, typeof value === 'function' ? this.tracked(key, value as Filter) : value] as const,
-    )
+    const run: Run = (this.run = { place, onUndefined, prints: [] })
+    const tracked = Object.entries(scope).map(([key, value]): [string, unknown] => {
+      if (typeof value !== 'function') return [key, value]
+      const opaque: Filter = (...args) => callOpaque(value as Filter, undefined, args)
+      return [key, URL_FUNCTIONS.includes(key) ? this.tracked(key, value as Filter) : opaque]
+    })
     try {
       return quoteClientText(this.renderPart(name, Object.fromEntries(tracked)), name)
     } catch (error) {
+      if (error instanceof Unquotable)
+        throw new SourceError(run.prints[error.piece.stamp ?? -1] ?? place, error.message)
       throw run.failure ?? explain(error, run.place)
     } finally {
       this.run = undefined
@@ -126,13 +138,12 @@ export class Templates {
 
   private renderPart(name: string, scope: Params): string {
     const partial = (part: string, locals: Params = {}): unknown =>
-      new SafeString(this.renderPart(part, { ...scope, ...locals }))
+      new SafeString(this.renderPart(operand(part) as string, { ...scope, ...locals }))
     return this.environment.render(name, { ...scope, partial })
   }
 
   /** Keeps marks out of a filter, and keeps track of a client's text through it. */
   private tracked(name: string, filter: Filter): Filter {
-    const client = (): ClientText | undefined => this.run?.client
     const call = (self: unknown, args: unknown[]): unknown => {
       try {
         return Reflect.apply(filter, self, args)
@@ -141,17 +152,22 @@ export class Templates {
         throw this.fail(new SourceError(this.run.place, `${error.message}.`, { kind: error.kind }))
       }
     }
-    const quotes = QUOTING_FILTERS.includes(name)
     return function (this: unknown, ...given: unknown[]): unknown {
-      const args = given.map(withoutMarks)
-      // Even in quotes, a line break would start a new line of a preseed.
-      if (quotes && name !== 'safe' && typeof args[0] === 'string')
-        args[0] = unmarked(client()?.mark(args[0]) ?? '')
-      const result = call(this, args)
-      if (quotes) return new SafeString(String(result))
-      client()?.derive(args, result, name)
-      return result instanceof SafeString ? result.toString() : result
+      return applyFilter(name, (args) => call(this, args), given)
     }
+  }
+
+  /** A client's text loses its control characters, and learns its place in case it cannot be quoted. */
+  private printed(output: string, place: Place): string {
+    return replacePieces(output, ({ text, form, stamp }) => {
+      // The line breaks in JSON are its own layout.
+      const lines = form === 'json' ? text.split('\n') : [text]
+      const printable = lines
+        .map(oneLine)
+        .join('\n')
+        .replace(/[\ufffe\uffff]/g, ' ')
+      return mark(printable, form, stamp ?? (this.run?.prints.push(place) ?? 0) - 1)
+    })
   }
 
   private required(value: unknown, expression: string, place: Place): unknown {
@@ -209,19 +225,6 @@ export class Templates {
     this.compiled.set(name, compiled)
     return compiled
   }
-}
-
-/** Text that was printed once already, by a macro, a partial or a block, is plain text again. */
-function withoutMarks(value: unknown): unknown {
-  if (typeof value === 'string' || value instanceof SafeString) return unmarked(value.toString())
-  const holdsMarks =
-    isParams(value) &&
-    Object.values(value).some(
-      (item) => item instanceof SafeString || (typeof item === 'string' && item !== unmarked(item)),
-    )
-  return holdsMarks
-    ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutMarks(item)]))
-    : value
 }
 
 /** Nunjucks's errors have nothing but their text. */

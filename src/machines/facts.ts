@@ -1,10 +1,11 @@
 import { textOf, type Params } from '../base/params.js'
+import { unlessPlaceholder } from '../base/placeholders.js'
 import { deviceText } from '../base/text.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
 import type { Facts, Machine } from '../store/records.js'
-import { cleanSerial, computeSku, unlessPlaceholder } from './sku.js'
+import { cleanSerial, computeSku } from './sku.js'
 
 /** What one packet or request shows of a machine. */
 export interface Observation {

@@ -83,7 +83,7 @@ export async function imagineMachine(
       `No machine or host is named "${name}".${await nameHint(name, store, site())}`,
       'missing',
     )
-  const said: Facts = defined({ serial: host?.serial, uuid: host?.uuid })
+  const said: Facts = defined({ serial: host?.serial[0], uuid: host?.uuid })
   return machines.peek({
     mac,
     ip: host?.ip ?? EXAMPLE_IP,

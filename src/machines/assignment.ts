@@ -56,7 +56,7 @@ function matches({ match }: Rule, machine: Known): boolean {
 
 /** By MAC first, then by serial or UUID. A host's name is ours to give, so no machine can claim it. */
 export function findHost({ hosts }: Site, { macs, keys }: Known): Host | undefined {
-  if (hosts.all.length === 0) return undefined
+  if (hosts.size === 0) return undefined
   for (const key of [...macs, ...keys]) {
     const host = hosts.named(key)
     if (host && hostIdentifiers(host).includes(key)) return host

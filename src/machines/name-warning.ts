@@ -32,9 +32,7 @@ export async function nameHint(name: string, store: Store, site: Site): Promise<
     ({ facts, macs }): readonly (string | undefined)[] =>
       mac ? macs : [facts.sku, facts.serial, facts.asset, ...macs],
   )
-  const listed = site.hosts.all
-    .slice(0, MOST_COMPARED)
-    .flatMap((host) => [host.name, host.serial, ...host.mac])
+  const listed = site.hosts.first(MOST_COMPARED).flatMap((host) => [host.name, ...host.serial, ...host.mac])
   const names = [...known, ...listed].filter((candidate) => candidate !== undefined)
   const match = respelled?.facts.sku ?? nearest(mac ?? name, names, name.length > 5 ? 2 : 1)
   if (match !== undefined) return ` Did you mean "${match}"?`

@@ -22,14 +22,18 @@ export const assignable = {
 export const hostSchema = field.section({
   name: field.name.optional(),
   mac: field.oneOrMore(field.mac).default([]),
-  serial: field.name.optional(),
+  serial: field.oneOrMore(field.name).default([]),
   uuid: field.name.optional(),
   ip: field.ip.optional(),
   bmc: bmcSchema.optional(),
   ...assignable,
 })
 
-export type Host = z.output<typeof hostSchema> & { readonly place: Place }
+export type Host = Omit<z.output<typeof hostSchema>, 'serial'> & {
+  /** Any one of them is the host's, as with the members of a stack. */
+  readonly serial: readonly string[]
+  readonly place: Place
+}
 
 export const HOST_COLUMNS: CsvLayout = {
   columns: {
@@ -50,7 +54,7 @@ export const HOST_COLUMNS: CsvLayout = {
 /** The normalised names by which a machine is recognised as this host. */
 export function hostIdentifiers({ mac, serial, uuid }: Host): string[] {
   return [
-    ...new Set([...mac, ...[serial, uuid].flatMap((name) => (name === undefined ? [] : [nameKey(name)]))]),
+    ...new Set([...mac, ...[...serial, uuid].flatMap((name) => (name === undefined ? [] : [nameKey(name)]))]),
   ]
 }
 
@@ -63,6 +67,9 @@ export function hostKeys(host: Host): string[] {
 
 /** The hosts of a site, indexed. */
 export class Hosts {
+  readonly size: number
+  /** Whether any host is listed with a serial. */
+  readonly hasSerials: boolean
   private readonly byKey = new Map<string, Host>()
   private readonly byIp = new Map<Ipv4, Host>()
 
@@ -70,12 +77,14 @@ export class Hosts {
     readonly all: readonly Host[],
     problems: Problems,
   ) {
+    this.size = all.length
+    this.hasSerials = all.some(({ serial }) => serial.length > 0)
     for (const host of all) {
       if (hostIdentifiers(host).length === 0)
         problems.error(host.place, 'A host needs a mac, serial or uuid to be recognised by.')
       for (const key of hostKeys(host)) {
         const other = this.byKey.get(key)
-        const written = [host.name, host.serial, host.uuid].find(
+        const written = [host.name, ...host.serial, host.uuid].find(
           (name) => name !== undefined && nameKey(name) === key,
         )
         const what = written === undefined ? `MAC ${key}` : `name or serial "${written}"`
@@ -92,6 +101,10 @@ export class Hosts {
         )
       else this.byIp.set(host.ip, host)
     }
+  }
+
+  first(count: number): readonly Host[] {
+    return this.all.slice(0, count)
   }
 
   named(key: string): Host | undefined {

@@ -90,7 +90,7 @@ export async function planFile(
 /** Whether its serial could change what it gets. */
 function needsSerial({ site }: CellOptions, { facts }: Machine, { caller }: Run): boolean {
   if (facts.serial !== undefined || caller.job || caller.assignment.host) return false
-  return caller.boot.selected === undefined || site().hosts.all.some(({ serial }) => serial !== undefined)
+  return caller.boot.selected === undefined || site().hosts.hasSerials
 }
 
 async function first({ platform, file }: Fetch, cell: SwitchCell, { reason }: Run): Promise<FileAnswer> {

@@ -89,7 +89,10 @@ export async function identifySwitch(
   }
   const [own, claimed] = [known.facts.serial, observation.facts.serial]
   if (own !== undefined && claimed !== undefined && !sharesSerial(known.facts, observation.facts)) {
-    const isListed = host?.serial !== undefined && nameKey(host.serial) === nameKey(own)
+    const listed = host?.serial.map(nameKey) ?? []
+    // A stack gives the serial of whichever member leads it.
+    if (listed.includes(nameKey(own)) && listed.includes(nameKey(claimed))) return observation
+    const isListed = listed.includes(nameKey(own))
     if (isListed || (await deps.store.machinesNamed([nameKey(claimed)])).some(({ macs }) => macs.length > 0))
       throw new ZygoteError(`${mac} has the serial ${own}, but the request says ${claimed}.`, 'forbidden')
   }

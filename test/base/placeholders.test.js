@@ -21,7 +21,8 @@ t.test('nor do the UUIDs of whole series, in either byte order', async (t) => {
 })
 
 t.test('real values are kept', async (t) => {
-  const values = `1234567|0012345|S1|SN1|SERIAL1|NA1234|CN7016|VM-1234567891|VMware-56 4d 12|S279678X8335734|序列
+  const values =
+    `1234567|0012345|S1|SN1|SERIAL1|NA1234|CN7016|VM-1234567891|VMware-56 4d 12|S279678X8335734|序列
     |4c4c4544-0042-3510-8052-b4c04f4e4d32|00000000-0000-0000-0000-ac1f6b123456`.split('|')
   t.strictSame(real(values), values)
 })

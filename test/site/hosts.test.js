@@ -11,8 +11,8 @@ t.test('hosts.csv as people save it', async (t) => {
     )
   const clean = 'name,mac,serial,ip,rack\nzoë,52:54:00:00:00:01,0012,192.0.2.10,"A, €1"\nb,,0013,,\n'
   const expected = [
-    { name: 'zoë', mac: ['52:54:00:00:00:01'], serial: '0012', ip: 0xc000020a, args: { rack: 'A, €1' } },
-    { name: 'b', mac: [], serial: '0013', ip: undefined, args: {} },
+    { name: 'zoë', mac: ['52:54:00:00:00:01'], serial: ['0012'], ip: 0xc000020a, args: { rack: 'A, €1' } },
+    { name: 'b', mac: [], serial: ['0013'], ip: undefined, args: {} },
   ]
   const variants = {
     clean,

@@ -12,7 +12,7 @@ t.test('identifiers stay text, and merge keys work', async (t) => {
   - { serial: 42, mac: 525400123456 }`
   const { hosts } = loadSite({ dir: makeSite(t, { 'config/zygote.yml': settings }) })
   t.strictSame(
-    hosts.all.map(({ serial }) => serial),
+    hosts.all.flatMap(({ serial }) => serial),
     ['0012345', '1E5', '42'],
   )
   t.strictSame(hosts.all[1].args, { release: '22.10', count: 4, id: '1E5', big: '12345678901234567890' })

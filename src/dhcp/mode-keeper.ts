@@ -37,6 +37,8 @@ export class ModeKeeper {
     private readonly log: Logger,
     /** Whether a server is another appliance on the same store. Never rejects. */
     private readonly isFriend: (server: Ipv4) => Promise<boolean>,
+    /** Called when the link may have become someone else's, or has. */
+    private readonly onDoubt: () => void = () => undefined,
   ) {
     this.state =
       wanted === 'auto'
@@ -50,6 +52,7 @@ export class ModeKeeper {
     this.hasCarrier = link.carrier
     const { signal } = (this.abort = new AbortController())
     if (this.wanted === 'auto') {
+      this.onDoubt()
       const deciding: Promise<void> = this.choose(link, signal).then((state) => {
         if (this.deciding === deciding) this.deciding = undefined
         if (signal.aborted) return
@@ -68,6 +71,7 @@ export class ModeKeeper {
   linkDown(): void {
     this.stop()
     this.hasCarrier = false
+    if (this.unsure) this.onDoubt()
   }
 
   /** Whether the link may be someone else's. Packets arrive before we have noticed the carrier. */
@@ -142,6 +146,7 @@ export class ModeKeeper {
       if (!onProbation) return this.addRival(link, rival)
       this.rivals.add(rival)
       this.state = besideRival(rival)
+      this.onDoubt()
       this.log.warn({ event: 'rival' }, `${link.name}: now mode proxy, because ${this.state.reason} late`)
     }
     findRival({ link, signal, isFriend: this.isFriend }).then(found, (error: unknown) =>

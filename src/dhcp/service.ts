@@ -72,7 +72,12 @@ export class DhcpService {
   private readonly warned = new LRUCache<string, true>({ max: 256, ttl: MINUTE })
 
   constructor(private readonly deps: DhcpServiceOptions) {
-    this.keeper = new ModeKeeper(deps.mode, deps.log, (server) => deps.store.peers.includes(server))
+    this.keeper = new ModeKeeper(
+      deps.mode,
+      deps.log,
+      (server) => deps.store.peers.includes(server),
+      () => deps.network.pool.stop(),
+    )
     this.ipv6 = new Ipv6Wait({ ...deps, enabled: () => deps.site().settings.boot.fast })
   }
 
@@ -117,7 +122,7 @@ export class DhcpService {
     // On someone else's network we probe nothing, and on loopback every address would answer.
     if (!this.open || this.keeper.state.mode !== 'full') return pool.stop()
     await pool.start(
-      this.deps.network.settings().probe && !link.loopback
+      this.deps.network.settings().probe && !link.loopback && !this.keeper.unsure
         ? (onSeen) => arpProbe(link, onSeen) ?? udpProbe(link.cidr.address, onSeen)
         : undefined,
     )

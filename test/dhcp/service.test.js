@@ -176,6 +176,26 @@ t.test('a rival that shows during probation ends the leasing', async (t) => {
   matches(t, await ask({ mac: B, options: pxe(0) }), [PROXY_OFFER])
 })
 
+t.test("no address is probed while the link may be another server's", async (t) => {
+  const { lan, service, pinged, up } = await setUp(t, 'auto')
+  async function probes(during) {
+    pinged.length = 0
+    await during()
+    return pinged.length > 0
+  }
+  t.equal(await probes(() => up(10_000)), true)
+  t.equal(await probes(() => up(SEARCH_MS - 1)), false, 'during a new search')
+  service.keeper.linkDown()
+  t.equal(await probes(() => lan.pass(10_000)), false, 'after a search that lost its carrier')
+  t.equal(await probes(() => up(10_000)), true)
+  service.keeper.linkDown()
+  t.equal(await probes(() => lan.pass(10_000)), false, 'before the carrier is noticed')
+  t.equal(await probes(() => up(10_000)), true)
+  lan.server(RIVAL)
+  await lan.pass(4000)
+  t.equal(await probes(() => lan.pass(120_000)), false, 'once a rival has the link')
+})
+
 t.test('once a client has chosen a rival, addresses that may be its own are not refused', async (t) => {
   const { ask, up, warnings } = await setUp(t, 'full')
   await up(0)

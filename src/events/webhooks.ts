@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Secrets } from '../base/hidden.js'
 import type { Logger } from '../base/log.js'
-import { withStrings } from '../base/params.js'
+import { isParams } from '../base/params.js'
 import { reveal } from '../base/secret.js'
 import { plural } from '../base/text.js'
 import { SECOND, type Clock } from '../base/time.js'
@@ -106,10 +106,10 @@ export class Webhooks {
     const id = randomUUID()
     // Chat services show `text`, and read <…> in it as a link or a mention.
     const name = machine ? eventLog.nameOf(machine) : (job?.target ?? '')
-    const text = `${name}: ${secrets.hide(message)}`.replaceAll('<', '‹')
+    const text = secrets.hide(`${name}: ${message}`).replaceAll('<', '‹')
     const at = new Date(clock()).toISOString()
-    const fields = withStrings({ message, data }, (own) => secrets.hide(own))
-    const body = JSON.stringify({ id, event, at, text, ...fields, ...describe(machine, job) })
+    const fields = withoutSecrets({ message, data, ...describe(machine, job) }, secrets)
+    const body = JSON.stringify({ id, event, at, text, ...fields })
     for (const hook of hooks) this.enqueue({ hook, event, id, body }, MOST_WAITING[job ? 'job' : 'machine'])
   }
 
@@ -174,6 +174,15 @@ export class Webhooks {
       return { why: messageOf(error), final: !(error instanceof ZygoteError) || error.refusal === 'failed' }
     }
   }
+}
+
+/** A job's result is the machine's own JSON, so a secret can also be a key in it. */
+function withoutSecrets(fields: object, secrets: Secrets): object {
+  return JSON.parse(JSON.stringify(fields), (_, value: unknown) => {
+    if (typeof value === 'string') return secrets.hide(value)
+    if (!isParams(value)) return value
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [secrets.hide(key), item]))
+  }) as object
 }
 
 function headersOf({ hook, event, id, body }: Delivery): Record<string, string> {

@@ -14,7 +14,10 @@ webhooks:
   - { url: "${chosen.url}", events: [machine.identified, job.started] }`,
   })
   await site.burn(dell(1), 'done', { result: { passes: 3 } })
-  await site.burn(dell(1), 'fail', { message: '<!channel> too hot for signing-key' })
+  await site.burn(dell(1), 'fail', {
+    message: '<!channel> too hot for signing-key',
+    result: { log: [{ 'signing-key': 'is signing-key' }] },
+  })
   await site.server.stop()
   matches(
     t,
@@ -25,7 +28,7 @@ webhooks:
       {
         event: 'job.failed',
         text: /^[^<]*too hot for \[hidden\]/,
-        job: { message: /^<!channel> too hot for / },
+        job: { message: '<!channel> too hot for [hidden]', result: { log: [{ '[hidden]': 'is [hidden]' }] } },
       },
     ],
   )
@@ -42,6 +45,7 @@ webhooks:
       'x-team': 'lab',
       'x-zygote-signature': `sha256=${createHmac('sha256', 'signing-key').update(body).digest('hex')}`,
     })
+    t.notMatch(body, /signing-key/)
     t.notMatch(body, /j\d-[0-9a-f]{32}/, 'no job token')
   }
   t.same(

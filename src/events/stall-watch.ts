@@ -1,14 +1,14 @@
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { HOUR, type Clock } from '../base/time.js'
-import type { Store } from '../store/store.js'
+import { CLAIM_MS, type Store } from '../store/store.js'
 import type { EventLog } from './event-log.js'
 import { STAGE_KINDS, stageOf } from './kinds.js'
 import { LEAST_PATIENCE } from './steps.js'
 import { waitOf } from './waits.js'
 
 export interface StallWatchOptions {
-  readonly store: Pick<Store, 'machine' | 'events' | 'lastEvents'>
+  readonly store: Pick<Store, 'machine' | 'events' | 'lastEvents' | 'claimTask'>
   readonly eventLog: EventLog
   readonly log: Logger
   readonly clock: Clock
@@ -56,7 +56,13 @@ export class StallWatch {
     const now = this.deps.clock()
     const ready: string[] = []
     for (const [id, at] of this.due) if (at <= now && ready.push(id) >= MOST_PER_TICK) break
-    for (const id of ready) await this.judge(id)
+    for (const id of ready) {
+      await this.judge(id).catch((error: unknown) => {
+        // The stall is still there when the store is back.
+        this.lookAgain(id, now + LEAST_PATIENCE)
+        throw error
+      })
+    }
   }
 
   /** Takes up the boots that were under way when the server last stopped. */
@@ -75,6 +81,12 @@ export class StallWatch {
     // If it is due again, it has moved on while we were reading.
     if (!wait || wait.recorded || this.due.has(id)) return
     if (clock() < wait.since + wait.patience) this.due.set(id, wait.since + wait.patience)
-    else eventLog.record(machine, { type: 'stall', step: wait.step })
+    // Every appliance that served a step comes here. The others look again, in case the first one dies.
+    else if (!(await store.claimTask(`stall ${id} ${wait.since}`))) this.lookAgain(id, clock() + CLAIM_MS)
+    else if (!this.due.has(id)) eventLog.record(machine, { type: 'stall', step: wait.step })
+  }
+
+  private lookAgain(id: string, at: number): void {
+    if (!this.due.has(id)) this.due.set(id, at)
   }
 }

@@ -8,7 +8,6 @@ import type { AdminServices } from './admin/services.js'
 import { bootRoutes } from './boot/boot-routes.js'
 import { fileRoutes } from './boot/file-routes.js'
 import { jobRoutes } from './boot/job-routes.js'
-import { createLastErrors } from './boot/last-errors.js'
 import type { BootServices } from './boot/services.js'
 import { ztpRoutes } from './boot/switch-routes.js'
 import { upstreamRoutes } from './boot/upstream-routes.js'
@@ -34,7 +33,7 @@ const PLAIN_HOST = /^[a-z0-9.-]{1,253}(:\d{1,5})?$/i
 /** The boot routes are plain functions, because Express would cost them most of their speed. It serves administration. */
 export function httpApplication(options: ApplicationOptions): RequestListener {
   const { services, cache, troubles } = options
-  const errors = createLastErrors()
+  const errors = services.store.lastErrors
   const health: Route = {
     methods: ['GET'],
     handle({ response }) {

@@ -1,6 +1,8 @@
 import { ZygoteError } from '../base/errors.js'
+import { MINUTE } from '../base/time.js'
 import type { Ipv4, Range } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
+import type { LastErrors } from './last-errors.js'
 import type { Peers } from './peers.js'
 import type { Job, Lease, Machine, MachineEvent, QueueKeys } from './records.js'
 import type { Tables } from './tables.js'
@@ -30,10 +32,13 @@ export interface Store {
   readonly location: string
   /** The other appliances that share this store. */
   readonly peers: Peers
+  readonly lastErrors: LastErrors
   /** How many DHCP requests may wait on it at once, if each is to be answered before its client asks again. */
   readonly concurrency: number
   /** Why writes are failing, if they are. */
   trouble(): string | undefined
+  /** For what only one appliance may do. True for the first to ask, and then for nobody until `CLAIM_MS` have passed. */
+  claimTask(name: string): Promise<boolean>
 
   leaseAt(ip: Ipv4): Promise<Lease | undefined>
   leasesOf(mac: Mac): Promise<Lease[]>
@@ -90,6 +95,8 @@ export interface Store {
 
   close(): Promise<void>
 }
+
+export const CLAIM_MS = MINUTE
 
 /** The store went away between being told to commit and answering. */
 export class UncertainWrite extends ZygoteError {

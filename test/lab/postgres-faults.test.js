@@ -139,8 +139,8 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     const url = await cluster.createDatabase()
     const stores = await Promise.all([1, 2, 3, 4].map(() => open(t, url)))
     t.strictSame(
-      await cluster.sql(url, 'SELECT version FROM zygote.migrations'),
-      [{ version: 1 }],
+      await cluster.sql(url, 'SELECT version FROM zygote.migrations ORDER BY version'),
+      [{ version: 1 }, { version: 2 }],
       'appliances may start at once',
     )
     await stores[0].addJobs([{ key: 'a', state: 'queued' }])
@@ -159,9 +159,36 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     await (await open(t, shared)).close()
     t.equal(
       (await cluster.sql(shared, 'SELECT FROM zygote.migrations')).length,
-      1,
+      2,
       'a schema made by an administrator is enough',
     )
+  })
+
+  t.test('any appliance tells a machine why its boot failed', async (t) => {
+    const identifier = (params) => {
+      if (params.serial === 'SN1') throw new Error('not in the inventory')
+    }
+    const { near, far, route } = await pair(t, { identifier })
+    const why = async (site, nonce) => (await site.get(`/why/${nonce}`)).text
+    await far.chain({ ...who(1), nonce: 'first' })
+    t.match(await why(near, 'first'), /not in the inventory/)
+
+    await add(near, 2, 'burn', { until: 'done' })
+    const cellUrl = urlOf((await near.chain(who(2))).text, 'burn')
+    await near.get(cellUrl.replace('burn/boot', 'burn/gone'))
+    await far.get(`/job/${/boot=(\S+)/.exec(cellUrl)[1]}/fail?from=ipxe`)
+    matches(t, (await near.get('/api/jobs')).json, [
+      { state: 'failed', message: /no template cells\/burn\/gone/ },
+    ])
+
+    route.cut()
+    await health(far, 503)
+    await far.chain({ ...who(3), nonce: 'second' })
+    t.match(await why(far, 'first'), /not in the inventory/, 'and its own while the database is away')
+    t.match(await why(far, 'second'), /is unavailable/)
+    route.down = false
+    await health(far, 200)
+    t.match(await why(far, 'second'), /is unavailable/)
   })
 
   t.test('any appliance serves any step', async (t) => {

@@ -4,6 +4,7 @@ import { matches, phrase } from '../support/match.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
 import { BIN, start, until } from '../support/site.js'
 import { callback, dell, historySite } from '../support/history-site.js'
+import { receiver } from '../support/webhook-receiver.js'
 
 t.test(
   'appliances that share a store keep one history, and count each event once',
@@ -44,3 +45,19 @@ t.test(
     t.equal((await a.get('/api/machines/cn1/history')).status, 404)
   },
 )
+
+t.test('a boot that two appliances see stall has one event and one webhook', needs(POSTGRES), async (t) => {
+  const cluster = await startPostgres()
+  t.teardown(() => cluster.close())
+  const [store, hook] = [await cluster.createDatabase(), await receiver(t)]
+  const files = { 'config/zygote.yml': `webhooks: [{ url: "${hook.url}", events: [boot.stalled] }]` }
+  const pair = await Promise.all([1, 2].map(() => historySite(t, files, { store })))
+  const fleet = Array.from({ length: 20 }, (_, n) => n + 1)
+  for (const site of pair) for (const n of fleet) await site.chain({ ...dell(n), selected_cell: 'install' })
+
+  for (const site of pair) site.skip(31_000)
+  await until('the stalls', () => hook.got.length >= fleet.length)
+  for (const site of pair) await site.server.stop()
+  t.strictSame(hook.got.map(({ json }) => json.machine.sku).sort(), fleet.map((n) => `DEL-CN${n}`).sort())
+  t.equal((await cluster.sql(store, `SELECT FROM zygote.events WHERE kind = 'stall'`)).length, fleet.length)
+})

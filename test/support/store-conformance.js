@@ -399,6 +399,26 @@ export async function conformance(t, create) {
     { events: 10, anonymousMachines: 30, namedMachines: 3 },
   )
 
+  await test('in a race, a task is claimed once', async (t, { store, peer }) => {
+    for (const name of AWKWARD) {
+      const won = await Promise.all([store, peer, peer, store].map((own) => own.claimTask(name)))
+      t.equal(won.filter(Boolean).length, 1, JSON.stringify(name))
+    }
+  })
+
+  await test("a boot's last error is known to all", async (t, { store, peer }) => {
+    const ask = (key) => Promise.all([store, peer].map(({ lastErrors }) => lastErrors.get(key)))
+    t.strictSame(await ask('boot'), [undefined, undefined])
+    await store.lastErrors.set('boot', 'first')
+    t.strictSame(await ask('boot'), ['first', 'first'])
+    await Promise.all(['second', 'third', 'last'].map((text) => peer.lastErrors.set('boot', text)))
+    t.strictSame(await ask('boot'), ['last', 'last'])
+    await store.lastErrors.delete('boot')
+    t.strictSame(await ask('boot'), [undefined, undefined])
+    await Promise.all(AWKWARD.map((text) => store.lastErrors.set(text, text)))
+    t.strictSame(await Promise.all(AWKWARD.map((text) => peer.lastErrors.get(text))), AWKWARD)
+  })
+
   await test('backup and restore', async (t, { store, peer }) => {
     await store.addJobs([job('a', { params: { z: '\0', a: 1 } })])
     await putMachines(store, machine('kept', { keys: ['sku'], ip: NET }))

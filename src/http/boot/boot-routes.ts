@@ -5,10 +5,10 @@ import { newSecret } from '../../base/token.js'
 import type { BootPlan } from '../../boot/decide.js'
 import { readChainQuery, withSku } from '../../machines/facts.js'
 import { autoexecScript, entryScript, messageScript } from '../../render/scripts.js'
+import type { LastErrors } from '../../store/last-errors.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { decodePath, LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
 import { send, statusOf } from '../server/respond.js'
-import type { LastErrors } from './last-errors.js'
 import type { BootServices } from './services.js'
 
 /** Each machine's last one is stored. */
@@ -23,8 +23,12 @@ export function bootRoutes(services: BootServices, errors: LastErrors): Routes {
     chain: { methods, handle: (exchange) => chain(services, errors, exchange) },
     why: {
       methods,
-      handle: ({ response, rest }) =>
-        send(response, 200, messageScript(errors.get(rest) ?? 'The menu could not be downloaded or run.')),
+      handle: async ({ response, rest }) =>
+        send(
+          response,
+          200,
+          messageScript((await errors.get(rest)) ?? 'The menu could not be downloaded or run.'),
+        ),
     },
     cell: { methods: ['GET', 'POST'], handle: (exchange) => cell(services, errors, exchange) },
   }
@@ -51,7 +55,7 @@ async function chain(
     plan = await services.boots[isHead ? 'peek' : 'start']({ mac, ip, facts, request, nonce })
   } catch (error) {
     const message = messageOf(error)
-    if (nonce !== undefined) errors.set(nonce, message)
+    if (nonce !== undefined) await errors.set(nonce, message)
     send(response, statusOf(error), messageScript(message))
     const observation = { mac, facts: withSku(facts, mac) }
     const who = await services.machines.peek(observation).catch(() => observation.facts.sku ?? '')
@@ -80,7 +84,7 @@ async function cell({ cells, callers }: BootServices, errors: LastErrors, exchan
     const { status, headers, body } = await (isHead ? cells.render(asked) : cells.serve(asked))
     send(response, status, body, headers)
   } catch (error) {
-    if (caller.boot) errors.set(caller.boot.token, messageOf(error))
+    if (caller.boot) await errors.set(caller.boot.token, messageOf(error))
     send(response, statusOf(error), `${messageOf(error)}\n`)
   }
 }

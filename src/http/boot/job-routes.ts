@@ -5,11 +5,11 @@ import type { Caller } from '../../boot/callers.js'
 import type { Report } from '../../jobs/job-states.js'
 import { messageScript } from '../../render/scripts.js'
 import { decodeText } from '../../site/formats/text-file.js'
+import type { LastErrors } from '../../store/last-errors.js'
 import type { Job } from '../../store/records.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
 import { send, sendJson } from '../server/respond.js'
-import type { LastErrors } from './last-errors.js'
 import type { BootServices } from './services.js'
 
 const LONGEST_MESSAGE = 2000
@@ -37,10 +37,9 @@ async function callback(services: BootServices, errors: LastErrors, exchange: Ex
           : `error ${code}, see https://ipxe.org/${code}`
     const message =
       textOf(said)?.slice(0, LONGEST_MESSAGE) ??
-      (outcome === 'done' ? undefined : (errors.get(token) ?? `iPXE could not boot it (${cause}).`))
+      (outcome === 'done' ? undefined : ((await errors.get(token)) ?? `iPXE could not boot it (${cause}).`))
     if (!isHead) {
-      errors.delete(token)
-      await reportOnce(services, token, exchange, { outcome, message })
+      await Promise.all([errors.delete(token), reportOnce(services, token, exchange, { outcome, message })])
     }
     return send(response, 200, messageScript(message ?? 'done.'))
   }

@@ -9,11 +9,13 @@ import type { Machines } from '../../machines/machines.js'
 import type { Cells } from '../../render/cells.js'
 import type { Menus } from '../../render/menu.js'
 import type { CurrentSite } from '../../site/site.js'
+import type { Store } from '../../store/store.js'
 import type { Switches } from '../../switches/switches.js'
 
 /** All that the routes which are open to the boot network can reach. */
 export interface BootServices {
   readonly site: CurrentSite
+  readonly store: Pick<Store, 'lastErrors'>
   readonly machines: Pick<Machines, 'peek' | 'recordAt'>
   readonly boots: Pick<Boots, 'start' | 'peek'>
   readonly callers: Pick<Callers, 'find' | 'byToken'>

@@ -1,10 +1,12 @@
 import { existsSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { Low, Memory } from 'lowdb'
+import { LRUCache } from 'lru-cache'
 import { codeOf, messageOf, ZygoteError } from '../../base/errors.js'
 import type { Logger } from '../../base/log.js'
 import { ipv4, rangeSize, type Ipv4 } from '../../net/ipv4.js'
 import type { Mac } from '../../net/mac.js'
+import { lastErrorsInMemory } from '../last-errors.js'
 import { NO_PEERS } from '../peers.js'
 import {
   isHeld,
@@ -16,6 +18,7 @@ import {
   type QueueKeys,
 } from '../records.js'
 import {
+  CLAIM_MS,
   mayClaim,
   RETENTION,
   supersedes,
@@ -50,7 +53,9 @@ interface Backing {
 export class EmbeddedStore implements Store {
   readonly location: string
   readonly peers = NO_PEERS
+  readonly lastErrors = lastErrorsInMemory()
   readonly concurrency = 8192
+  private readonly claims = new LRUCache<string, true>({ max: 1000, ttl: CLAIM_MS })
   private readonly data: Tables
   private readonly pruner: Pruner
   private readonly eventListeners = new Set<(event: MachineEvent) => void>()
@@ -92,6 +97,12 @@ export class EmbeddedStore implements Store {
 
   trouble(): string | undefined {
     return this.backing.trouble?.()
+  }
+
+  claimTask(name: string): Promise<boolean> {
+    const isFree = !this.claims.has(name)
+    if (isFree) this.claims.set(name, true)
+    return Promise.resolve(isFree)
   }
 
   leaseAt(ip: Ipv4): Promise<Lease | undefined> {

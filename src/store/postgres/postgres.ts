@@ -6,14 +6,17 @@ import { SECOND } from '../../base/time.js'
 import type { Ipv4 } from '../../net/ipv4.js'
 import type { Mac } from '../../net/mac.js'
 import { STATE_FILE, stateError } from '../embedded/embedded.js'
+import type { LastErrors } from '../last-errors.js'
 import type { Peers } from '../peers.js'
 import type { Job, Lease, Machine, MachineEvent, QueueKeys } from '../records.js'
 import { RETENTION, type FreeAddressQuery, type MachineChange, type Retention, type Store } from '../store.js'
 import type { Tables } from '../tables.js'
 import { readTables, replaceTables } from './backup.js'
+import { claimTask } from './claims.js'
 import { Database } from './database.js'
 import { PostgresEvents } from './events.js'
 import { PostgresJobs } from './jobs.js'
+import { PostgresLastErrors } from './last-errors.js'
 import { PostgresLeases } from './leases.js'
 import { PostgresMachines } from './machines.js'
 import { PostgresPeers } from './peers.js'
@@ -34,6 +37,7 @@ const LAST_WRITES_MS = 2 * SECOND
 export class PostgresStore implements Store {
   readonly location: string
   readonly peers: Peers
+  readonly lastErrors: LastErrors
   readonly concurrency = 2048
   private readonly leaseRows: PostgresLeases
   private readonly machineRows: PostgresMachines
@@ -52,6 +56,7 @@ export class PostgresStore implements Store {
     this.jobRows = new PostgresJobs(database, pruner)
     this.history = new PostgresEvents(database, pruner)
     this.peers = new PostgresPeers(database)
+    this.lastErrors = new PostgresLastErrors(database)
   }
 
   static async open(options: PostgresOptions): Promise<PostgresStore> {
@@ -76,6 +81,10 @@ export class PostgresStore implements Store {
 
   trouble(): string | undefined {
     return this.database.trouble()
+  }
+
+  claimTask(name: string): Promise<boolean> {
+    return claimTask(this.database, name)
   }
 
   leaseAt(ip: Ipv4): Promise<Lease | undefined> {

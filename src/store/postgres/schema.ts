@@ -39,6 +39,11 @@ const MIGRATIONS: readonly string[] = [
    CREATE TABLE zygote.appliances (address bigint PRIMARY KEY, seen timestamptz NOT NULL);
    CREATE TABLE zygote.receipts (
      id uuid PRIMARY KEY, committed boolean NOT NULL, at timestamptz NOT NULL DEFAULT now());`,
+
+  `CREATE TABLE zygote.claims (name text PRIMARY KEY, expires timestamptz NOT NULL);
+   CREATE INDEX ON zygote.claims (expires);
+   CREATE TABLE zygote.last_errors (key text PRIMARY KEY, message text NOT NULL, expires timestamptz NOT NULL);
+   CREATE INDEX ON zygote.last_errors (expires);`,
 ]
 
 export function checkVersion(version: number): void {

@@ -3,7 +3,7 @@ import { fileWithin, listFolder } from '../base/confine.js'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { didYouMean } from '../base/suggest.js'
-import { assignedSymbols, type Callers } from '../boot/callers.js'
+import type { Callers } from '../boot/callers.js'
 import type { EventLog } from '../events/event-log.js'
 import { isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
@@ -13,8 +13,9 @@ import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
 import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
+import { accessTo } from './private/access.js'
 import { passedOn } from './provenance/passed-on.js'
-import { buildMarkedScope, buildScope, entryFor, isPrivate, type ScopeRequest } from './scope.js'
+import { buildMarkedScope, buildScope, entryFor, type ScopeRequest } from './scope.js'
 import type { Templates } from './templates.js'
 
 export interface CellRequest extends ScopeRequest {
@@ -118,16 +119,15 @@ export class Cells {
     }
   }
 
-  private async checkAccess(asked: CellRequest): Promise<void> {
-    const { catalogue } = this.deps.site()
-    const { caller, folder } = asked
-    const entry = entryFor(catalogue, asked)
-    if (caller.by === 'administrator' || !isPrivate(catalogue, folder, entry)) return
-    const own = assignedSymbols(caller).map((symbol) => catalogue.entry(symbol))
-    if (entry?.folder === folder && own.includes(entry) && (await this.deps.callers.isAuthentic(caller)))
-      return
+  /** Throws unless the caller may have this action. */
+  async checkAccess(asked: CellRequest): Promise<void> {
+    const site = this.deps.site()
+    const { caller, folder, action } = asked
+    if (caller.by === 'administrator') return
+    const access = accessTo(site, { folder, action, caller, entry: entryFor(site.catalogue, asked) })
+    if (access === 'public' || (access === 'given' && (await this.deps.callers.isAuthentic(caller)))) return
     throw new ZygoteError(
-      `${folder} is private: only a machine that a queue, host, rule or the identifier gave it to can fetch it.`,
+      `${folder}/${action} is private: only a machine that a queue, host, rule or the identifier gave it to can fetch it.`,
       'forbidden',
     )
   }

@@ -5,6 +5,7 @@ import { formatIpv4 } from '../net/ipv4.js'
 import type { Catalogue, Entry } from '../site/catalogue.js'
 import type { Facts } from '../store/records.js'
 import { asText, toQuery } from './filters.js'
+import { isPrivate, optsFor } from './private/access.js'
 import { passedOn } from './provenance/passed-on.js'
 import { clientKeysOf, markAll, withClientKeys } from './provenance/values.js'
 
@@ -49,11 +50,6 @@ export function entryFor(
   return entry && entry.cell === cell?.base.cell ? entry : cell?.base
 }
 
-/** Naming another cell in `delegated` does not open a private cell's folder. */
-export function isPrivate(catalogue: Catalogue, folder: string, entry: Entry | undefined): boolean {
-  return entry?.private === true || catalogue.cells.get(folder)?.base.private === true
-}
-
 function encodePath(path: string): string {
   return path.replace(/^\/+/, '').split('/').map(encodeURIComponent).join('/')
 }
@@ -89,6 +85,21 @@ export function buildMarkedScope(catalogue: Catalogue, asked: ScopeRequest): Sco
   return scopeOf(catalogue, asked, true)
 }
 
+/** A template that is shared may ask which entry it runs as, so a request cannot pass for a private one. */
+function keepRoute(catalogue: Catalogue, { params, origins }: LayeredParams, route: Params): void {
+  for (const [name, field] of [
+    ['entry', 'entry'],
+    ['delegated', 'cell'],
+  ] as const) {
+    if (origins.get(name) !== 'client' || params[name] === route[name]) continue
+    // A template's `==` takes a list of one for its item.
+    const claimed = textOf([params[name]].flat(Infinity)[0])
+    if (!catalogue.entries().some((entry) => entry.private && entry[field] === claimed)) continue
+    if (name in route) params[name] = route[name]
+    else Reflect.deleteProperty(params, name)
+  }
+}
+
 function scopeOf(catalogue: Catalogue, asked: ScopeRequest, marked: boolean): Scope {
   const { folder, request, caller, url } = asked
   const { machine, assignment, boot } = caller
@@ -102,6 +113,7 @@ function scopeOf(catalogue: Catalogue, asked: ScopeRequest, marked: boolean): Sc
     request,
     isPrivate(catalogue, folder, entry) && caller.by !== 'administrator',
   )
+  if (catalogue.hasPrivate && caller.by !== 'administrator') keepRoute(catalogue, layered, route)
   const params = marked ? markParams(layered, markChanges(caller, request)) : layered.params
   const sent = <T>(value: T): T => (marked ? markAll(value) : value)
   const job = liveJob(caller)
@@ -112,7 +124,7 @@ function scopeOf(catalogue: Catalogue, asked: ScopeRequest, marked: boolean): Sc
 
   return {
     params,
-    opts: { ...catalogue.cells.get(entry?.cell ?? folder)?.opts, params },
+    opts: { ...optsFor(catalogue, entry?.cell ?? folder, entry), params },
     machine: defined({
       ...sent(machine?.facts),
       name: assignment.host?.name ?? sent(machine?.facts.sku ?? mac),

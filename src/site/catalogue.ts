@@ -60,6 +60,7 @@ export interface Cell {
 /** What a site offers to boot, by symbol and as a menu. */
 export class Catalogue {
   readonly timeout: number
+  readonly hasPrivate: boolean
   readonly choices = new Map<string, Choice>(BUILT_IN.map((symbol) => [symbol, { kind: 'built-in', symbol }]))
   readonly cells = new Map<string, Cell>()
   /** The main menu, by class. */
@@ -86,6 +87,7 @@ export class Catalogue {
       this.cells.set(folder, { opts: {}, base })
       if (!this.choices.has(folder)) this.choices.set(folder, base)
     }
+    this.hasPrivate = this.entries().some((entry) => entry.private)
   }
 
   entries(): Entry[] {

@@ -16,7 +16,7 @@ export const CONFIG_ACTION = 'config'
 
 export interface CellOptions {
   readonly site: CurrentSite
-  readonly cells: Pick<Cells, 'has' | 'render'>
+  readonly cells: Pick<Cells, 'has' | 'render' | 'checkAccess'>
 }
 
 export interface SwitchContext {
@@ -71,6 +71,11 @@ export class SwitchCell {
   /** Whether the site has replaced the bootstrap. */
   get hasOverride(): boolean {
     return this.deps.cells.has(this.asked.folder, this.context.platform.name)
+  }
+
+  /** Its image is one of its args, and as private as its configuration. */
+  checkAccess(): Promise<void> {
+    return this.deps.cells.checkAccess({ ...this.asked, action: CONFIG_ACTION })
   }
 
   image(key?: string): Image | undefined {

@@ -55,7 +55,11 @@ export async function planFile(
   ): FilePlan => ({
     place,
     run,
-    answer: async (own, preview) => answer(cellOf(deps, asked, own, preview), own),
+    answer: async (own, preview) => {
+      const cell = cellOf(deps, asked, own, preview)
+      await cell.checkAccess()
+      return answer(cell, own)
+    },
   })
 
   if (

@@ -424,7 +424,7 @@ export async function conformance(t, create) {
     await putMachines(store, machine('kept', { keys: ['sku'], ip: NET }))
     const old = await store.addEvent(event('kept', 'old'))
     for (const one of [lease(1, 1, 'bound', 10), lease(2, 2, 'bound', 10)]) await store.claimAddress(one, NOW)
-    const before = [await store.jobs('open'), await store.machines(), [old]]
+    const before = [await store.jobs('open'), await store.machines(), [JSON.parse(JSON.stringify(old))]]
     const dump = await store.dump()
 
     await takeFront(peer, { keys: ['a'] })

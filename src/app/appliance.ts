@@ -14,6 +14,7 @@ import { identityView, jobView } from '../http/admin/views.js'
 import { httpApplication } from '../http/application.js'
 import { HttpListeners } from '../http/server/listeners.js'
 import { readTls } from '../http/server/tls.js'
+import { upgradeJobs } from '../jobs/corrections.js'
 import { loadLibc, type Libc } from '../net/libc.js'
 import { credentialsIn, credentialsOf, spellingsOf } from '../site/credentials.js'
 import { LiveSite } from '../site/live-site.js'
@@ -158,6 +159,7 @@ export class Appliance {
 
   private async open(): Promise<void> {
     const { plan, core, links } = this
+    await upgradeJobs(core)
     for (const address of plan.listen) await this.http.listen(address)
     for (const link of links) await link.open()
     if (links.length > 0)

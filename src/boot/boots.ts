@@ -1,12 +1,16 @@
+import { groupBy } from '../base/group-by.js'
 import { OneAtATime } from '../base/one-at-a-time.js'
 import type { EventLog } from '../events/event-log.js'
-import { describeJob, exhaustion, isActive, queueHead, started, type Report } from '../jobs/job-states.js'
+import { describeJob, exhaustion, isActive, started, type Report } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
+import { waitingJob } from '../jobs/waiting.js'
 import { UNASSIGNED } from '../machines/assignment.js'
-import { withSku, type Observation } from '../machines/facts.js'
+import { chainObservation, type ChainQuery, type Observation } from '../machines/facts.js'
+import { claimed } from '../machines/identity/claims.js'
+import { bootQueue, queueKeys, type BootQueue } from '../machines/identity/queue.js'
 import type { Machines } from '../machines/machines.js'
-import { formatIpv4 } from '../net/ipv4.js'
+import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Job, Machine, SwitchRun } from '../store/records.js'
@@ -22,6 +26,11 @@ export interface BootsOptions extends DecideOptions {
   readonly eventLog: EventLog
 }
 
+/** A request for /chain. */
+export interface ChainRequest extends ChainQuery {
+  readonly ip: Ipv4 | undefined
+}
+
 const NOT_DELIVERED: Report = {
   outcome: 'failed',
   message: 'The database went away as it was handed out, so the machine was not sent to it.',
@@ -33,8 +42,7 @@ export class Boots {
 
   constructor(private readonly deps: BootsOptions) {}
 
-  /** A request for /chain. */
-  async start(asked: BootRequest): Promise<BootPlan> {
+  async start(asked: ChainRequest): Promise<BootPlan> {
     const { machines, eventLog } = this.deps
     const observation = await this.observationOf(asked)
     if ('reason' in observation) {
@@ -43,20 +51,21 @@ export class Boots {
       return observation
     }
     const seen = await machines.observe(observation)
-    const plan = await this.begin(seen, asked)
+    const plan = await this.begin(seen, { ...asked, observation })
     const { caller, notices, reason } = plan
     for (const text of notices) eventLog.record(seen, { type: 'note', level: 'warn', text })
+    if (plan.waiting.length > 0) await this.noteDoubts(seen, observation)
     // A job's start has been recorded already.
     if (!caller.job) eventLog.record(seen, { type: 'menu', selected: caller.boot.selected, reason })
     return plan
   }
 
   /** What `start` would return. */
-  async peek(asked: BootRequest): Promise<BootPlan> {
+  async peek(asked: ChainRequest): Promise<BootPlan> {
     const observation = await this.observationOf(asked)
     return 'reason' in observation
       ? observation
-      : this.planFor(await this.deps.machines.peek(observation), asked)
+      : this.planFor(await this.deps.machines.peek(observation), { ...asked, observation })
   }
 
   /** Starts a boot of a known machine. `run` is stored with it, if it is part of a switch's provisioning. */
@@ -77,38 +86,59 @@ export class Boots {
     })
   }
 
+  /** Puts the reason why jobs wait into the history, and keeps it with each of them so that it shows wherever they do. */
+  async noteDoubts(machine: Machine, observation?: Observation): Promise<void> {
+    const { store, machines, eventLog, site } = this.deps
+    const who = await machines.claimant(machine, observation)
+    let doubtful: BootQueue['doubtful'] = []
+    const changed = await store.changeQueue(queueKeys(who), (open) => {
+      const before = new Map(open.map(({ id, doubt }) => [id, JSON.stringify(doubt)]))
+      ;({ doubtful } = bootQueue(open, who, site().hosts))
+      return doubtful.filter(({ id, doubt }) => before.get(id) !== JSON.stringify(doubt))
+    })
+    for (const [pin, [job]] of groupBy(doubtful, (own) => own.pin ?? '')) {
+      const event = { type: 'job-waiting', ...waitingJob(job, job.doubt) } as const
+      eventLog.record(machine, event)
+      const owner = pin !== machine.id && changed.includes(job) && (await store.machine(pin))
+      if (owner) eventLog.record(owner, event)
+    }
+  }
+
   /** The plan that a machine would get now. Its token opens nothing. */
   async planFor(machine: Machine, asked: BootRequest): Promise<BootPlan> {
-    const { caller, reason, notices, head } = await decide(this.deps, machine, asked)
+    const { caller, reason, notices, waiting, who, queue } = await decide(this.deps, machine, asked)
     const boot = { ...caller.boot, token: caller.boot.token.replace(/\w{32}$/, '0'.repeat(32)) }
-    const job = head.kind === 'take' ? started(head.job, [], machine, boot)[0] : undefined
-    return { caller: { ...caller, boot, job }, reason, notices }
+    const job =
+      queue.head.kind === 'take'
+        ? started(claimed(queue.head.job, who, this.deps.site().hosts), boot)
+        : undefined
+    return { caller: { ...caller, boot, job }, reason, notices, waiting }
   }
 
   /** Or the plan for a request that speaks for another machine than the one that has its address. */
   private async observationOf({
     ip,
     facts: given,
-    mac: claimed,
-  }: BootRequest): Promise<Observation | BootPlan> {
+    mac: stated,
+    request,
+  }: ChainRequest): Promise<Observation | BootPlan> {
     const holder = ip === undefined ? undefined : await this.deps.machines.leaseholder(ip)
-    const mac = claimed ?? holder
-    const facts = withSku(given, mac)
-    const observation = { mac, ip, facts }
-    if (ip === undefined || !holder || (await this.isOwnAddress(observation, claimed, holder)))
+    const observation = chainObservation(given, request, stated ?? holder, ip)
+    const { mac, facts } = observation
+    if (ip === undefined || !holder || (await this.isOwnAddress(observation, stated, holder)))
       return observation
     const reason = `The request names ${facts.sku ?? ''} (${mac ?? ''}), but ${formatIpv4(ip)} is leased to ${holder}, so it gets no job.`
     const boot = { token: NO_TOKEN, at: this.deps.clock(), request: { sku: facts.sku, ip: formatIpv4(ip) } }
-    return { caller: { by: 'claim', boot, assignment: UNASSIGNED }, reason, notices: [reason] }
+    return { caller: { by: 'claim', boot, assignment: UNASSIGNED }, reason, notices: [reason], waiting: [] }
   }
 
   private async isOwnAddress(
     observation: Observation,
-    claimed: Mac | undefined,
+    stated: Mac | undefined,
     holder: Mac,
   ): Promise<boolean> {
-    if (claimed === holder) return true
-    if (claimed) return (await this.deps.machines.peek(observation)).macs.includes(holder)
+    if (stated === holder) return true
+    if (stated) return (await this.deps.machines.peek(observation)).macs.includes(holder)
     const [known] = await this.deps.store.machinesNamed([holder])
     return known?.facts.sku === undefined || known.id === (await this.deps.machines.peek(observation)).id
   }
@@ -116,7 +146,7 @@ export class Boots {
   private async repeatOf(machine: Machine, { nonce, ip }: BootRequest): Promise<BootPlan | undefined> {
     const { store, machines, callers } = this.deps
     if (nonce === undefined || machine.boot?.nonce !== nonce) return undefined
-    const queue = machines.queueKeys(machine, await machines.hostOf(machine))
+    const queue = { keys: [...machine.macs, ...machine.keys], machine: machine.id }
     const jobs = [...(await store.jobs('open', queue)), ...(await store.jobs('ended', queue))]
     const job = jobs.findLast(
       (own) => own.machine === machine.id && own.boot?.nonce === nonce && isActive(own),
@@ -129,6 +159,7 @@ export class Boots {
       caller: { ...caller, boot: caller.boot },
       reason: `${describeJob(job)}, downloaded again`,
       notices: [],
+      waiting: [],
     }
   }
 
@@ -138,7 +169,11 @@ export class Boots {
     plan: BootDecision,
     run: SwitchRun | undefined,
   ): Promise<BootPlan | undefined> {
-    const { head, queue } = plan
+    const {
+      who,
+      queue: { head },
+    } = plan
+    const { hosts } = this.deps.site()
     const { store, machines, queues, eventLog } = this.deps
     const { boot } = plan.caller
     if (head.kind === 'exhausted') await queues.report(head.job, exhaustion(head.job))
@@ -149,10 +184,15 @@ export class Boots {
     if (head.kind !== 'take') return plan
 
     let [job]: (Job | undefined)[] = await store
-      .changeQueue(queue, (open) => {
-        const now = queueHead(open, machine.id)
-        const same = now.kind === 'take' && now.job.id === head.job.id && now.job.tries === head.job.tries
-        return same ? started(now.job, open, machine, boot) : []
+      .changeQueue(queueKeys(who), (open) => {
+        const { head: now, own } = bootQueue(open, who, hosts)
+        if (now.kind !== 'take' || now.job.id !== head.job.id || now.job.tries !== head.job.tries) return []
+        // The jobs behind it now belong to this machine too.
+        const behind = own.filter((other) => other !== now.job).map((other) => claimed(other, who, hosts))
+        return [
+          started(claimed(now.job, who, hosts), boot),
+          ...behind.filter((other) => !own.includes(other)),
+        ]
       })
       .catch((error: unknown) => {
         // A job that waits for "done" stays at the front anyway. Any other may now count as run.

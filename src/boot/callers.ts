@@ -1,12 +1,13 @@
 import { textOf, type Params } from '../base/params.js'
 import { sameSecret } from '../base/token.js'
+import { tokenOwner } from '../jobs/tokens.js'
+import { UNASSIGNED, type Assignment } from '../machines/assignment.js'
+import { IDENTITY_PARAMS, identityParams } from '../machines/facts.js'
+import { isFromItsPort } from '../machines/identity/claims.js'
+import type { Machines } from '../machines/machines.js'
 import { formatIpv4, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Boot, Job, Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { UNASSIGNED, type Assignment } from '../machines/assignment.js'
-import { IDENTITY_PARAMS, identityParams } from '../machines/facts.js'
-import type { Machines } from '../machines/machines.js'
-import { tokenOwner } from '../jobs/tokens.js'
 
 /** Who a request is from, and which boot it is part of. */
 export interface Caller {
@@ -38,15 +39,17 @@ export class Callers {
       machine,
       boot,
       job,
-      assignment: machine ? await this.machines.assignmentOf(machine) : UNASSIGNED,
+      assignment: machine ? this.machines.assignmentOf(machine) : UNASSIGNED,
     }
   }
 
   /** A machine, with the boot that it is in. */
   async of(machine: Machine, ip: Ipv4 | undefined): Promise<Caller> {
-    const current = machine.boot && (await this.byToken(machine.boot.token, ip))
+    const last = machine.boot && (await this.byToken(machine.boot.token, ip))
+    // Clones share a record, so its last boot may be that of the other one.
+    const current = last?.job && !isFromItsPort(last.job, machine) ? undefined : last
     return {
-      ...(current ?? { ip, machine, assignment: await this.machines.assignmentOf(machine) }),
+      ...(current ?? { ip, machine, assignment: this.machines.assignmentOf(machine) }),
       by: 'address',
     }
   }
@@ -65,12 +68,13 @@ export class Callers {
     const there = ip === undefined ? undefined : await this.machines.at(ip)
     if (there) return this.of(there, ip)
     const name = textOf(request.mac) ?? textOf(request.sku)
-    const [machine] = name === undefined ? [] : (await this.machines.resolve(name)).machines
+    const found = name === undefined ? [] : (await this.machines.resolve(name)).machines
+    const machine = found.length === 1 ? found[0] : undefined
     return {
       by: 'claim',
       ip,
       machine,
-      assignment: machine ? await this.machines.assignmentOf(machine) : UNASSIGNED,
+      assignment: machine ? this.machines.assignmentOf(machine) : UNASSIGNED,
     }
   }
 }

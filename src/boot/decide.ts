@@ -1,24 +1,28 @@
 import { defined, textOf, type Params } from '../base/params.js'
 import type { Clock } from '../base/time.js'
-import { describeJob, exhaustion, queueHead, type QueueHead } from '../jobs/job-states.js'
+import type { WaitingJob } from '../events/doubts.js'
+import { describeJob, exhaustion } from '../jobs/job-states.js'
 import { jobToken, machineToken } from '../jobs/tokens.js'
+import { waitingJob } from '../jobs/waiting.js'
 import { sourceOf, UNASSIGNED, type Assignment } from '../machines/assignment.js'
-import { identityParams } from '../machines/facts.js'
+import { identityParams, type Observation } from '../machines/facts.js'
+import { doubtAboutHost, type HostDoubt } from '../machines/host-warning.js'
+import type { Claimant } from '../machines/identity/claims.js'
+import { bootQueue, queueKeys, type BootQueue, type QueueHead } from '../machines/identity/queue.js'
 import type { Machines } from '../machines/machines.js'
 import type { Ipv4 } from '../net/ipv4.js'
-import type { Mac } from '../net/mac.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
 import { identify } from '../site/hooks/identify.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
 import type { CurrentSite, Site } from '../site/site.js'
-import type { Boot, Facts, Machine, QueueKeys } from '../store/records.js'
+import type { Boot, Job, Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Caller } from './callers.js'
 
 export interface BootRequest {
-  readonly mac: Mac | undefined
+  /** What the request shows of its machine. Without it, the machine is taken to be as it last was. */
+  readonly observation?: Observation
   readonly ip: Ipv4 | undefined
-  readonly facts: Facts
   readonly request: Params
   readonly nonce?: string | undefined
 }
@@ -29,18 +33,20 @@ export interface BootPlan {
   readonly reason: string
   /** What someone at the console should know. */
   readonly notices: readonly string[]
+  /** The jobs that it does not get because Zygote cannot tell whether they are its own. */
+  readonly waiting: readonly WaitingJob[]
 }
 
 /** A plan, with the head of the queue that is to be taken or failed if the plan is carried out. */
 export interface BootDecision extends BootPlan {
-  readonly head: QueueHead
-  readonly queue: QueueKeys
+  readonly who: Claimant
+  readonly queue: BootQueue
 }
 
 export interface DecideOptions {
-  readonly store: Pick<Store, 'jobs'>
+  readonly store: Pick<Store, 'jobs' | 'machinesNamed'>
   readonly site: CurrentSite
-  readonly machines: Pick<Machines, 'assignmentOf' | 'queueKeys'>
+  readonly machines: Pick<Machines, 'assignmentOf' | 'claimant'>
   readonly code: SiteCode
   readonly clock: Clock
   readonly identifier: IdentifierHook | undefined
@@ -54,11 +60,17 @@ export async function decide(
 ): Promise<BootDecision> {
   const { store, machines, code, clock, identifier } = deps
   const site = deps.site()
-  const assignment = await machines.assignmentOf(machine)
-  const queue = machines.queueKeys(machine, assignment.host)
-  const open = await store.jobs('open', queue)
-  const head = queueHead(open, machine.id)
+  const assignment = machines.assignmentOf(machine)
+  const who = await machines.claimant(machine, asked.observation)
+  const open = await store.jobs('open', queueKeys(who))
+  const queue = bootQueue(open, who, site.hosts)
+  const isSpent =
+    ['take', 'exhausted'].includes(queue.head.kind) && (await hasTakenJob(store, machine, open, asked))
+  const head: QueueHead = isSpent ? { kind: 'empty' } : queue.head
   const job = head.kind === 'take' ? head.job : undefined
+  const hostDoubt = job ? undefined : await doubtAboutHost(store, site, who)
+  // Whatever stops a job stops everything that would run in its place.
+  const stop = isSpent ? SPENT : head.kind === 'take' || head.kind === 'empty' ? undefined : STOPS[head.kind]
 
   const known = identityParams(machine)
   const request = Object.assign(
@@ -67,9 +79,10 @@ export async function decide(
     asked.request,
     defined({ sku: known.sku, mac: known.mac, ip: known.ip ?? '' }),
   )
-  let [selected, reason] = select(site, head, textOf(asked.request.selected_cell), assignment)
+  let [selected, reason] =
+    stop === undefined ? select(site, job, asked, assignment, hostDoubt) : [undefined, stop]
   const { changes, removed }: Pick<Boot, 'changes' | 'removed'> =
-    (identifier ?? site.identifier)
+    (identifier ?? site.identifier) && stop === undefined
       ? await identify(
           { ...assignment.args, ...request, ...job?.params, ...defined({ selected_cell: selected }) },
           site,
@@ -87,37 +100,57 @@ export async function decide(
     const why = head.kind === 'held' ? head.job.message : exhaustion(head.job).message
     notices.push(`The queue is held because ${describeJob(head.job)} failed${why ? `: ${why}` : '.'}`)
   }
-  const others = head.kind === 'empty' ? open[0] : undefined
-  if (others)
-    notices.push(`Entries queued for "${others.target}" wait for another machine that has the same name.`)
+  if (isSpent) notices.push(`No job is handed out, because ${SPENT}.`)
+  if (hostDoubt) notices.push(hostDoubt.sentence)
   if (selected !== undefined && !site.catalogue.choices.has(selected))
     notices.push(site.catalogue.unknown(selected))
 
   const token = job ? jobToken(job) : machineToken(machine)
   const boot: Boot = { token, nonce: asked.nonce, at: clock(), request, selected, changes, removed }
-  return { caller: { by: 'token', ip: asked.ip, machine, boot, assignment }, reason, notices, head, queue }
+  const caller = { by: 'token', ip: asked.ip, machine, boot, assignment } as const
+  const waiting = queue.doubtful.map((own) => waitingJob(own, own.doubt))
+  return { caller, reason, notices, waiting, who, queue: { ...queue, head } }
+}
+
+const SPENT = 'this request has had its job already'
+const STOPS = {
+  held: 'the queue is held',
+  exhausted: 'the queue is held',
+  waiting: 'Zygote cannot tell whether the next job is meant for it',
+}
+
+/** Whether this very URL has been answered with a job before. */
+async function hasTakenJob(
+  store: DecideOptions['store'],
+  { id }: Machine,
+  open: readonly Job[],
+  { nonce }: BootRequest,
+): Promise<boolean> {
+  if (nonce === undefined) return false
+  const jobs = [...open, ...(await store.jobs('ended', { keys: [], machine: id }))]
+  return jobs.some(
+    ({ pin, nonces, boot }) => pin === id && (nonces?.includes(nonce) ?? boot?.nonce === nonce),
+  )
 }
 
 function select(
   site: Site,
-  head: QueueHead,
-  requested: string | undefined,
+  job: Job | undefined,
+  { request }: BootRequest,
   assignment: Assignment,
+  hostDoubt: HostDoubt | undefined,
 ): [string | undefined, string] {
-  if (head.kind === 'take') {
-    const { job } = head
+  if (job)
     return [
       job.cell,
       `${describeJob(job)}${job.until === 'done' ? `, attempt ${job.tries + 1} of ${job.attempts}` : ''}`,
     ]
-  }
+  const requested = textOf(request.selected_cell)
   if (requested) return [requested, 'the request chose it']
+  if (hostDoubt?.withholdsCell) return [undefined, 'Zygote cannot tell which host it is']
   if (assignment.cell !== undefined) return [assignment.cell, `set by ${sourceOf(assignment, 'cell')}`]
   const { unknown } = site.settings.boot
   if (unknown !== 'menu' && assignment === UNASSIGNED)
     return ['exit', `no host or rule matches, and boot.unknown is ${unknown}`]
-  return [
-    undefined,
-    `the queue is ${head.kind === 'empty' ? 'empty' : 'held'}, and no host or rule names a cell`,
-  ]
+  return [undefined, 'the queue is empty, and no host or rule names a cell']
 }

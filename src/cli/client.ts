@@ -8,6 +8,16 @@ import type { ClientOptions } from './options.js'
 
 const ANSWER_WITHIN_MS = 60_000
 
+/** The server's refusal of a name that means several machines. */
+export class SharedName extends ZygoteError {
+  constructor(
+    message: string,
+    readonly ids: readonly string[],
+  ) {
+    super(message)
+  }
+}
+
 /** The JSON API of a running server. */
 export class Client {
   readonly base: string
@@ -54,7 +64,9 @@ export class Client {
     }).catch((error: unknown) => Promise.reject(this.unreachable(error)))
     const { statusCode: status = 0 } = response
     if (status === 200) return response
-    const error = textOf(dig(parseJson(await text(response)), 'error'))
+    const answer = parseJson(await text(response))
+    const [error, sharing] = [textOf(dig(answer, 'error')), dig(answer, 'machines')]
+    if (error !== undefined && Array.isArray(sharing)) throw new SharedName(error, sharing.map(String))
     const said = error ?? `${this.base} answered ${status}, so check --server.`
     const refusal = status === 503 ? 'unavailable' : status === 404 ? 'missing' : 'failed'
     throw new ZygoteError(status === 401 ? `${said} Pass it with --token.` : said, refusal)

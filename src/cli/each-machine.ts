@@ -1,5 +1,7 @@
 import { ZygoteError } from '../base/errors.js'
-import { printError } from './output.js'
+import { SharedName } from './client.js'
+import type { ClientOptions } from './options.js'
+import { print, printError } from './output.js'
 
 /** Enough to get through a rack quickly, without its power supplies all starting in the same instant. */
 const AT_ONCE = 8
@@ -29,4 +31,22 @@ export async function eachMachine<T>(
   }
   await Promise.all(Array.from({ length: AT_ONCE }, work))
   return names.flatMap((name) => results.get(name) ?? [])
+}
+
+/** Shows the machine that a name means, or each in turn if it means several. That still fails, as scripts expect. */
+export async function showEach(
+  name: string,
+  { json }: ClientOptions,
+  show: (name: string) => Promise<void>,
+): Promise<void> {
+  try {
+    await show(name)
+  } catch (error) {
+    if (!(error instanceof SharedName) || json) throw error
+    for (const id of error.ids) {
+      await show(id)
+      print('')
+    }
+    throw error
+  }
 }

@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander'
 import type { ExplanationView } from '../http/admin/api-types.js'
 import { Client, encoded } from './client.js'
+import { showEach } from './each-machine.js'
 import { clientCommand, type ClientOptions } from './options.js'
 import { print, printJson, printLine } from './output.js'
 
@@ -19,7 +20,9 @@ export function addExplain(program: Command): void {
       ]),
     )
     .option('--script', 'also print the cell as it would be rendered')
-    .action(explain)
+    .action((name: string, options: ExplainOptions) =>
+      showEach(name, options, (one) => explain(one, options)),
+    )
 }
 
 async function explain(machine: string, options: ExplainOptions): Promise<void> {

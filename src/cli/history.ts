@@ -4,6 +4,7 @@ import { ZygoteError } from '../base/errors.js'
 import type { EventView, HistoryView } from '../http/admin/api-types.js'
 import { describeKind, describeQueue, describeWait, eventTime } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
+import { showEach } from './each-machine.js'
 import { clientCommand, type ClientOptions } from './options.js'
 import { printJson, printLine, printNote, printWarning } from './output.js'
 
@@ -21,8 +22,8 @@ export function addHistory(program: Command): void {
     .option('-f, --follow', 'go on telling it; with --json, one event a line')
     .option('--no-syslog', 'leave out what the machine itself has logged')
     .action(async (name: string, options: HistoryOptions) => {
-      const printer = new HistoryPrinter(name, options)
-      await (options.follow ? printer.follow() : printer.once())
+      if (options.follow) await new HistoryPrinter(name, options).follow()
+      else await showEach(name, options, (one) => new HistoryPrinter(one, options).once())
     })
 }
 
@@ -51,6 +52,7 @@ class HistoryPrinter {
     if (wait ?? queue) printLine('')
     if (wait) printLine(wait, history.waiting?.stalled ? 'warn' : 'dim')
     if (queue) printLine(`Its queue is ${queue.replace(/^queued/, 'ready')}`)
+    if (history.machine?.queue.waiting) printLine(history.machine.queue.waiting, 'warn')
   }
 
   /** Until interrupted, or the reader has gone. Waits for a machine that is not known yet, and outlasts a restart. */

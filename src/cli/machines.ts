@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { plural } from '../base/text.js'
-import type { MachineView } from '../http/admin/api-types.js'
+import type { MachineView, MergedView } from '../http/admin/api-types.js'
 import { describeKind, describeQueue } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { eachMachine, splitNames } from './each-machine.js'
@@ -39,6 +39,22 @@ export function addMachines(program: Command): void {
     .action((names: string[], _, command: Command) =>
       forget(splitNames(names), command.optsWithGlobals(), command),
     )
+  clientCommand(
+    machines,
+    'merge <old> <new>',
+    'say that these are one machine, whose board or adapter was replaced',
+  )
+    .addHelpText('after', "\nThe new one gets the old one's names, history and jobs. This cannot be undone.")
+    .action((old: string, into: string, _, command: Command) => merge(old, into, command.optsWithGlobals()))
+}
+
+async function merge(old: string, into: string, options: ClientOptions): Promise<void> {
+  const merged = await new Client(options).call<MergedView>('POST', encoded`/machines/${old}/merge`, { into })
+  if (options.json) return printJson(merged)
+  const { machine, jobs } = merged
+  print(
+    `Merged ${old} into ${machine.name} (${machine.macs[0] ?? machine.id}), whose queue has ${plural(jobs.length, 'job')}.`,
+  )
 }
 
 async function list(options: ClientOptions): Promise<void> {

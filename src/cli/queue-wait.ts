@@ -12,6 +12,10 @@ const POLL_MS = 300
 /** A job that has only just been handed out may yet fail to render or to boot. */
 const SETTLE_MS = 3000
 
+const isOpen = ({ state }: JobView): boolean => ['queued', 'running', 'failed'].includes(state)
+const queueOf = (job: JobView): string => job.machine_id ?? job.machine
+const namesOf = (job: JobView): string[] => [job.machine, queueOf(job)]
+
 /** Follows jobs until every queue is empty or held. Outlasts a restart of the server. */
 export async function waitForQueues(
   names: readonly string[],
@@ -28,29 +32,31 @@ export async function waitForQueues(
         `${job.machine}: job ${job.id} (${job.cell}) ${job.state}${job.message === null ? '' : `: ${job.message}`}`,
       )
     }
+    if (!options.json && job.waiting !== null && job.waiting !== last?.waiting) printWarning(job.waiting)
     if (job.state === 'started' && last?.state !== 'started') settledAt = Date.now() + SETTLE_MS
     seen.set(job.id, job)
   }
-  const everyone = async (): Promise<string[]> => [
-    ...new Set((await client.call<JobView[]>('GET', '/jobs')).map((job) => job.machine)),
-  ]
-  const machines = names.length > 0 ? names : await everyone()
+  const everyone =
+    names.length > 0 ? undefined : new Set((await client.call<JobView[]>('GET', '/jobs')).flatMap(namesOf))
 
   /** The number of queues that can still move. */
   const poll = async (): Promise<number> => {
-    const queues: JobView[][] = []
-    for (const machine of machines)
-      queues.push(await client.call<JobView[]>('GET', encoded`/jobs?machine=${machine}`))
-    const open = new Set(queues.flat().map((job) => job.id))
-    for (const { id, state } of seen.values()) {
-      if (
-        !open.has(id) &&
-        (['queued', 'running', 'failed'].includes(state) || (state === 'started' && Date.now() < settledAt))
-      )
-        note(await client.call<JobView>('GET', `/jobs/${id}`))
-    }
-    queues.flat().forEach(note)
-    return queues.filter(([front]) => front && front.state !== 'failed').length
+    const listed = everyone
+      ? (await client.call<JobView[]>('GET', '/jobs')).filter((job) =>
+          namesOf(job).some((name) => everyone.has(name)),
+        )
+      : []
+    for (const machine of names)
+      listed.push(...(await client.call<JobView[]>('GET', encoded`/jobs?machine=${machine}`)))
+    const ids = new Set(listed.map((job) => job.id))
+    // A job that has left the list has ended, or its machine has been renamed.
+    for (const job of seen.values())
+      if (!ids.has(job.id) && (isOpen(job) || (job.state === 'started' && Date.now() < settledAt)))
+        note(await client.call<JobView>('GET', `/jobs/${job.id}`))
+    listed.forEach(note)
+    const open = [...seen.values()].filter(isOpen)
+    const held = new Set(open.filter(({ state }) => state === 'failed').map(queueOf))
+    return new Set(open.map(queueOf).filter((queue) => !held.has(queue))).size
   }
 
   let moving = await poll()

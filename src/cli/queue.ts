@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs'
 import { Option, type Command } from 'commander'
 import { ZygoteError } from '../base/errors.js'
 import { plural } from '../base/text.js'
-import type { JobRequest } from '../site/queue-file.js'
 import type { JobView, QueuedView } from '../http/admin/api-types.js'
 import { describeJobState, describeParams } from '../http/admin/api-words.js'
+import type { JobRequest } from '../site/queue-file.js'
 import { Client, encoded } from './client.js'
 import { splitNames } from './each-machine.js'
 import { clientCommand, duration, parsePairs, wholeNumber, type ClientOptions } from './options.js'
@@ -61,6 +61,9 @@ export function addQueue(program: Command): void {
   clientCommand(queue, 'remove <machine> [entry]', 'remove one entry, named by its job number or its cell')
     .usage('[options] <job> | <machine> [job | cell]')
     .action(remove)
+  clientCommand(queue, 'assign <machine> <job...>', 'say which machine these waiting jobs are for').action(
+    assign,
+  )
   const verbs = [
     ['clear', 'empty a queue', 'DELETE', '', 'Removed'],
     ['retry', 'run the failed job again, and let the queue go on', 'POST', '/retry', 'Will retry'],
@@ -126,12 +129,25 @@ async function add(words: readonly string[], options: AddOptions, command: Comma
 
 async function list(machine: string | undefined, options: ClientOptions & { all?: boolean }): Promise<void> {
   const path = `/jobs?ended=${String(options.all === true)}${machine === undefined ? '' : encoded`&machine=${machine}`}`
+  const jobs = await new Client(options).call<JobView[]>('GET', path)
   printRows(
-    await new Client(options).call<JobView[]>('GET', path),
+    jobs,
     options.json,
     COLUMNS,
     `Nothing is queued${machine === undefined ? '' : ` for ${machine}`}.`,
   )
+  if (!options.json) for (const { waiting } of jobs) if (waiting !== null) print(`\n${waiting}`)
+}
+
+async function assign(machine: string, ids: readonly string[], options: ClientOptions): Promise<void> {
+  const jobs: JobView[] = []
+  try {
+    for (const id of splitNames(ids))
+      jobs.push(await new Client(options).call<JobView>('POST', encoded`/jobs/${id}/assign`, { machine }))
+  } finally {
+    if (options.json) printJson(jobs)
+    else for (const { id, cell } of jobs) print(`Assigned job ${id}: ${cell} to ${machine}`)
+  }
 }
 
 async function remove(first: string, entry: string | undefined, options: ClientOptions): Promise<void> {

@@ -1,6 +1,8 @@
 import { defined } from '../base/params.js'
+import { unlessPlaceholder } from '../base/placeholders.js'
 import { deviceText } from '../base/text.js'
 import { classifyFirmware, firmwareFacts, type DhcpClient, type Firmware } from '../boot/firmware.js'
+import { swappedUuid } from '../machines/identity/evidence.js'
 import { readSubOptions } from '../net/tlv.js'
 import type { Facts } from '../store/records.js'
 import { recogniseSwitch, switchFacts, type SwitchClient } from '../switches/platforms.js'
@@ -15,6 +17,8 @@ export interface Client extends DhcpClient {
   /** Undefined unless this packet shows it to be a switch. */
   readonly switch: SwitchClient | undefined
   readonly facts: Facts
+  /** From option 97, unless that is a placeholder. */
+  readonly uuid: string | undefined
 }
 
 export const RELAY = { circuitId: 1, remoteId: 2, linkSelection: 5 } as const
@@ -37,7 +41,15 @@ export function readClient(message: Message): Client {
     remote_id: relayText(relay?.get(RELAY.remoteId)),
   })
   const hostname = deviceText(options.get(OPTION.hostname)?.toString())
-  return { message, mac, options, vendorClass, userClasses, hostname, firmware, switch: device, facts }
+  const uuid = firmware && firmware.target !== 'rpi' ? readUuid(options.get(OPTION.machineId)) : undefined
+  return { uuid, message, mac, options, vendorClass, userClasses, hostname, firmware, switch: device, facts }
+}
+
+/** RFC 4578, section 2.3: a zero, then 16 bytes. */
+function readUuid(value: Buffer | undefined): string | undefined {
+  if (value?.length !== 17 || value[0] !== 0) return undefined
+  const uuid = value.toString('hex', 1).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+  return unlessPlaceholder(swappedUuid(uuid)) && unlessPlaceholder(uuid)
 }
 
 /** RFC 3004 gives each class a length byte, and many clients send the bare text. */

@@ -2,7 +2,8 @@ import { describeFirmware } from '../boot/firmware.js'
 import type { Loaders } from '../boot/loaders.js'
 import type { EventData } from '../events/event.js'
 import { UNASSIGNED, type Assignment } from '../machines/assignment.js'
-import type { Machines } from '../machines/machines.js'
+import { claimantOf } from '../machines/identity/claims.js'
+import { queueKeys } from '../machines/identity/queue.js'
 import { ANY, type Ipv4 } from '../net/ipv4.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Machine } from '../store/records.js'
@@ -52,7 +53,6 @@ export interface Decision extends DhcpRequest, LeaseQuery {
 export interface DecideOptions {
   readonly site: CurrentSite
   readonly store: Pick<Store, 'jobs'>
-  readonly machines: Pick<Machines, 'queueKeys'>
   readonly loaders: Pick<Loaders, 'choose'>
   readonly switches: Pick<Switches, 'offer'>
 }
@@ -98,12 +98,9 @@ export async function decide(
   return { client, context, role, shared, network: context.network, machine, assignment, boot, action }
 }
 
-async function isUnknown(
-  { store, machines }: DecideOptions,
-  { machine, assignment }: Sender,
-): Promise<boolean> {
+async function isUnknown({ store, site }: DecideOptions, { machine, assignment }: Sender): Promise<boolean> {
   if (assignment !== UNASSIGNED) return false
-  return (await store.jobs('open', machines.queueKeys(machine, undefined))).length === 0
+  return (await store.jobs('open', queueKeys(claimantOf(machine, site().hosts)))).length === 0
 }
 
 function asProxy({ client: { message }, context, role }: DhcpRequest, boot: BootAnswer | undefined): Action {

@@ -32,8 +32,8 @@ export interface Answer {
 
 export interface ResponderOptions extends DecideOptions {
   readonly store: LeaseStore & Pick<Store, 'jobs' | 'peers'>
-  readonly machines: Pick<Machines, 'observe' | 'peek' | 'assignmentOf' | 'queueKeys'>
-  readonly switches: Pick<Switches, 'offer' | 'restarted'>
+  readonly machines: Pick<Machines, 'observe' | 'peek' | 'assignmentOf'>
+  readonly switches: Pick<Switches, 'offer' | 'offered'>
   readonly clock: Clock
 }
 
@@ -52,7 +52,7 @@ export class Responder {
     if (reason !== undefined) return { reason }
     const decision = await this.decide(request, 'observe')
     const { machine, action, boot } = decision
-    if (boot?.switch?.restarted) await this.deps.switches.restarted(machine)
+    if (boot?.switch) await this.deps.switches.offered(machine, boot.switch)
     switch (action.kind) {
       case 'offer':
         return offered(decision, await this.leasing.offer(decision, action.wish))
@@ -94,13 +94,19 @@ export class Responder {
     // Behind a proxy, a REQUEST to the real server is how we learn the address that will fetch our files.
     const asked = message.ciaddr || addressOption(message, OPTION.requestedAddress)
     const ip = role !== 'full' && typeOf(message) !== TYPE.discover ? asked : undefined
-    let machine = await machines[see]({ mac, baseMac: client.switch?.baseMac, facts, ip })
-    let assignment = await machines.assignmentOf(machine)
+    let machine = await machines[see]({
+      mac,
+      baseMac: client.switch?.baseMac,
+      facts,
+      ip,
+      dhcpUuid: client.uuid,
+    })
+    let assignment = machines.assignmentOf(machine)
     const platform = platformOf(client, machine, assignment)
     const more = platform && laterFacts(client, machine, platform)
     if (more) {
       machine = await machines[see]({ mac, facts: { ...facts, ...more } })
-      assignment = await machines.assignmentOf(machine)
+      assignment = machines.assignmentOf(machine)
     }
     const sender: Sender = { machine, assignment, platform }
     return decide(this.deps, request, sender, chainloaded ?? this.handoffs.chainloaded(mac, message.xid))

@@ -4,14 +4,18 @@ import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { plural } from '../base/text.js'
 import { OPTION, PORT } from '../dhcp/message.js'
 import type { Answer } from '../dhcp/responder.js'
+import { doubtSentence } from '../events/doubts.js'
 import { worded } from '../events/sentences.js'
 import type { FirmwareName } from '../http/admin/api-requests.js'
 import type { ExplanationView } from '../http/admin/api-types.js'
 import { LONGEST_PREVIEW } from '../http/admin/site-routes.js'
+import { whyWaiting } from '../jobs/waiting.js'
 import { describeSource, machineName } from '../machines/assignment.js'
+import { claimantOf } from '../machines/identity/claims.js'
+import { queueKeys } from '../machines/identity/queue.js'
 import { lookUp } from '../machines/look-up.js'
 import { ANY, formatIpv4 } from '../net/ipv4.js'
-import type { Mac } from '../net/mac.js'
+import { parseMac, type Mac } from '../net/mac.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Facts, Machine } from '../store/records.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
@@ -41,9 +45,9 @@ export async function explain(
   const { core, live } = appliance
   live.refresh()
   const found = await lookUp(core, name, { unseenMac: true })
-  const known = found.machine?.id ?? name
+  const known = parseMac(name) ?? found.machine?.id ?? name
   const machine = await imagineMachine(core, known)
-  const { platform: stated } = await core.machines.assignmentOf(machine)
+  const { platform: stated } = core.machines.assignmentOf(machine)
   const history = await core.store.events(machine.id)
   const simulated = simulateClient(
     { ...machine.facts, ...(stated && { platform: stated }) },
@@ -68,12 +72,22 @@ export async function explain(
       : []),
   ]
 
+  // Another machine may have booted in its place.
+  const open = await core.store.jobs('open', queueKeys(claimantOf(machine, core.site().hosts)))
+  notes.push(
+    ...open.flatMap(
+      (job) =>
+        ((job.pin ?? machine.id) === machine.id && job.doubt?.machine !== machine.id && whyWaiting(job)) ||
+        [],
+    ),
+  )
+
   const { steps, facts, aim } = await dhcpSteps(appliance, machine, simulated, where)
   const explanation: Explanation = { steps, notes, cell: null, job: null, script: null }
   const isSwitch = !firmware && isSwitchPlatform(stated ?? machine.facts.platform)
   const asked = { machine: known, facts: isSwitch ? {} : facts, url: where.url }
   const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || simulated.ipxe !== undefined)
-  const { host, rule } = await core.machines.assignmentOf({ ...machine, facts })
+  const { host, rule } = core.machines.assignmentOf({ ...machine, facts })
   return {
     name: host?.name ?? (found.machine ? machineName(core.site(), machine) : name),
     seen: found.machine !== undefined,
@@ -159,10 +173,10 @@ interface Asked {
 
 async function withChoice(core: InspectedSite, explanation: Explanation, asked: Asked): Promise<Explanation> {
   try {
-    const { caller, reason, notices } = await previewBoot(core, asked)
+    const { caller, reason, notices, waiting } = await previewBoot(core, asked)
     const { selected } = caller.boot
     const isSwitch = isSwitchPlatform(caller.machine?.facts.platform)
-    explanation.notes.push(...notices)
+    explanation.notes.push(...notices, ...waiting.map(doubtSentence))
     explanation.steps.push({
       stage: 'choice',
       gets: selected ?? (isSwitch ? 'nothing' : 'the menu'),

@@ -70,14 +70,16 @@ export async function imagineMachine(
       ...(await machines.peek({ mac: EXAMPLE_MAC, facts: withSku(EXAMPLE_FACTS, EXAMPLE_MAC) })),
       ip: EXAMPLE_IP,
     }
-  const { machines: found, host } = await machines.resolve(name)
+  const { machines: found, host, kind } = await machines.resolve(name)
   if (found.length > 1)
     throw new ZygoteError(
       `${found.length} machines share the name "${name}"; use a MAC: ${found.map(({ macs }) => macs[0]).join(', ')}.`,
       'conflict',
     )
-  if (found[0]) return found[0]
-  const mac = host?.mac[0] ?? parseMac(name)
+  const mac = parseMac(name) ?? host?.mac[0]
+  // Named by one of its ports, it boots from that one.
+  if (found[0])
+    return mac && kind === 'mac' ? { ...found[0], macs: [...new Set([mac, ...found[0].macs])] } : found[0]
   if (!host && !mac)
     throw new ZygoteError(
       `No machine or host is named "${name}".${await nameHint(name, store, site())}`,
@@ -97,7 +99,7 @@ export async function previewBoot(
   { machine: name, facts, params }: Omit<PreviewRequest, 'target'>,
 ): Promise<BootPlan> {
   const known = await imagineMachine(core, name)
-  const { platform } = await core.machines.assignmentOf(known)
+  const { platform } = core.machines.assignmentOf(known)
   const stated =
     platform && PLATFORMS[platform].installer && isSwitchPlatform(known.facts.platform) ? undefined : platform
   const machine = { ...known, facts: { ...known.facts, ...defined({ platform: stated }), ...facts } }
@@ -105,9 +107,7 @@ export async function previewBoot(
     ([key]) => name === undefined && !(key.replace('-', '_') in machine.facts),
   )
   const plan = await core.boots.planFor(machine, {
-    mac: machine.macs[0],
     ip: machine.ip,
-    facts: {},
     request: { ...Object.fromEntries(blanks), ...params },
   })
   return { ...plan, caller: { ...plan.caller, by: 'administrator' } }

@@ -1,3 +1,4 @@
+import type { WaitingJob } from './doubts.js'
 import type { EventKind } from './kinds.js'
 import type { StepName } from './steps.js'
 
@@ -48,12 +49,15 @@ interface Fields {
   'job-removed': OfJob
   'job-retried': OfJob
   'job-skipped': OfJob
+  'job-assigned': OfJob
+  'job-waiting': WaitingJob
   'job-started': OfJob & { attempt?: number; attempts?: number }
   'job-ended': OfJob & Outcome
   report: Outcome & { result?: string | undefined }
   'late-report': Outcome
   'shared-serial': { mac: string; others: readonly string[] }
   forgotten: object
+  merged: { old: string }
   stall: { step: StepName }
   redfish: { action: 'on' | 'cycle' | 'off'; resets: readonly string[]; netboot: boolean }
   wake: { macs: readonly string[]; networks: readonly string[] }

@@ -1,6 +1,7 @@
 import { formatSize } from '../base/size.js'
 import { plural } from '../base/text.js'
 import { formatDuration } from '../base/time.js'
+import { doubtSentence } from './doubts.js'
 import type { BootOffer, EventData, EventType, Level, WordedEvent } from './event.js'
 import type { EventKind } from './kinds.js'
 import { STEPS } from './steps.js'
@@ -71,6 +72,8 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
   'job-removed': ({ job, cell }) => ['queue', `Removed job ${job} (${cell})`],
   'job-retried': ({ job, cell }) => ['queue', `Will retry job ${job} (${cell})`],
   'job-skipped': ({ job, cell }) => ['queue', `Skipped job ${job} (${cell})`],
+  'job-assigned': ({ job, cell }) => ['queue', `Assigned job ${job} (${cell}) to this machine`],
+  'job-waiting': (waiting) => ['note', doubtSentence(waiting), 'warn'],
   'job-started': ({ job, cell, attempt, attempts = 0 }) => [
     'started',
     `Started job ${job} (${cell})${attempt ? `, attempt ${attempt} of ${attempts}` : ''}`,
@@ -95,6 +98,7 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
     'warn',
   ],
   forgotten: () => ['note', 'Forgotten, with its history'],
+  merged: ({ old }) => ['note', `Merged: this machine is ${old} too`],
   stall: ({ step }) => ['stall', `Stalled: ${STEPS[step].symptom}. Usually ${STEPS[step].cause}.`, 'warn'],
   redfish: ({ action, resets, netboot }) => [
     action === 'off' ? 'off' : 'power',

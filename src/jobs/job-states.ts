@@ -1,45 +1,17 @@
 import { plural } from '../base/text.js'
-import type { Boot, Job, JobState, Machine } from '../store/records.js'
+import type { Boot, Job } from '../store/records.js'
 
 // The life of a job, as pure functions. docs/queues.md draws it.
 
-const RANK: Partial<Record<JobState, number>> = { failed: 0, running: 1 }
+const MOST_NONCES = 20
 
-/** Front first. With `machine`, without the jobs that are pinned to another. */
-export function inQueueOrder(open: readonly Job[], machine?: string): Job[] {
-  return open
-    .filter(({ pin }) => pin === undefined || machine === undefined || pin === machine)
-    .sort((a, b) => (RANK[a.state] ?? 2) - (RANK[b.state] ?? 2) || a.id - b.id)
-}
-
-export type QueueHead =
-  { readonly kind: 'empty' } | { readonly kind: 'take' | 'held' | 'exhausted'; readonly job: Job }
-
-/** What a machine that boots now finds at the front of its queue. */
-export function queueHead(open: readonly Job[], machine: string): QueueHead {
-  const [job] = inQueueOrder(open, machine)
-  if (!job) return { kind: 'empty' }
-  if (job.state === 'failed') return { kind: 'held', job }
-  return { kind: job.state === 'running' && job.tries >= job.attempts ? 'exhausted' : 'take', job }
-}
-
-/** Whether this name of a machine is one that another machine could also claim. */
-export function couldBeShared(machine: Machine, key: string): boolean {
-  return machine.keys.includes(key)
-}
-
-/** The job as handed out, and the entries that follow it, which now belong to this machine. */
-export function started(job: Job, open: readonly Job[], machine: Machine, boot: Boot): Job[] {
-  const pinned = (own: Job): Job => (couldBeShared(machine, own.key) ? { ...own, pin: machine.id } : own)
+/** The job as handed out to the machine that it is pinned to. */
+export function started(job: Job, boot: Boot): Job {
   const state = job.until === 'done' ? 'running' : 'started'
-  const followers = open.filter(
-    (other) => other.id !== job.id && other.pin === undefined && couldBeShared(machine, other.key),
-  )
   const endedAt = state === 'started' ? boot.at : undefined
-  return [
-    { ...pinned(job), state, tries: job.tries + 1, machine: machine.id, boot, startedAt: boot.at, endedAt },
-    ...followers.map(pinned),
-  ]
+  const nonces =
+    boot.nonce === undefined ? job.nonces : [...(job.nonces ?? []), boot.nonce].slice(-MOST_NONCES)
+  return { ...job, state, tries: job.tries + 1, machine: job.pin, boot, nonces, startedAt: boot.at, endedAt }
 }
 
 export interface Report {

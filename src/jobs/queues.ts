@@ -1,16 +1,22 @@
 import { ZygoteError } from '../base/errors.js'
+import { groupBy } from '../base/group-by.js'
 import type { Clock } from '../base/time.js'
 import type { EventLog } from '../events/event-log.js'
-import type { Machines, Named } from '../machines/machines.js'
+import type { Named } from '../machines/identity/names.js'
+import { inQueueOrder, jobsNamed, namedKeys } from '../machines/identity/queue.js'
+import { lookUpAll } from '../machines/look-up.js'
+import type { Machines } from '../machines/machines.js'
 import { nameWarning } from '../machines/name-warning.js'
 import { DEFAULT_ATTEMPTS } from '../site/catalogue.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { JobRequest } from '../site/queue-file.js'
 import type { CurrentSite } from '../site/site.js'
-import { isOpen, type Job } from '../store/records.js'
+import { isOpen, type Job, type Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { couldBeShared, ended, inQueueOrder, isActive, requeued, type Report } from './job-states.js'
+import { fileUnder } from './filing.js'
+import { describeJob, ended, isActive, requeued, type Report } from './job-states.js'
 import { LateReports } from './late-reports.js'
+import { whyWaiting } from './waiting.js'
 
 export const LONGEST_QUEUE = 10_000
 const LONGEST_NAME = 255
@@ -47,7 +53,11 @@ export class Queues {
     const names = requests.map(({ machine }) => machine).filter((name) => name.length <= LONGEST_NAME)
     const targets = await lookUpAll(names, async (name) => {
       const named = await machines.resolve(name)
-      return { named, length: (await store.jobs('open', named.queue)).length }
+      const [filing, { length }] = await Promise.all([
+        fileUnder(this.deps, named),
+        this.jobsOf('open', named),
+      ])
+      return { named, filing, length }
     })
     const drafts: Omit<Job, 'id'>[] = []
     for (const { machine: name, cell, params, until, attempts, origin } of requests) {
@@ -65,7 +75,7 @@ export class Queues {
       const { selected_cell, ...own } = params
       drafts.push({
         target: name,
-        ...filing(target.named),
+        ...target.filing,
         cell,
         params: own,
         until: until ?? entry?.until ?? 'started',
@@ -84,6 +94,8 @@ export class Queues {
       warnings.push(message)
       eventLog.record(who, { type: 'note', level: 'warn', text: message })
     }
+    for (const job of new Map(jobs.map((own) => [own.target, own])).values())
+      if (warnings.length < MOST_WARNINGS) warn(job.target, whyWaiting(job))
     for (const [name, { named }] of targets) {
       // The jobs are stored. An error now would have them queued a second time.
       if (warnings.length < MOST_WARNINGS)
@@ -95,45 +107,15 @@ export class Queues {
     return { jobs, warnings }
   }
 
-  /** One machine's queue, front first. */
+  /** The queue of the machine that a name means, front first. If it means several, their queues one after another. */
   async list(name: string): Promise<Job[]> {
-    const { queue } = await this.deps.machines.resolve(name)
-    return inQueueOrder(await this.deps.store.jobs('open', queue), queue.machine)
+    const named = await this.deps.machines.resolve(name)
+    const jobs = inQueueOrder(await this.jobsOf('open', named))
+    return named.machines.length > 1 ? [...groupBy(jobs, ({ pin = '' }) => pin).values()].flat() : jobs
   }
 
   async ended(name: string): Promise<Job[]> {
-    const { queue } = await this.deps.machines.resolve(name)
-    const jobs = await this.deps.store.jobs('ended', queue)
-    return jobs.filter((job) =>
-      [job.pin, job.machine].every((id) => !id || !queue.machine || id === queue.machine),
-    )
-  }
-
-  /** Every queue, under its machine's SKU if that is known, or else the name that was typed first. */
-  async all(): Promise<Map<string, Job[]>> {
-    const { store, machines } = this.deps
-    const open = await store.jobs('open')
-    const owners = await lookUpAll(
-      open.map((job) => job.pin ?? job.key),
-      async (name) => {
-        const { machines: found, host, queue } = await machines.resolve(name)
-        return {
-          id: queue.machine ?? (host && queue.keys.join()),
-          sku: found.length === 1 ? found[0]?.facts.sku : undefined,
-        }
-      },
-    )
-    const queues = new Map<string, { name: string; jobs: Job[] }>()
-    for (const job of open) {
-      const { id = job.key, sku = job.target } = owners.get(job.pin ?? job.key) ?? {}
-      const queue = queues.get(id) ?? { name: sku, jobs: [] }
-      queues.set(id, queue)
-      queue.jobs.push(job)
-    }
-    const byName = new Map<string, Job[]>()
-    for (const { name, jobs } of queues.values())
-      byName.set(name, [...(byName.get(name) ?? []), ...inQueueOrder(jobs)])
-    return byName
+    return this.jobsOf('ended', await this.deps.machines.resolve(name))
   }
 
   async remove(id: number): Promise<Job> {
@@ -156,17 +138,19 @@ export class Queues {
     )
   }
 
-  /** Gives the failed or running job at the front all its attempts again. */
-  retry(name: string): Promise<Job[]> {
-    return this.change(name, 'job-retried', ([front]) => {
+  /** Gives the failed or running job at the front all its attempts again. With `id`, only if that is the job. */
+  retry(name: string, id?: number): Promise<Job[]> {
+    return this.change(name, 'job-retried', (queue) => {
+      const front = frontOf(queue, name, id)
       if (front && front.state !== 'queued') return [requeued(front)]
       throw new ZygoteError(`The queue of ${name} is not held, so there is nothing to retry.`, 'conflict')
     })
   }
 
-  /** Drops the job at the front, whatever its state. */
-  skip(name: string): Promise<Job[]> {
-    return this.change(name, 'job-skipped', ([front]) => {
+  /** Drops the job at the front, whatever its state. With `id`, only if that is the job. */
+  skip(name: string, id?: number): Promise<Job[]> {
+    return this.change(name, 'job-skipped', (queue) => {
+      const front = frontOf(queue, name, id)
       if (front) return [{ ...front, state: 'skipped', endedAt: this.deps.clock() }]
       throw new ZygoteError(`The queue of ${name} is empty, so there is nothing to skip.`, 'conflict')
     })
@@ -192,33 +176,48 @@ export class Queues {
 
   private async change(name: string, type: QueueEvent, change: (queue: Job[]) => Job[]): Promise<Job[]> {
     const named = await this.deps.machines.resolve(name)
-    const jobs = await this.deps.store.changeQueue(named.queue, (open) =>
-      change(inQueueOrder(open, named.queue.machine)),
+    const { hosts } = this.deps.site()
+    const keys = namedKeys(named, hosts)
+    const owners = await this.ownersOf(await this.deps.store.jobs('open', keys), named)
+    const jobs = await this.deps.store.changeQueue(keys, (open) =>
+      change(inQueueOrder(jobsNamed(open, named, hosts, owners))),
     )
     for (const job of jobs) this.record(named, job, type)
     return jobs
   }
 
+  private async jobsOf(which: 'open' | 'ended', named: Named): Promise<Job[]> {
+    const { hosts } = this.deps.site()
+    const jobs = await this.deps.store.jobs(which, namedKeys(named, hosts))
+    return jobsNamed(jobs, named, hosts, await this.ownersOf(jobs, named))
+  }
+
+  /** The other machines that had this name when these jobs were queued. */
+  private async ownersOf(jobs: readonly Job[], named: Named): Promise<Map<string, Machine>> {
+    const pins = new Set(jobs.flatMap(({ key, pin }) => (key === named.key && pin) || []))
+    for (const { id } of named.machines) pins.delete(id)
+    const owners = pins.size > 0 ? await this.deps.store.machinesNamed([...pins]) : []
+    return new Map(owners.map((machine) => [machine.id, machine]))
+  }
+
   private record(named: Named | undefined, job: Job, type: QueueEvent): void {
-    const machine = named?.machines.length === 1 ? named.machines[0] : undefined
+    const { machines = [] } = named ?? {}
+    const machine = machines.find(({ id }) => id === (job.pin ?? (machines.length === 1 && id)))
     this.deps.eventLog.record(machine ?? job.target, { type, job: job.id, cell: job.cell }, job)
   }
 }
 
-/** Each name once, and all together, so that a database answers them in a few round trips. */
-async function lookUpAll<T>(
-  names: readonly string[],
-  lookUp: (name: string) => Promise<T>,
-): Promise<Map<string, T>> {
-  return new Map(
-    await Promise.all([...new Set(names)].map(async (name) => [name, await lookUp(name)] as const)),
+/** `queue` is in order, and may hold the jobs of several machines that share a name. */
+function frontOf(queue: readonly Job[], name: string, id: number | undefined): Job | undefined {
+  const owners = groupBy(
+    queue.filter(({ pin }) => pin !== undefined),
+    ({ pin = '' }) => pin,
   )
-}
-
-/** A name that means one known machine today goes on meaning it, even if another then claims the same serial. */
-function filing({ key, machines }: Named): Pick<Job, 'key' | 'pin'> {
-  const [only] = machines
-  return only && machines.length === 1 && (couldBeShared(only, key) || key === only.id)
-    ? { key, pin: only.id }
-    : { key }
+  const fronts = owners.size > 1 ? [...owners.values()].map(([front]) => front) : queue.slice(0, 1)
+  // Someone who is looking at an old list must not act on the job behind the one that they mean.
+  if (id !== undefined && !fronts.some((job) => job.id === id))
+    throw new ZygoteError(`Job ${id} is no longer at the front of the queue of ${name}.`, 'conflict')
+  if (id !== undefined || fronts.length < 2) return fronts.find((job) => job.id === (id ?? job.id))
+  const each = fronts.map((job) => `${job.pin ?? ''} has ${describeJob(job)}`).join(', ')
+  throw new ZygoteError(`The name "${name}" is shared, so choose by MAC or id: ${each}.`, 'conflict')
 }

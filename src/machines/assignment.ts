@@ -2,12 +2,13 @@ import type { Params } from '../base/params.js'
 import type { SwitchPlatform } from '../base/switch-platforms.js'
 import { macDigits } from '../net/mac.js'
 import type { DhcpOptions } from '../site/dhcp-options/options.js'
-import { hostIdentifiers, type Host } from '../site/hosts.js'
+import type { Host } from '../site/hosts.js'
 import { formatPlace } from '../site/problems.js'
 import type { MatchKey, Rule } from '../site/rules.js'
 import type { Site } from '../site/site.js'
 import type { Machine } from '../store/records.js'
 import { architectureSpellings } from './architectures.js'
+import { hostsOf, type Candidate } from './identity/hosts.js'
 
 /** What the site's hosts and rules give a machine. The host decides; the first matching rule fills in the rest. */
 export interface Assignment {
@@ -23,7 +24,7 @@ export interface Assignment {
 
 export const UNASSIGNED: Assignment = { args: {}, options: new Map() }
 
-type Known = Pick<Machine, 'macs' | 'keys' | 'facts'>
+type Known = Pick<Machine, 'macs' | 'facts'>
 
 const PLATFORM_SPELLINGS: Readonly<Record<string, readonly string[]>> = { bios: ['pcbios'], efi: ['uefi'] }
 
@@ -54,17 +55,13 @@ function matches({ match }: Rule, machine: Known): boolean {
   )
 }
 
-/** By MAC first, then by serial or UUID. A host's name is ours to give, so no machine can claim it. */
-export function findHost({ hosts }: Site, { macs, keys }: Known): Host | undefined {
-  if (hosts.size === 0) return undefined
-  for (const key of [...macs, ...keys]) {
-    const host = hosts.named(key)
-    if (host && hostIdentifiers(host).includes(key)) return host
-  }
-  return undefined
+/** The host that gives a machine its name and address. */
+export function findHost({ hosts }: Site, machine: Candidate): Host | undefined {
+  return hosts.size === 0 ? undefined : hostsOf(hosts, machine)[0]
 }
 
-export function assign(site: Site, machine: Known, host: Host | undefined): Assignment {
+export function assign(site: Site, machine: Candidate): Assignment {
+  const host = findHost(site, machine)
   // A rule for a platform applies to a host that states it, even while an installer runs there.
   const stated = host?.platform && { ...machine, facts: { ...machine.facts, platform: host.platform } }
   const rule = site.rules.find((one) => matches(one, machine) || (stated && matches(one, stated)))

@@ -4,7 +4,7 @@ import { deviceText } from '../base/text.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
-import type { Facts, Machine } from '../store/records.js'
+import type { Facts, Machine, UniqueFact } from '../store/records.js'
 import { cleanSerial, computeSku } from './sku.js'
 
 /** What one packet or request shows of a machine. */
@@ -15,6 +15,29 @@ export interface Observation {
   readonly ip?: Ipv4 | undefined
   /** With a `sku` if the machine said who it is, and not only how it boots. */
   readonly facts: Facts
+  /** The serials and UUID that it was asked for and does not have. Undefined if it was asked for none. */
+  readonly blank?: readonly UniqueFact[] | undefined
+  /** From option 97. Network cards make some up, so it is never stored. */
+  readonly dhcpUuid?: string | undefined
+}
+
+export const UNIQUE_FACTS: readonly UniqueFact[] = ['serial', 'board_serial', 'uuid']
+
+/** What a request for /chain shows, from its facts and the parameters that they were read from. */
+export function chainObservation(
+  given: Facts,
+  request: Params,
+  mac: Mac | undefined,
+  ip: Ipv4 | undefined,
+): Observation {
+  const facts = withSku(given, mac)
+  const asked = UNIQUE_FACTS.filter((fact) => PARAM_NAMES[fact] in request)
+  return {
+    mac,
+    ip,
+    facts,
+    blank: asked.length > 0 ? asked.filter((fact) => facts[fact] === undefined) : undefined,
+  }
 }
 
 /** Facts by the names that they have in `params`. */

@@ -1,8 +1,8 @@
 import { ZygoteError } from '../base/errors.js'
-import type { Host } from '../site/hosts.js'
-import type { CurrentSite } from '../site/site.js'
 import { parseIpv4 } from '../net/ipv4.js'
 import { parseMac } from '../net/mac.js'
+import type { Host } from '../site/hosts.js'
+import type { CurrentSite } from '../site/site.js'
 import type { Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Machines } from './machines.js'
@@ -20,6 +20,20 @@ export interface Directory {
   readonly site: CurrentSite
 }
 
+const MOST_LISTED = 20
+
+/** A name that means several machines, where one is needed. */
+export class SharedName extends ZygoteError {
+  readonly ids: readonly string[]
+
+  constructor(name: string, machines: readonly Machine[]) {
+    const listed = machines.slice(0, MOST_LISTED)
+    const macs = listed.map(({ macs, id }) => macs[0] ?? id)
+    super(`The name "${name}" is shared, so choose by MAC: ${macs.join(', ')}.`, 'conflict')
+    this.ids = listed.map(({ id }) => id)
+  }
+}
+
 /** The one machine or host that a name or an address stands for. With `unseenMac`, any MAC will do. */
 export async function lookUp(
   { machines, store, site }: Directory,
@@ -28,15 +42,24 @@ export async function lookUp(
 ): Promise<Found> {
   const { machines: found, host } = await machines.resolve(name)
   if (found.length > 1) {
-    const macs = found.slice(0, 20).map(({ macs, id }) => macs[0] ?? id)
-    throw new ZygoteError(`The name "${name}" is shared, so choose by MAC: ${macs.join(', ')}.`, 'conflict')
+    throw new SharedName(name, found)
   }
   if (found[0] || host || (unseenMac && parseMac(name))) return { machine: found[0], host }
   const ip = parseIpv4(name)
   const machine = ip === undefined ? undefined : await machines.at(ip)
-  if (machine) return { machine, host: await machines.hostOf(machine) }
+  if (machine) return { machine, host: machines.assignmentOf(machine).host }
   throw new ZygoteError(
     `No machine named "${name}" has been seen.${await nameHint(name, store, site())}`,
     'missing',
+  )
+}
+
+/** Each name once, and all together, so that a database answers them in a few round trips. */
+export async function lookUpAll<T>(
+  names: readonly string[],
+  find: (name: string) => Promise<T>,
+): Promise<Map<string, T>> {
+  return new Map(
+    await Promise.all([...new Set(names)].map(async (name) => [name, await find(name)] as const)),
   )
 }

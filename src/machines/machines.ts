@@ -1,27 +1,24 @@
+import { ZygoteError } from '../base/errors.js'
 import type { Clock } from '../base/time.js'
 import type { EventData } from '../events/event.js'
 import type { EventLog } from '../events/event-log.js'
 import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
-import { hostKeys, type Host } from '../site/hosts.js'
 import type { CurrentSite } from '../site/site.js'
-import { isHeld, type Machine, type QueueKeys } from '../store/records.js'
-import type { Store } from '../store/store.js'
-import { assign, findHost, type Assignment } from './assignment.js'
-import type { Observation } from './facts.js'
-import { observationKeys, recognise } from './recognise.js'
+import { isHeld, type Machine } from '../store/records.js'
+import { MOST_PER_NAME, type Store } from '../store/store.js'
+import { assign, type Assignment } from './assignment.js'
+import { serialKeys, type Observation } from './facts.js'
+import { claimantOf, resembles, type Claimant } from './identity/claims.js'
+import { lookupKeys, resolveName, type Named } from './identity/names.js'
+import { observationKeys, recognise } from './identity/recognise.js'
+import { merged, stillHasAddress } from './identity/records.js'
 
-/** What a name that someone typed stands for. */
-export interface Named {
-  readonly key: string
-  readonly host: Host | undefined
-  /** More than one if they share the name. */
-  readonly machines: readonly Machine[]
-  readonly queue: QueueKeys
-}
+/** A serial that more machines than this share says nothing of any. */
+const MOST_LOOK_ALIKES = 8
 
-/** Every device that has been seen, and the names that lead to it. */
+/** Every device that has been seen, and the names that lead to it. The rules are in identity/. */
 export class Machines {
   constructor(
     private readonly store: Store,
@@ -32,13 +29,14 @@ export class Machines {
 
   /** Records an observation and returns the machine that it is. */
   async observe(observation: Observation): Promise<Machine> {
-    const now = this.clock()
-    const { machine, isNew, twins } = await this.store.changeMachines(observationKeys(observation), (named) =>
-      recognise(named, observation, now),
+    const [now, { hosts }] = [this.clock(), this.site()]
+    const { machine, isNew, twins } = await this.store.changeMachines(
+      observationKeys(observation, hosts),
+      (named) => recognise(named, observation, hosts, now),
     )
     if (isNew) this.eventLog.announce(machine)
-    if (observation.facts.sku !== undefined && twins.length > 0) {
-      const others = twins.map((twin) => twin.macs[0] ?? twin.id)
+    if (twins.length > 0) {
+      const others = twins.slice(0, MOST_LOOK_ALIKES).map((twin) => twin.macs[0] ?? twin.id)
       this.eventLog.record(machine, { type: 'shared-serial', mac: machine.macs[0] ?? machine.id, others })
     }
     return machine
@@ -46,14 +44,26 @@ export class Machines {
 
   /** The machine that an observation would be, recording nothing. */
   async peek(observation: Observation): Promise<Machine> {
-    return recognise(await this.store.machinesNamed(observationKeys(observation)), observation, this.clock())
-      .machine
+    const { hosts } = this.site()
+    const named = await this.store.machinesNamed(observationKeys(observation, hosts), MOST_PER_NAME)
+    return recognise(named, observation, hosts, this.clock()).machine
   }
 
-  async update(machine: Machine, fields: Pick<Machine, 'boot' | 'run'>): Promise<void> {
-    await this.store.changeMachines([...machine.macs, ...machine.keys].slice(0, 1), (named) => ({
-      put: named.filter(({ id }) => id === machine.id).map((current) => ({ ...current, ...fields })),
+  async update({ id }: Machine, fields: Pick<Machine, 'boot' | 'run'>): Promise<void> {
+    await this.store.changeMachines([id], (named) => ({
+      put: named.filter((machine) => machine.id === id).map((current) => ({ ...current, ...fields })),
     }))
+  }
+
+  /** Makes one record of two. The heir gets the old one's names, history and jobs. */
+  async merge(oldId: string, heirId: string): Promise<Machine> {
+    const { put } = await this.store.changeMachines([oldId, heirId], (named) => {
+      const [old, heir] = [oldId, heirId].map((id) => named.find((machine) => machine.id === id))
+      if (!old || !heir)
+        throw new ZygoteError('One of these machines has just been merged or forgotten.', 'conflict')
+      return { put: [merged(old, heir)] as const, absorb: oldId }
+    })
+    return put[0]
   }
 
   /** The MAC that we have leased this address to. */
@@ -62,12 +72,17 @@ export class Machines {
     return lease && isHeld(lease, this.clock()) ? lease.mac : undefined
   }
 
-  /** Who is at an address: by our lease, or else by who last booted from it. */
+  /** Who is at an address: by our lease, or else by a recent boot from it. The port that has the address comes first. */
   async at(ip: Ipv4): Promise<Machine | undefined> {
-    const mac = await this.leaseholder(ip)
-    if (mac) return (await this.store.machinesNamed([mac])).find(({ macs }) => macs.includes(mac))
+    const lease = await this.store.leaseAt(ip)
+    if (lease && isHeld(lease, this.clock())) {
+      const { mac } = lease
+      const machine = (await this.store.machinesNamed([mac])).find(({ macs }) => macs.includes(mac))
+      return machine && { ...machine, macs: [...new Set([mac, ...machine.macs])] }
+    }
     // Everything on this host shares its loopback address.
-    return isLoopback(ip) ? undefined : this.store.machineAt(ip)
+    const machine = isLoopback(ip) ? undefined : await this.store.machineAt(ip)
+    return machine && stillHasAddress(machine, lease, this.clock()) ? machine : undefined
   }
 
   /** Records an event of whoever is at an address. Never fails, because the answer has been sent already. */
@@ -77,39 +92,30 @@ export class Machines {
       .then((machine) => this.eventLog.record(machine ?? formatIpv4(ip), event))
   }
 
-  async assignmentOf(machine: Machine): Promise<Assignment> {
-    return assign(this.site(), machine, await this.hostOf(machine))
-  }
-
-  queueKeys(machine: Machine, host: Host | undefined): QueueKeys {
-    return { keys: [...machine.macs, ...machine.keys, ...(host ? hostKeys(host) : [])], machine: machine.id }
+  assignmentOf(machine: Machine): Assignment {
+    return assign(this.site(), machine)
   }
 
   async resolve(name: string): Promise<Named> {
-    const key = nameKey(name)
-    const listed = this.site().hosts.named(key)
-    let machines = await this.store.machinesNamed([key])
-    if (machines.length === 0 && listed) {
-      const found = await this.store.machinesNamed(hostKeys(listed))
-      const hosts = await Promise.all(found.map((machine) => this.hostOf(machine)))
-      machines = found.filter((_, index) => hosts[index] === listed)
-    }
-    const byId =
-      machines.length === 0 && /^m[0-9a-f]{12}$/.test(key) ? await this.store.machine(key) : undefined
-    if (byId) machines = [byId]
-
-    const [only] = machines
-    if (!only || machines.length > 1)
-      return { key, host: listed, machines, queue: { keys: listed && !only ? hostKeys(listed) : [key] } }
-    const host = await this.hostOf(only)
-    return { key, host, machines, queue: this.queueKeys(only, host) }
+    const { hosts } = this.site()
+    return resolveName(name, await this.store.machinesNamed(lookupKeys(name, hosts)), hosts)
   }
 
-  async hostOf(machine: Machine): Promise<Host | undefined> {
-    const host = findHost(this.site(), machine)
-    if (!host || host.mac.length === 0 || host.mac.some((mac) => machine.macs.includes(mac))) return host
-    // Only the serial matches. If the host's MAC belongs to another machine, this one merely shares it.
-    const owners = await this.store.machinesNamed(host.mac)
-    return owners.some((owner) => owner.keys.length > 0) ? undefined : host
+  /** The others that have this machine's serial or UUID. */
+  async lookAlikes({ id, facts }: Machine): Promise<Machine[]> {
+    const keys = serialKeys(facts, facts.uuid === undefined ? [] : [nameKey(facts.uuid)])
+    const found = keys.length > 0 ? await this.store.machinesNamed(keys, MOST_LOOK_ALIKES + 1) : []
+    return found.length > MOST_LOOK_ALIKES ? [] : found.filter((other) => other.id !== id)
+  }
+
+  /** A machine as this boot shows it, or else as its last did. */
+  async claimant(machine: Machine, observation?: Observation): Promise<Claimant> {
+    const others = (await this.lookAlikes(machine)).filter((other) => resembles(machine, other))
+    return claimantOf(
+      machine,
+      this.site().hosts,
+      observation,
+      others.map(({ id }) => id),
+    )
   }
 }

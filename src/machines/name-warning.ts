@@ -1,9 +1,9 @@
 import { nearest } from '../base/suggest.js'
-import type { Site } from '../site/site.js'
 import { parseMac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
+import type { Site } from '../site/site.js'
 import type { Store } from '../store/store.js'
-import type { Named } from './machines.js'
+import type { Named } from './identity/names.js'
 import { cleanSerial, skuSpellings } from './sku.js'
 
 /** Searching for the nearest name costs time, and must cost no more on a large site. */
@@ -12,15 +12,18 @@ const MOST_COMPARED = 5000
 /** What to tell someone who queued work under a name that may not reach the machine that they mean. */
 export async function nameWarning(
   name: string,
-  { machines, host }: Named,
+  { machines, host, kind }: Named,
   store: Store,
   site: Site,
 ): Promise<string | undefined> {
-  if (machines.length > 1) {
-    const macs = machines.map((machine) => machine.macs[0] ?? machine.id).join(', ')
-    return `${machines.length} machines share the name "${name}" (${macs}); the first to boot takes these entries. Queue by MAC to choose.`
+  if (machines.length > 1 && kind !== 'host') {
+    const macs = machines
+      .slice(0, 20)
+      .map((machine) => machine.macs[0] ?? machine.id)
+      .join(', ')
+    return `${machines.length} machines share the name "${name}" (${macs}); the first to boot takes these entries. Queue by MAC to choose, or run \`zygote machines merge\` if they are one.`
   }
-  if (machines.length === 1 || host) return undefined
+  if (machines.length > 0 || host) return undefined
   return `No machine named "${name}" has been seen; the entry waits until one boots.${await nameHint(name, store, site)}`
 }
 

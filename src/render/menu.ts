@@ -1,6 +1,7 @@
 import { textOf } from '../base/params.js'
 import type { Clock } from '../base/time.js'
 import type { BootPlan } from '../boot/decide.js'
+import { doubtSentences } from '../events/doubts.js'
 import { OWN_LABELS, type Entry, type Submenu } from '../site/catalogue.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { CurrentSite, Site } from '../site/site.js'
@@ -25,6 +26,9 @@ const LOCAL_BOOT = { bios: 'sanboot --no-describe --drive 0x80', efi: 'exit 1' }
 /** How soon a file that has been fetched stops being marked as missing. */
 const RECHECK_FILES_MS = 500
 
+/** 80 columns, less the menu's margins and the mark before a notice. */
+const CONSOLE_WIDTH = 72
+
 interface Prepared {
   readonly site: Site
   readonly at: number
@@ -42,7 +46,8 @@ export class Menus {
     private readonly clock: Clock,
   ) {}
 
-  render({ caller: { boot }, notices }: BootPlan, url: string): string {
+  render({ caller: { boot }, waiting, ...plan }: BootPlan, url: string): string {
+    const notices = [...plan.notices, ...waiting.slice(0, 1).flatMap(doubtSentences).flatMap(consoleLines)]
     const site = this.site()
     let { prepared } = this
     if (
@@ -71,6 +76,17 @@ ${jump && notices.map(echo).join('')}${jump}
 menu Boot menu for ${name('sku')} at ${name('ip')}
 ${warnings}${prepared.parts.join(boot.token)}`
   }
+}
+
+/** A menu cuts off a line that is wider than the screen. A command stays on one line, so that it can be copied. */
+function consoleLines(text: string): string[] {
+  const lines: string[] = []
+  for (const word of text.match(/`[^`]*`\S*|\S+/g) ?? []) {
+    const line = `${lines.at(-1) ?? ''} ${word}`.trimStart()
+    if (lines.length === 0 || line.length > CONSOLE_WIDTH) lines.push(word)
+    else lines[lines.length - 1] = line
+  }
+  return lines
 }
 
 /** The path and query that an entry chains to, ready for one more parameter. */

@@ -70,6 +70,57 @@ export interface Machine {
   readonly lastSeen: number
   readonly boot?: Boot | undefined
   readonly run?: SwitchRun | undefined
+  /** When it last showed that it has `ip`. */
+  readonly ipSeen?: number | undefined
+  /** The serials and UUID that its firmware was asked for and does not have. */
+  readonly blank?: readonly UniqueFact[] | undefined
+  /** The MAC on a switch's label. */
+  readonly baseMac?: Mac | undefined
+  /** Adapters that have since turned up in another machine. */
+  readonly formerMacs?: readonly Mac[] | undefined
+  /** Keys that it no longer sends: a switch's other serial, or those of a record that was merged into it. */
+  readonly aliases?: readonly string[] | undefined
+}
+
+export type UniqueFact = 'serial' | 'board_serial' | 'uuid'
+
+export function addressSeenAt({ ipSeen, lastSeen }: Machine): number {
+  return ipSeen ?? lastSeen
+}
+
+/** Of machines that have had one address, the one that had it last. */
+export function lastAtAddress(machines: readonly Machine[]): Machine | undefined {
+  return machines.reduce<Machine | undefined>(
+    (a, b) => (a && addressSeenAt(a) > addressSeenAt(b) ? a : b),
+    undefined,
+  )
+}
+
+/** What a host is recognised by, normalised. */
+export interface Identifiers {
+  readonly macs: readonly Mac[]
+  readonly serials?: readonly string[] | undefined
+  readonly uuid?: string | undefined
+}
+
+/** What a job's name meant when the job was queued. */
+export interface Recipient extends Identifiers {
+  /** A boot from one of `macs`; the machine that fits the identifiers; or the machine that bears the job's `key`. */
+  readonly by: 'mac' | 'host' | 'name'
+  /** Of the machine that it was pinned to. */
+  readonly facts?: Pick<Facts, UniqueFact>
+  /** The keys that a boot of that machine must show. */
+  readonly needs?: readonly string[]
+  /** The machines that all fitted its host. It waits until an administrator has chosen. */
+  readonly among?: readonly string[]
+}
+
+/** Why a job was not given to a machine that it may have been meant for. */
+export interface Doubt {
+  readonly why:
+    'look-alike' | 'adapter' | 'renamed' | 'unlisted' | 'port' | 'unconfirmed' | 'two-hosts' | 'several'
+  readonly machine: string
+  readonly mac?: Mac | undefined
 }
 
 /**
@@ -84,8 +135,13 @@ export interface Job {
   /** The machine's name as it was typed, and normalised. */
   readonly target: string
   readonly key: string
-  /** The one machine that may take it, where `key` could come to name two. */
+  /** The one machine that may take it, once that is known. */
   readonly pin?: string | undefined
+  /** Release 0.1 stored none. */
+  readonly recipient?: Recipient | undefined
+  readonly doubt?: Doubt | undefined
+  /** Of the requests that have taken it, none of which may take a job again. */
+  readonly nonces?: readonly string[] | undefined
   readonly cell: string
   readonly params: Params
   readonly until: 'started' | 'done'
@@ -105,7 +161,13 @@ export interface Job {
 /** Selects the jobs filed under any of `keys` or pinned to `machine`. */
 export interface QueueKeys {
   readonly keys: readonly string[]
-  readonly machine?: string | undefined
+  readonly machine?: string | readonly string[] | undefined
+}
+
+/** What an open job is filed under, besides its key and its pin. */
+export function otherNames({ key, recipient }: Job): string[] {
+  const { macs = [], serials = [], uuid = key } = recipient ?? {}
+  return [...new Set([...macs, ...serials, uuid])].filter((name) => name !== key)
 }
 
 export function isOpen({ state }: Job): boolean {

@@ -9,7 +9,7 @@ import type { Tables } from './tables.js'
 
 export interface MachineChange {
   readonly put: readonly Machine[]
-  /** A record that proved to be part of the first in `put`, which inherits its history. */
+  /** A record that proved to be part of the first in `put`, which inherits its history and its jobs. */
   readonly absorb?: string | undefined
 }
 
@@ -55,10 +55,11 @@ export interface Store {
   machine(id: string): Promise<Machine | undefined>
   /** The machine that most recently had this address. */
   machineAt(ip: Ipv4): Promise<Machine | undefined>
-  /** By MAC or key. */
-  machinesNamed(keys: readonly string[]): Promise<Machine[]>
+  /** By MAC, key or id. With `most`, only the first so many of each name. */
+  machinesNamed(keys: readonly string[], most?: number): Promise<Machine[]>
   /** With `most`, only that many, and the cost does not grow with the rest. */
   machines(most?: number): Promise<Machine[]>
+  /** `change` sees the first `MOST_PER_NAME` machines of each name. */
   changeMachines<T extends MachineChange>(
     keys: readonly string[],
     change: (named: Machine[]) => T,
@@ -97,6 +98,14 @@ export interface Store {
 }
 
 export const CLAIM_MS = MINUTE
+
+/** Keeps the cost of a boot flat where thousands of machines share a serial. Each is still found by its MAC. */
+export const MOST_PER_NAME = 32
+
+/** A job of a record that has been absorbed. */
+export function inherited(job: Job, heir: string): Job {
+  return { ...job, pin: heir, machine: job.machine && heir }
+}
 
 /** The store went away between being told to commit and answering. */
 export class UncertainWrite extends ZygoteError {

@@ -66,8 +66,8 @@ export class Index<Row> {
     return entry === undefined ? NONE : Array.isArray(entry) ? entry : [entry]
   }
 
-  /** The rows filed under any of these values, each once. */
-  find(values: readonly Key[]): Row[] {
+  /** The rows filed under any of these values, each once. With `most`, only the first so many of each value. */
+  find(values: readonly Key[], most: number = Infinity): Row[] {
     const rows: Row[] = []
     let filed = 0
     for (const value of values) {
@@ -75,7 +75,9 @@ export class Index<Row> {
       if (entry === undefined) continue
       filed++
       if (!Array.isArray(entry)) rows.push(this.rows.get(entry) as Row)
-      else for (const key of entry) rows.push(this.rows.get(key) as Row)
+      else
+        for (const key of entry.length > most ? entry.slice(0, most) : entry)
+          rows.push(this.rows.get(key) as Row)
     }
     return filed > 1 ? [...new Set(rows)] : rows
   }

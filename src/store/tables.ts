@@ -1,5 +1,6 @@
 import {
   isOpen,
+  otherNames,
   SYSLOG,
   type Job,
   type Lease,
@@ -43,20 +44,30 @@ export class Tables {
     keys.length === 0 ? macs : [...macs, ...keys],
   )
   readonly machinesByIp = this.machines.index((machine) => (machine.ip === undefined ? [] : [machine.ip]))
-  readonly openJobs = this.jobs.index((job) => (isOpen(job) ? jobKeys(job) : []))
+  readonly openJobs = this.jobs.index((job) => (isOpen(job) ? [...jobKeys(job), ...otherNames(job)] : []))
   readonly endedJobs = this.jobs.index((job) => (isOpen(job) ? [] : jobKeys(job)))
   readonly eventsByMachine = this.events.index(({ machine, kind }) =>
     kind === SYSLOG ? [syslogKey(machine), ALL_SYSLOG] : [machine],
   )
+
+  /** By MAC, key or id. */
+  machinesNamed(keys: readonly string[], most?: number): Machine[] {
+    const found = this.machinesByName.find(keys, most)
+    for (const key of keys) {
+      const machine = this.machines.get(key)
+      if (machine && !found.includes(machine)) found.push(machine)
+    }
+    return found
+  }
 
   eventsOf(machine: string): MachineEvent[] {
     return this.eventsByMachine.find([machine, syslogKey(machine)]).sort((a, b) => a.seq - b.seq)
   }
 
   /** In order of arrival. */
-  jobsOf(which: 'open' | 'ended', { keys, machine }: QueueKeys): Job[] {
+  jobsOf(which: 'open' | 'ended', { keys, machine = [] }: QueueKeys): Job[] {
     const index = which === 'open' ? this.openJobs : this.endedJobs
-    return index.find(machine === undefined ? keys : [...keys, pinKey(machine)]).sort((a, b) => a.id - b.id)
+    return index.find([...keys, ...[machine].flat().map(pinKey)]).sort((a, b) => a.id - b.id)
   }
 
   /** By the names that they have on disk. */

@@ -1,8 +1,9 @@
 import { ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import type { Observation } from '../machines/facts.js'
+import { sharesSerial } from '../machines/identity/evidence.js'
+import { identifiersOf } from '../machines/identity/hosts.js'
 import type { Directory } from '../machines/look-up.js'
-import { sharesSerial } from '../machines/recognise.js'
 import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
 import { macDigits, parseMac, type Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
@@ -67,7 +68,7 @@ export async function identifySwitch(
     )
 
   const known = await machines.peek({ mac, facts: {} })
-  const { host, platform: stated } = await machines.assignmentOf(known)
+  const { host, platform: stated } = machines.assignmentOf(known)
   if (ip !== undefined && holder && !known.macs.includes(holder))
     throw new ZygoteError(
       `${formatIpv4(ip)} is leased to ${holder}, so it gets no file of ${mac}.`,
@@ -88,12 +89,22 @@ export async function identifySwitch(
     },
   }
   const [own, claimed] = [known.facts.serial, observation.facts.serial]
-  if (own !== undefined && claimed !== undefined && !sharesSerial(known.facts, observation.facts)) {
-    const listed = host?.serial.map(nameKey) ?? []
-    // A stack gives the serial of whichever member leads it.
-    if (listed.includes(nameKey(own)) && listed.includes(nameKey(claimed))) return observation
-    const isListed = listed.includes(nameKey(own))
-    if (isListed || (await deps.store.machinesNamed([nameKey(claimed)])).some(({ macs }) => macs.length > 0))
+  if (
+    own !== undefined &&
+    claimed !== undefined &&
+    !sharesSerial(known.facts, observation.facts) &&
+    !known.keys.includes(nameKey(claimed))
+  ) {
+    // Its systems may each know it by another serial, but that is taken only on its lease's word or from a new system.
+    const listed = (host && identifiersOf(host).serials) ?? []
+    const isVouchedFor =
+      holder !== undefined ||
+      listed.includes(nameKey(claimed)) ||
+      (target.mac !== undefined && platform.name !== known.facts.platform)
+    const isAnothers = (await deps.store.machinesNamed([nameKey(claimed)], 1)).some(
+      ({ macs }) => macs.length > 0,
+    )
+    if (isAnothers || (listed.includes(nameKey(own)) && !isVouchedFor))
       throw new ZygoteError(`${mac} has the serial ${own}, but the request says ${claimed}.`, 'forbidden')
   }
   return observation

@@ -1,5 +1,6 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
+import { doubtSentence } from '../events/doubts.js'
 import type { Machine } from '../store/records.js'
 import { CONFIG_ACTION, SwitchCell, type CellOptions } from './cell.js'
 import { LONGEST_OPTION } from './dhcp-fields.js'
@@ -31,6 +32,8 @@ export interface ZtpOffer {
   readonly aim?: { readonly installing: boolean; readonly cell: string; readonly job: number | undefined }
   /** Its run is to be told that it has asked for an address from scratch. */
   readonly restarted?: boolean
+  /** Jobs wait that may be meant for it. */
+  readonly hasDoubts?: boolean
 }
 
 export function describeSwitch({ title }: Platform, { facts: { product, serial } }: Machine): string {
@@ -38,9 +41,13 @@ export function describeSwitch({ title }: Platform, { facts: { product, serial }
 }
 
 /** Why a run has no cell. */
-export function idleReason({ caller, reason, notices }: Run): string {
+export function idleReason({ caller, reason, notices, waiting }: Run): string {
   const { selected } = caller.boot
-  return [selected === undefined ? `${reason}.` : `${selected} is no cell: ${reason}.`, ...notices].join(' ')
+  return [
+    selected === undefined ? `${reason}.` : `${selected} is no cell: ${reason}.`,
+    ...notices,
+    ...waiting.slice(0, 1).map(doubtSentence),
+  ].join(' ')
 }
 
 /** Writes nothing. A mistake in the site costs a switch its options, never its lease. */
@@ -51,10 +58,8 @@ export async function ztpOffer(
 ): Promise<ZtpOffer> {
   const who = `this ${describeSwitch(query.platform, query.machine)}`
   try {
-    return {
-      ...decide(deps, query, await runs.peek(query.machine, query.afresh), who),
-      restarted: query.afresh,
-    }
+    const run = await runs.peek(query.machine, query.afresh)
+    return { ...decide(deps, query, run, who), restarted: query.afresh, hasDoubts: run.waiting.length > 0 }
   } catch (error) {
     if (!(error instanceof ZygoteError)) throw error
     return { reason: `${who} gets nothing: ${messageOf(error)}`, trouble: true }

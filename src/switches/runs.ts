@@ -3,10 +3,13 @@ import { MINUTE, type Clock } from '../base/time.js'
 import type { Boots } from '../boot/boots.js'
 import { liveJob, type Callers } from '../boot/callers.js'
 import type { BootPlan, BootRequest } from '../boot/decide.js'
-import { describeJob, inQueueOrder, isActive } from '../jobs/job-states.js'
+import { describeJob, isActive } from '../jobs/job-states.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
 import { withSku } from '../machines/facts.js'
+import { claimantOf, isFromItsPort } from '../machines/identity/claims.js'
+import { bootQueue, queueKeys } from '../machines/identity/queue.js'
 import type { Machines } from '../machines/machines.js'
+import type { CurrentSite } from '../site/site.js'
 import type { Boot, Job, Machine, SwitchRun } from '../store/records.js'
 import type { Store } from '../store/store.js'
 
@@ -35,14 +38,17 @@ function openRun({ run }: Machine): SwitchRun | undefined {
 
 /** Made from what is stored, so that appliances which answer the same switch at once agree on it. */
 function nextId({ run, boot }: Machine): string {
-  return `${ID_PREFIX}${(run ?? boot)?.at ?? 0}`
+  const id = `${ID_PREFIX}${(run ?? boot)?.at ?? 0}`
+  // An id is a nonce, which takes a job only once, and two runs can begin at the same time by the clock.
+  return run?.id.startsWith(id) ? `${run.id}+` : id
 }
 
 export interface RunsOptions {
   readonly store: Store
+  readonly site: CurrentSite
   readonly machines: Machines
   readonly callers: Pick<Callers, 'byToken'>
-  readonly boots: Pick<Boots, 'begin' | 'planFor'>
+  readonly boots: Pick<Boots, 'begin' | 'planFor' | 'noteDoubts'>
   readonly clock: Clock
 }
 
@@ -57,11 +63,13 @@ export class SwitchRuns {
     const machine = upgraded(seen)
     const { boot, run } = machine
     const caller = boot && run && (await this.deps.callers.byToken(boot.token))
-    if (!caller?.boot || (caller.job && !liveJob(caller))) return undefined
+    if (!caller?.boot || (caller.job && !(liveJob(caller) && isFromItsPort(caller.job, machine))))
+      return undefined
     return {
       caller: { ...caller, machine, boot: caller.boot },
       reason: caller.job ? describeJob(caller.job) : 'as before',
       notices: [],
+      waiting: [],
       imaged: run?.steps.includes('imaged') ?? false,
     }
   }
@@ -77,8 +85,9 @@ export class SwitchRuns {
       const { machines, boots, clock } = this.deps
       const { run, id } = await this.choose(machine, false)
       if (id === undefined) return run
+      const [mac] = machine.macs
+      const named = await machines.observe({ mac, facts: withSku(machine.facts, mac) })
       const asked = { ...requestOf(machine), nonce: id }
-      const named = await machines.observe({ mac: asked.mac, facts: withSku(asked.facts, asked.mac) })
       const plan = await boots.begin(named, asked, { id, at: clock(), steps: run.imaged ? ['imaged'] : [] })
       return { ...plan, imaged: run.imaged }
     })
@@ -135,9 +144,10 @@ export class SwitchRuns {
     if (steps.includes('imaged')) return false
     if (job?.state !== 'started') return true
     // This job has left the queue, so it is kept until its configuration has gone out, or someone queues another.
-    const { store, machines } = this.deps
-    const open = await store.jobs('open', machines.queueKeys(machine, await machines.hostOf(machine)))
-    return inQueueOrder(open, machine.id).some(({ queuedAt }) => queuedAt > (job.startedAt ?? 0))
+    const { store, site } = this.deps
+    const who = claimantOf(machine, site().hosts)
+    const { own } = bootQueue(await store.jobs('open', queueKeys(who)), who, site().hosts)
+    return own.some(({ queuedAt }) => queuedAt > (job.startedAt ?? 0))
   }
 
   private async add(machine: Machine, step: SwitchRun['steps'][number]): Promise<void> {
@@ -147,13 +157,15 @@ export class SwitchRuns {
   }
 
   private locked<T>(seen: Machine, task: (current: Machine) => Promise<T>): Promise<T> {
-    return this.perMachine.run(seen.id, async () =>
-      task(upgraded((await this.deps.store.machine(seen.id)) ?? seen)),
-    )
+    return this.perMachine.run(seen.id, async () => {
+      const current = (await this.deps.store.machine(seen.id)) ?? seen
+      // The port that is asking stays first, whichever has been seen since.
+      return task(upgraded({ ...current, macs: [...new Set([...seen.macs.slice(0, 1), ...current.macs])] }))
+    })
   }
 }
 
 /** With no address, so that `params.ip` is the switch's lease wherever the request came from. */
 function requestOf({ macs, facts }: Machine): BootRequest {
-  return { mac: macs[0], ip: undefined, facts, request: {} }
+  return { observation: { mac: macs[0], facts }, ip: undefined, request: {} }
 }

@@ -31,8 +31,10 @@ export class Switches {
     return ztpOffer(this.deps, this.runs, query)
   }
 
-  restarted(machine: Machine): Promise<void> {
-    return this.runs.restarted(machine)
+  /** Writes what an offer calls for. */
+  async offered(machine: Machine, { restarted, hasDoubts }: ZtpOffer): Promise<void> {
+    if (restarted) await this.runs.restarted(machine)
+    if (restarted && hasDoubts) await this.deps.boots.noteDoubts(machine)
   }
 
   /** What `serve` would send. */
@@ -64,6 +66,7 @@ export class Switches {
   private async answer(asked: Fetch): Promise<ServedFile> {
     const { queues, eventLog, log } = this.deps
     const plan = await planFile(this.deps, this.runs, asked)
+    if (plan.run.waiting.length > 0) await this.deps.boots.noteDoubts(asked.machine)
     const run = plan.place === 'first' ? await this.runs.begin(asked.machine) : plan.run
     const answer = await plan.answer(run, false).catch(async (error: unknown) => {
       // Whatever keeps a switch from getting a file of its run fails its job.

@@ -29,7 +29,13 @@ export function stageBadge({ stage, stage_message }: MachineView): HTMLElement {
 
 /** A failed job has had its attention once the queue is no longer held. */
 export function needsAttention({ stage, queue }: MachineView): boolean {
-  return queue.state === 'held' || stage === 'stalled' || stage === 'refused' || stage === 'error'
+  return (
+    queue.state === 'held' ||
+    queue.waiting !== null ||
+    stage === 'stalled' ||
+    stage === 'refused' ||
+    stage === 'error'
+  )
 }
 
 export function machineLink(name: string, key: string = name): HTMLElement {

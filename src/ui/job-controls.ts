@@ -40,12 +40,24 @@ export class JobControls {
   ) {
     const columns: Column<JobView>[] = [
       { title: 'Job', cell: ({ id }) => span('dim', String(id)) },
-      ...(owner ? [] : [{ title: 'Machine', cell: ({ machine }: JobView) => machineLink(machine) }]),
+      ...(owner
+        ? []
+        : [
+            {
+              title: 'Machine',
+              cell: (job: JobView) => machineLink(job.machine, job.machine_id ?? job.machine),
+            },
+          ]),
       { title: 'Cell', cell: ({ cell }) => cell },
-      { title: 'State', cell: (job) => span(`dot ${TONES[job.state] ?? 'dim'}`, describeJobState(job)) },
+      {
+        title: 'State',
+        cell: (job) =>
+          span(`dot ${job.waiting ? 'warn' : (TONES[job.state] ?? 'dim')}`, describeJobState(job)),
+      },
       {
         title: 'Details',
-        cell: (job) => span('dim', [describeParams(job), job.message].filter(Boolean).join(' · ')),
+        cell: (job) =>
+          span('dim', [describeParams(job), job.message, job.waiting].filter(Boolean).join(' · ')),
         class: owner ? 'wrap wide' : 'wrap',
       },
       { title: 'Actions', cell: (job) => this.actionsOf(job), class: 'end' },
@@ -85,8 +97,8 @@ export class JobControls {
   }
 
   /** Names the job, so that a page which is out of date cannot skip the one behind it. */
-  private async atFront({ id, machine }: JobView, verb: string, done: string): Promise<string> {
-    await this.api.call('POST', `/queues/${encodeURIComponent(this.owner?.() ?? machine)}/${verb}?job=${id}`)
+  private async atFront({ id, machine, machine_id }: JobView, verb: string, done: string): Promise<string> {
+    await this.api.call('POST', `/queues/${encodeURIComponent(machine_id ?? machine)}/${verb}?job=${id}`)
     return `${done} job ${id}.`
   }
 

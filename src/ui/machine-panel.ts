@@ -105,7 +105,10 @@ export class MachinePanel {
     // A slow answer must not undo a later one.
     if (asked !== this.asked) return
     if (jobs.status === 'fulfilled') this.jobs.table.show(jobs.value, 'Nothing is queued.')
-    fill(this.problem, history.status === 'rejected' && messageOf(history.reason))
+    fill(
+      this.problem,
+      history.status === 'rejected' ? messageOf(history.reason) : history.value.machine?.queue.waiting,
+    )
     if (history.status === 'fulfilled') this.show(history.value)
     else if (history.reason instanceof Refused && history.reason.status === 404)
       this.show({ name, machine: null, events: [], waiting: null })

@@ -1,6 +1,7 @@
 import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response, type Router } from 'express'
 import { messageOf, ZygoteError } from '../../base/errors.js'
+import { SharedName } from '../../machines/look-up.js'
 import { parseFields } from '../server/request.js'
 import { send, sendJson, statusOf } from '../server/respond.js'
 import { refusalOf } from './access.js'
@@ -35,7 +36,7 @@ export function adminApplication(services: AdminServices, token: string): Reques
       await dashboard.send(response, 401, challenge)
     else sendJson(response, 401, { error }, challenge)
   })
-  application.use('/queue', gemQueueRoutes(services.queues))
+  application.use('/queue', gemQueueRoutes(services))
   application.use('/api', apiRouters(services))
   application.get('/ui', (_, response) => dashboard.send(response, 200))
   application.get('/metrics', async (_, response) => {
@@ -49,7 +50,11 @@ export function adminApplication(services: AdminServices, token: string): Reques
     const status = error instanceof URIError ? 400 : statusOf(error)
     if (status === 500) services.log.error({}, `An administrative request failed: ${messageOf(error)}`)
     if (response.headersSent) response.destroy()
-    else sendJson(response, status, { error: messageOf(error) })
+    else
+      sendJson(response, status, {
+        error: messageOf(error),
+        machines: error instanceof SharedName ? error.ids : undefined,
+      })
   })
   return application
 }

@@ -1,5 +1,5 @@
-import { jobRequestSchema } from '../../site/queue-file.js'
 import * as field from '../../site/fields.js'
+import { jobRequestSchema } from '../../site/queue-file.js'
 
 // What the JSON API accepts.
 
@@ -20,3 +20,7 @@ export const previewBody = field.section({
   machine: field.text.optional(),
   params: field.params.default({}),
 })
+
+export const assignBody = field.section({ machine: field.text })
+
+export const mergeBody = field.section({ into: field.text })

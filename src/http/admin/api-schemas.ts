@@ -15,6 +15,10 @@ const level = z.enum(['info', 'warn', 'error'])
 const Job = z.object({
   id: count,
   machine: text.describe('The name that it was queued under.'),
+  machine_id: maybe.describe('The machine that it belongs to. Null until that is known.'),
+  waiting: maybe.describe(
+    'Why it was kept from a machine that it may be meant for, and the command that settles it.',
+  ),
   cell: text,
   params: z.record(text, z.unknown()),
   state: z.enum(['queued', 'running', 'failed', 'started', 'done', 'skipped', 'removed']),
@@ -62,6 +66,7 @@ const Machine = Identity.extend({
     state: z.enum(['empty', 'queued', 'running', 'held']),
     length: count,
     cell: maybe.describe('The cell of the job at the front.'),
+    waiting: maybe.describe('Why a job waits that is, or may be, meant for this machine.'),
   }),
   power: z.enum(['redfish', 'wake-on-lan']).describe('How its power is controlled.'),
   shares_serial_with: list(text).describe('The MACs of up to ten other machines that claim the same serial.'),
@@ -160,6 +165,7 @@ const Status = z.object({
 export const SCHEMAS = {
   Job,
   Queued: z.object({ jobs: list(Job), warnings: list(text) }),
+  Merged: z.object({ machine: Machine, jobs: list(Job).describe('Its queue.') }),
   Lease,
   Identity,
   Machine,
@@ -179,5 +185,8 @@ export const SCHEMAS = {
     message: text,
   }),
   Restored: z.object({ leases: count, machines: count, queued: count, previous: text }),
-  Error: z.object({ error: text.describe('What happened, and what to do.') }),
+  Error: z.object({
+    error: text.describe('What happened, and what to do.'),
+    machines: list(text).optional().describe('The ids of the machines that share the name.'),
+  }),
 }

@@ -20,3 +20,4 @@ export type StatusView = View<'Status'>
 export type CellView = View<'Cell'>
 export type PreviewView = View<'Preview'>
 export type PowerView = View<'Power'>
+export type MergedView = View<'Merged'>

@@ -19,11 +19,14 @@ export function describeKind({ platform, arch }: MachineView): string {
   return platform === 'efi' ? `efi ${arch ?? ''}`.trim() : (platform ?? '')
 }
 
-export function describeQueue({ queue: { state, length, cell } }: MachineView): string {
-  return state === 'empty' ? '' : `${state}: ${cell ?? ''}${length > 1 ? ` +${length - 1}` : ''}`
+export function describeQueue({ queue: { state, length, cell, waiting } }: MachineView): string {
+  return state === 'empty'
+    ? ''
+    : `${waiting && state === 'queued' ? 'waiting' : state}: ${cell ?? ''}${length > 1 ? ` +${length - 1}` : ''}`
 }
 
-export function describeJobState({ state, tries, attempts }: JobView): string {
+export function describeJobState({ state, tries, attempts, waiting }: JobView): string {
+  if (waiting && state === 'queued') return 'waiting'
   return state === 'running' ? `running ${tries}/${attempts}` : state === 'failed' ? 'failed, held' : state
 }
 

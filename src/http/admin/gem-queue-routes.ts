@@ -1,11 +1,12 @@
 import { Router, type Request, type Response } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { isParams, textOf, type Params } from '../../base/params.js'
-import type { Queues } from '../../jobs/queues.js'
+import { namedQueues } from '../../jobs/all-queues.js'
 import type { JobRequest } from '../../site/queue-file.js'
 import type { Job } from '../../store/records.js'
 import { LARGEST_ADMIN_BODY, LARGEST_BODY, paramsOf, parseBody, readBody } from '../server/request.js'
 import { headerText, sendJson } from '../server/respond.js'
+import type { AdminServices } from './services.js'
 
 export const WARNING_HEADER = 'Zygote-Warning'
 
@@ -24,7 +25,8 @@ function nameOf(text: string | undefined): string {
 }
 
 /** `/queue…`, as the Ruby gem had it. */
-export function gemQueueRoutes(queues: Queues): Router {
+export function gemQueueRoutes(services: AdminServices): Router {
+  const { queues } = services
   const clear = async (name: string | undefined, response: Response): Promise<void> => {
     await queues.clear(nameOf(name))
     sendJson(response, 200, [])
@@ -37,7 +39,7 @@ export function gemQueueRoutes(queues: Queues): Router {
       sendJson(
         response,
         200,
-        Object.fromEntries([...(await queues.all())].map(([name, jobs]) => [name, entriesOf(jobs)])),
+        Object.fromEntries([...(await namedQueues(services))].map(([name, jobs]) => [name, entriesOf(jobs)])),
       )
     })
     .get('/:sku', async ({ params }, response) =>

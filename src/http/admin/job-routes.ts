@@ -1,9 +1,11 @@
 import { Router } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
+import { allQueues } from '../../jobs/all-queues.js'
+import { assignJob } from '../../jobs/corrections.js'
 import type { Job } from '../../store/records.js'
 import { sendJson } from '../server/respond.js'
-import { addJobsBody } from './api-requests.js'
+import { addJobsBody, assignBody } from './api-requests.js'
 import type { QueuedView } from './api-types.js'
 import { warningHeaders } from './gem-queue-routes.js'
 import { jsonBody } from './json-body.js'
@@ -16,19 +18,17 @@ function idOf(text: string): number {
 }
 
 /** `/api/jobs…` and `/api/queues…`. */
-export function apiJobRoutes({ queues, store }: AdminServices): Router {
+export function apiJobRoutes(services: AdminServices): Router {
+  const { queues, store } = services
   const list = async (machine: string | undefined, withEnded: boolean): Promise<Job[]> => {
     const ended = withEnded ? await (machine === undefined ? store.jobs('ended') : queues.ended(machine)) : []
     return [
       ...ended,
-      ...(machine === undefined ? [...(await queues.all()).values()].flat() : await queues.list(machine)),
+      ...(machine === undefined ? (await allQueues(services)).flat() : await queues.list(machine)),
     ]
   }
-  /** With `?job=`, someone who is looking at an old list cannot act on the job behind the one that they mean. */
-  const atFront = async (machine: string, expected: string | undefined): Promise<string> => {
-    if (expected === undefined || (await queues.list(machine))[0]?.id === idOf(expected)) return machine
-    throw new ZygoteError(`Job ${expected} is no longer at the front of the queue of ${machine}.`, 'conflict')
-  }
+  const expected = (job: unknown): number | undefined =>
+    job === undefined ? undefined : idOf(textOf(job) ?? '')
   return Router()
     .get('/jobs', async ({ query }, response) =>
       sendJson(response, 200, (await list(textOf(query.machine), query.ended === 'true')).map(jobView)),
@@ -50,21 +50,17 @@ export function apiJobRoutes({ queues, store }: AdminServices): Router {
     .delete('/jobs/:id', async ({ params }, response) =>
       sendJson(response, 200, jobView(await queues.remove(idOf(params.id)))),
     )
+    .post('/jobs/:id/assign', async (request, response) => {
+      const { machine } = await jsonBody(request, assignBody)
+      sendJson(response, 200, jobView(await assignJob(services, idOf(request.params.id), machine)))
+    })
     .delete('/queues/:machine', async ({ params }, response) =>
       sendJson(response, 200, (await queues.clear(params.machine)).map(jobView)),
     )
     .post('/queues/:machine/retry', async ({ params, query }, response) =>
-      sendJson(
-        response,
-        200,
-        (await queues.retry(await atFront(params.machine, textOf(query.job)))).map(jobView),
-      ),
+      sendJson(response, 200, (await queues.retry(params.machine, expected(query.job))).map(jobView)),
     )
     .post('/queues/:machine/skip', async ({ params, query }, response) =>
-      sendJson(
-        response,
-        200,
-        (await queues.skip(await atFront(params.machine, textOf(query.job)))).map(jobView),
-      ),
+      sendJson(response, 200, (await queues.skip(params.machine, expected(query.job))).map(jobView)),
     )
 }

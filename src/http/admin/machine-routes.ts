@@ -1,15 +1,16 @@
 import { Router } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
+import { mergeMachines } from '../../jobs/corrections.js'
 import { lookUp } from '../../machines/look-up.js'
 import { sendJson } from '../server/respond.js'
-import { FIRMWARES, powerBody } from './api-requests.js'
-import type { MachineView } from './api-types.js'
+import { FIRMWARES, mergeBody, powerBody } from './api-requests.js'
+import type { MachineView, MergedView } from './api-types.js'
 import { streamEvents } from './event-stream.js'
 import { jsonBody } from './json-body.js'
 import { allMachineViews, historyView, someMachineViews } from './machine-views.js'
 import type { AdminServices } from './services.js'
-import { leaseView } from './views.js'
+import { jobView, leaseView } from './views.js'
 
 const MOST_IDS = 100
 
@@ -55,6 +56,12 @@ export function apiMachineRoutes(services: AdminServices): Router {
       await store.forgetMachine(view.id)
       eventLog.record(view.name, { type: 'forgotten' })
       sendJson(response, 200, view)
+    })
+    .post('/machines/:machine/merge', async (request, response) => {
+      const { into } = await jsonBody(request, mergeBody)
+      const { id } = await mergeMachines(services, request.params.machine, into)
+      const jobs = (await services.queues.list(id)).map(jobView)
+      sendJson(response, 200, { machine: await seen(id), jobs } satisfies MergedView)
     })
     .get('/machines/:machine/history', async ({ params: { machine } }, response) =>
       sendJson(response, 200, await historyView(services, machine, await lookUp(services, machine))),

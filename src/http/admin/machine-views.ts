@@ -1,10 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { groupBy } from '../../base/group-by.js'
 import { STAGE_KINDS, stageOf } from '../../events/kinds.js'
 import { waitOf } from '../../events/waits.js'
-import { inQueueOrder } from '../../jobs/job-states.js'
+import { whyWaiting } from '../../jobs/waiting.js'
 import { serialKeys } from '../../machines/facts.js'
+import { claimantOf } from '../../machines/identity/claims.js'
+import { belongsTo, inQueueOrder, queueKeys } from '../../machines/identity/queue.js'
 import type { Found } from '../../machines/look-up.js'
-import type { Job, Machine, MachineEvent } from '../../store/records.js'
+import { otherNames, type Job, type Machine, type MachineEvent } from '../../store/records.js'
 import type { HistoryView, MachineView } from './api-types.js'
 import type { AdminServices } from './services.js'
 import { eventView, identityView, isoTime } from './views.js'
@@ -21,14 +24,7 @@ interface Context {
   readonly stages: ReadonlyMap<string, MachineEvent | undefined>
 }
 
-function indexBy<T>(rows: readonly T[], keysOf: (row: T) => readonly string[]): Map<string, T[]> {
-  const index = new Map<string, T[]>()
-  for (const row of rows)
-    for (const key of new Set(keysOf(row))) if (!index.get(key)?.push(row)) index.set(key, [row])
-  return index
-}
-
-function queueView(queue: readonly Job[]): MachineView['queue'] {
+function queueView(queue: readonly Job[], doubtful: readonly Job[]): MachineView['queue'] {
   const [front] = queue
   const state = !front
     ? 'empty'
@@ -37,7 +33,12 @@ function queueView(queue: readonly Job[]): MachineView['queue'] {
       : front.state === 'running'
         ? 'running'
         : 'queued'
-  return { state, length: queue.length, cell: front?.cell ?? null }
+  return {
+    state,
+    length: queue.length,
+    cell: front?.cell ?? null,
+    waiting: [...queue, ...doubtful].map(whyWaiting).find(Boolean) ?? null,
+  }
 }
 
 async function viewsOf(
@@ -45,14 +46,15 @@ async function viewsOf(
   listed: readonly Machine[],
   { open, peers, stages }: Context,
 ): Promise<MachineView[]> {
-  const { machines } = services
-  const jobs = indexBy(open, ({ key, pin }) => [pin ?? key])
-  const bySerial = indexBy(peers, ({ facts }) => serialKeys(facts))
+  const { hosts } = services.site()
+  const jobs = groupBy(open, (job) => job.pin ?? [job.key, ...otherNames(job)])
+  const doubts = groupBy(open, ({ doubt }) => doubt?.machine ?? [])
+  const bySerial = groupBy(peers, ({ facts }) => serialKeys(facts))
   const views: MachineView[] = []
   for (const machine of listed) {
     const { id, facts, lastSeen } = machine
-    const host = await machines.hostOf(machine)
-    const keys = new Set([id, ...machines.queueKeys(machine, host).keys])
+    const who = claimantOf(machine, hosts)
+    const filed = new Set([id, ...queueKeys(who).keys].flatMap((key) => jobs.get(key) ?? []))
     const sharing = serialKeys(facts).flatMap((key) => bySerial.get(key)?.slice(0, MOST_TWINS + 1) ?? [])
     const twins = [...new Set(sharing)].filter((other) => other.id !== id).slice(0, MOST_TWINS)
     const last = stages.get(id)
@@ -65,12 +67,10 @@ async function viewsOf(
       stage_at: last ? isoTime(last.at) : null,
       stage_message: last?.message ?? null,
       queue: queueView(
-        inQueueOrder(
-          [...keys].flatMap((key) => jobs.get(key) ?? []),
-          id,
-        ),
+        inQueueOrder([...filed].filter((job) => belongsTo(job, who, hosts))),
+        doubts.get(id) ?? [],
       ),
-      power: host?.bmc ? 'redfish' : 'wake-on-lan',
+      power: who.hosts[0]?.bmc ? 'redfish' : 'wake-on-lan',
       shares_serial_with: twins.map((twin) => twin.macs[0] ?? twin.id),
     })
     if (count % SLICE === 0) await nextTurn()
@@ -95,15 +95,16 @@ export async function someMachineViews(
   listed: readonly Machine[],
 ): Promise<MachineView[]> {
   const { store, machines } = services
-  const queues = await Promise.all(
-    listed.map(async (machine) => [
-      machine.id,
-      ...machines.queueKeys(machine, await machines.hostOf(machine)).keys,
-    ]),
-  )
+  const queues = (await Promise.all(listed.map((machine) => machines.claimant(machine)))).map(queueKeys)
   const [open, peers, stages] = await Promise.all([
-    store.jobs('open', { keys: queues.flat() }),
-    store.machinesNamed(listed.flatMap(({ facts }) => serialKeys(facts))),
+    store.jobs('open', {
+      keys: queues.flatMap(({ keys }) => keys),
+      machine: queues.flatMap(({ machine }) => machine ?? []),
+    }),
+    store.machinesNamed(
+      listed.flatMap(({ facts }) => serialKeys(facts)),
+      MOST_TWINS + 1,
+    ),
     Promise.all(listed.map(async ({ id }) => [id, (await store.events(id)).findLast(stageOf)] as const)),
   ])
   return viewsOf(services, listed, { open, peers, stages: new Map(stages) })

@@ -86,6 +86,14 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
     gives: one('Machine'),
     refusals: [404, 409],
   },
+  'POST /machines/{machine}/merge': {
+    id: 'mergeMachines',
+    summary:
+      'Say that a machine is another, with a new board or adapter; that one gets its names, history and jobs',
+    takes: json(object(['into'], { into: MACHINE })),
+    gives: one('Merged'),
+    refusals: [404, 409],
+  },
   'GET /machines/{machine}/history': {
     id: 'getHistory',
     summary: 'What has happened to a machine',
@@ -143,6 +151,13 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
     summary: 'Take a job out of its queue',
     gives: one('Job'),
     refusals: [404],
+  },
+  'POST /jobs/{id}/assign': {
+    id: 'assignJob',
+    summary: 'Give a job that has not started to a machine that has been seen',
+    takes: json(object(['machine'], { machine: MACHINE })),
+    gives: one('Job'),
+    refusals: [404, 409],
   },
   'DELETE /queues/{machine}': { id: 'clearQueue', summary: 'Empty a queue', gives: many('Job') },
   'POST /queues/{machine}/retry': {

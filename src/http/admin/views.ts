@@ -1,3 +1,4 @@
+import { whyWaiting } from '../../jobs/waiting.js'
 import { findHost } from '../../machines/assignment.js'
 import { formatIpv4 } from '../../net/ipv4.js'
 import type { Job, Lease, Machine, MachineEvent } from '../../store/records.js'
@@ -13,6 +14,8 @@ export function jobView(job: Job): JobView {
   return {
     id,
     machine: target,
+    machine_id: job.pin ?? job.machine ?? null,
+    waiting: whyWaiting(job) ?? null,
     cell,
     params,
     state,

@@ -11,6 +11,7 @@ import { NO_PEERS } from '../peers.js'
 import {
   isHeld,
   isOpen,
+  lastAtAddress,
   type Job,
   type Lease,
   type Machine,
@@ -19,7 +20,9 @@ import {
 } from '../records.js'
 import {
   CLAIM_MS,
+  inherited,
   mayClaim,
+  MOST_PER_NAME,
   RETENTION,
   supersedes,
   type FreeAddressQuery,
@@ -161,14 +164,13 @@ export class EmbeddedStore implements Store {
   }
 
   machineAt(ip: Ipv4): Promise<Machine | undefined> {
-    const later = (a: Machine | undefined, b: Machine): Machine => (a && a.lastSeen > b.lastSeen ? a : b)
     // Behind NAT, thousands can have had one address.
     const recent = this.data.machinesByIp.keys(ip).slice(-64)
-    return Promise.resolve(recent.flatMap((id) => this.data.machines.get(id) ?? []).reduce(later, undefined))
+    return Promise.resolve(lastAtAddress(recent.flatMap((id) => this.data.machines.get(id) ?? [])))
   }
 
-  machinesNamed(keys: readonly string[]): Promise<Machine[]> {
-    return Promise.resolve(this.data.machinesByName.find(keys))
+  machinesNamed(keys: readonly string[], most?: number): Promise<Machine[]> {
+    return Promise.resolve(this.data.machinesNamed(keys, most))
   }
 
   machines(most: number = Infinity): Promise<Machine[]> {
@@ -182,11 +184,13 @@ export class EmbeddedStore implements Store {
     change: (named: Machine[]) => T,
   ): Promise<T> {
     const { machines, events } = this.data
-    const outcome = change(this.data.machinesByName.find(keys))
+    const outcome = change(this.data.machinesNamed(keys, MOST_PER_NAME))
     for (const machine of outcome.put) machines.put(machine)
     const heir = outcome.put[0]?.id
     if (outcome.absorb !== undefined && heir !== undefined) {
       for (const event of this.data.eventsOf(outcome.absorb)) events.put({ ...event, machine: heir })
+      for (const index of [this.data.openJobs, this.data.endedJobs])
+        for (const job of index.find([pinKey(outcome.absorb)])) this.data.jobs.put(inherited(job, heir))
       machines.delete(outcome.absorb)
     }
     this.pruner.pruneMachines()
@@ -194,7 +198,8 @@ export class EmbeddedStore implements Store {
   }
 
   async forgetMachine(id: string): Promise<void> {
-    for (const job of this.data.openJobs.find([pinKey(id)])) this.data.jobs.put({ ...job, pin: undefined })
+    for (const job of this.data.openJobs.find([pinKey(id)]))
+      this.data.jobs.put({ ...job, pin: undefined, doubt: undefined })
     this.pruner.dropMachine(id)
     await this.backing.db.write()
   }
@@ -223,8 +228,8 @@ export class EmbeddedStore implements Store {
     return (await this.saveJobs(changed ? [changed] : []))[0]
   }
 
-  addEvent({ at, machine, kind, message, level, data }: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
-    const event: MachineEvent = { seq: this.pruner.nextEvent(), at, machine, kind, message, level, data }
+  addEvent(draft: Omit<MachineEvent, 'seq'>): Promise<MachineEvent> {
+    const event: MachineEvent = Object.assign({ seq: this.pruner.nextEvent() }, draft)
     this.data.events.put(event)
     this.pruner.pruneEvents(event)
     for (const listener of this.eventListeners) listener(event)

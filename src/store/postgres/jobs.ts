@@ -15,11 +15,17 @@ function filed(
   queues: readonly QueueKeys[],
   locking: '' | 'FOR UPDATE' = '',
 ): Promise<Job[]> {
-  return select(sql, JOBS, `WHERE open = $1 AND (key = ANY ($2) OR pin = ANY ($3)) ORDER BY id ${locking}`, [
-    which === 'open',
-    queues.flatMap(({ keys }) => keys).map(keyText),
-    queues.flatMap(({ machine }) => machine ?? []).map(keyText),
-  ])
+  const state = which === 'open' ? 'open' : 'NOT open'
+  const others = which === 'open' ? `OR string_to_array(names, E'\\n') && $1` : ''
+  return select(
+    sql,
+    JOBS,
+    `WHERE ${state} AND (key = ANY ($1) OR pin = ANY ($2) ${others}) ORDER BY id ${locking}`,
+    [
+      queues.flatMap(({ keys }) => keys).map(keyText),
+      queues.flatMap(({ machine }) => machine ?? []).map(keyText),
+    ],
+  )
 }
 
 export class PostgresJobs {

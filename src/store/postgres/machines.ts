@@ -1,23 +1,34 @@
+import type { Machine } from '../records.js'
+import { inherited, MOST_PER_NAME, type MachineChange } from '../store.js'
+import { Tables } from '../tables.js'
 import { Batches } from './batches.js'
 import type { Sql } from './connections.js'
 import type { Database } from './database.js'
 import type { PostgresPruner } from './pruner.js'
 import { EVENTS, JOBS, keyText, MACHINES, put, select } from './rows.js'
-import type { Machine } from '../records.js'
-import type { MachineChange } from '../store.js'
-import { Tables } from '../tables.js'
 
 interface Change {
   readonly keys: readonly string[]
   readonly change: (named: Machine[]) => MachineChange
 }
 
-const NAMED =
-  'WHERE id = ANY (ARRAY(SELECT machine FROM zygote.machine_names WHERE name = ANY ($1))) ORDER BY arrival'
+// Ids are random, so the limit takes any machines of a name, but the same ones each time.
+const NAMED = `WHERE id = ANY ($1::text[] || ARRAY(
+  SELECT machine FROM unnest($1::text[]) wanted,
+    LATERAL (SELECT machine FROM zygote.machine_names WHERE name = wanted ORDER BY machine LIMIT $2) own
+  )) ORDER BY arrival`
 
-async function load(sql: Sql, keys: readonly string[], locking: '' | 'FOR UPDATE' = ''): Promise<Tables> {
+async function load(
+  sql: Sql,
+  keys: readonly string[],
+  most: number | undefined,
+  locking: '' | 'FOR UPDATE' = '',
+): Promise<Tables> {
   const tables = new Tables()
-  for (const machine of await select(sql, MACHINES, `${NAMED} ${locking}`, [keys.map(keyText)]))
+  for (const machine of await select(sql, MACHINES, `${NAMED} ${locking}`, [
+    [...new Set(keys)].map(keyText),
+    most,
+  ]))
     tables.machines.put(machine)
   return tables
 }
@@ -49,7 +60,7 @@ export async function putMachines(
 }
 
 export class PostgresMachines {
-  private readonly lookups: Batches<readonly string[], Machine[]>
+  private readonly lookups: Batches<readonly [keys: readonly string[], most: number | undefined], Machine[]>
   private readonly byId: Batches<string, Machine | undefined>
   private readonly changes = new Batches((changes: Change[]) => this.apply(changes))
 
@@ -58,8 +69,13 @@ export class PostgresMachines {
     private readonly pruner: PostgresPruner,
   ) {
     this.lookups = new Batches(async (lookups) => {
-      const { machinesByName } = await load(database.read, lookups.flat())
-      return lookups.map((keys) => machinesByName.find(keys))
+      const most = Math.max(...lookups.map(([, own = Infinity]) => own))
+      const tables = await load(
+        database.read,
+        lookups.flatMap(([keys]) => keys),
+        most === Infinity ? undefined : most,
+      )
+      return lookups.map((lookup) => tables.machinesNamed(...lookup))
     })
     this.byId = new Batches(async (ids) => {
       const found = await select(database.read, MACHINES, 'WHERE id = ANY ($1)', [ids.map(keyText)])
@@ -72,8 +88,8 @@ export class PostgresMachines {
     return this.byId.add(id)
   }
 
-  named(keys: readonly string[]): Promise<Machine[]> {
-    return this.lookups.add(keys)
+  named(keys: readonly string[], most?: number): Promise<Machine[]> {
+    return this.lookups.add([keys, most])
   }
 
   async change<T extends MachineChange>(
@@ -81,7 +97,7 @@ export class PostgresMachines {
     change: (named: Machine[]) => T,
   ): Promise<T> {
     // Most observations change nothing, and so need no lock.
-    const tryRun = change(await this.named(keys))
+    const tryRun = change(await this.named(keys, MOST_PER_NAME))
     if (tryRun.put.length === 0) return tryRun
     const outcome = await this.changes.add({ keys, change })
     if (outcome.status === 'rejected') throw outcome.reason
@@ -97,7 +113,7 @@ export class PostgresMachines {
       await put(
         sql,
         JOBS,
-        pinned.map((job) => ({ ...job, pin: undefined })),
+        pinned.map((job) => ({ ...job, pin: undefined, doubt: undefined })),
       )
     })
   }
@@ -107,12 +123,13 @@ export class PostgresMachines {
     const names = changes.flatMap(({ keys }) => keys)
     const lock = names.map((name) => `machine ${name}`)
     const { outcomes, added } = await this.database.write({ commit: 'lazy', lock }, async (sql) => {
-      const { machines, machinesByName } = await load(sql, names, 'FOR UPDATE')
+      const tables = await load(sql, names, MOST_PER_NAME, 'FOR UPDATE')
+      const { machines } = tables
       const before = new Map(machines.rows)
       const absorbed: (readonly [id: string, heir: string])[] = []
       const outcomes = changes.map(({ keys, change }): PromiseSettledResult<MachineChange> => {
         try {
-          const value = change(machinesByName.find(keys))
+          const value = change(tables.machinesNamed(keys, MOST_PER_NAME))
           for (const machine of value.put) machines.put(machine)
           if (value.absorb !== undefined && value.put[0]) {
             machines.delete(value.absorb)
@@ -127,6 +144,12 @@ export class PostgresMachines {
       await putMachines(sql, changed, before)
       for (const [id, heir] of absorbed) {
         await sql('DELETE FROM zygote.machines WHERE id = $1', [keyText(id)])
+        const jobs = await select(sql, JOBS, 'WHERE pin = $1 ORDER BY id FOR UPDATE', [keyText(id)])
+        await put(
+          sql,
+          JOBS,
+          jobs.map((job) => inherited(job, heir)),
+        )
         const history = await select(sql, EVENTS, 'WHERE machine = $1 ORDER BY seq FOR UPDATE', [keyText(id)])
         await put(
           sql,

@@ -8,7 +8,14 @@ import type { Mac } from '../../net/mac.js'
 import { STATE_FILE, stateError } from '../embedded/embedded.js'
 import type { LastErrors } from '../last-errors.js'
 import type { Peers } from '../peers.js'
-import type { Job, Lease, Machine, MachineEvent, QueueKeys } from '../records.js'
+import {
+  lastAtAddress,
+  type Job,
+  type Lease,
+  type Machine,
+  type MachineEvent,
+  type QueueKeys,
+} from '../records.js'
 import { RETENTION, type FreeAddressQuery, type MachineChange, type Retention, type Store } from '../store.js'
 import type { Tables } from '../tables.js'
 import { readTables, replaceTables } from './backup.js'
@@ -120,12 +127,12 @@ export class PostgresStore implements Store {
   }
 
   async machineAt(ip: Ipv4): Promise<Machine | undefined> {
-    const latest = 'WHERE ip = $1 ORDER BY last_seen DESC, arrival DESC LIMIT 1'
-    return (await select(this.database.read, MACHINES, latest, [ip]))[0]
+    const latest = 'WHERE ip = $1 ORDER BY last_seen DESC, arrival DESC LIMIT 64'
+    return lastAtAddress((await select(this.database.read, MACHINES, latest, [ip])).reverse())
   }
 
-  machinesNamed(keys: readonly string[]): Promise<Machine[]> {
-    return this.machineRows.named(keys)
+  machinesNamed(keys: readonly string[], most?: number): Promise<Machine[]> {
+    return this.machineRows.named(keys, most)
   }
 
   machines(most: number = Infinity): Promise<Machine[]> {

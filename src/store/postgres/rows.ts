@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
+import { isOpen, otherNames, type Job, type Lease, type Machine, type MachineEvent } from '../records.js'
 import type { Sql } from './connections.js'
-import { isOpen, type Job, type Lease, type Machine, type MachineEvent } from '../records.js'
 
 /** How a record is laid out: by column, its type and its value. The first is the key, and `data` is implied. */
 export interface Layout<Row> {
@@ -44,6 +44,8 @@ export const JOBS: Layout<Job> = {
     id: ['bigint', ({ id }) => id],
     key: ['text', ({ key }) => keyText(key)],
     pin: ['text', ({ pin }) => (pin === undefined ? undefined : keyText(pin))],
+    // One to a line, because an array of arrays cannot be passed to unnest.
+    names: ['text', (job) => otherNames(job).map(keyText).join('\n')],
     open: ['boolean', isOpen],
     ended_at: ['float8', ({ endedAt }) => endedAt ?? 0],
   },

@@ -43,7 +43,10 @@ const MIGRATIONS: readonly string[] = [
   `CREATE TABLE zygote.claims (name text PRIMARY KEY, expires timestamptz NOT NULL);
    CREATE INDEX ON zygote.claims (expires);
    CREATE TABLE zygote.last_errors (key text PRIMARY KEY, message text NOT NULL, expires timestamptz NOT NULL);
-   CREATE INDEX ON zygote.last_errors (expires);`,
+   CREATE INDEX ON zygote.last_errors (expires);
+
+   ALTER TABLE zygote.jobs ADD names text;
+   CREATE INDEX ON zygote.jobs USING gin (string_to_array(names, E'\\n')) WITH (fastupdate = off) WHERE open;`,
 ]
 
 export function checkVersion(version: number): void {

@@ -60,6 +60,12 @@ t.test('real requests and responses of every route fit the description', async (
   await call(409, 'POST', '/machines/cn2/power', { json: { action: 'off' } })
   await call(400, 'POST', '/machines/cn2/power', { json: { action: 'explode' } })
   await call(200, 'POST', '/preview', { json: { cell: 'install', machine: 'cn1', params: { release: 'x' } } })
+  await site.chain(dell(4))
+  await site.chain(dell(5))
+  await call(200, 'POST', '/jobs/4/assign', { json: { machine: 'cn4' } })
+  await call(409, 'POST', '/jobs/1/assign', { json: { machine: 'cn4' } })
+  await call(200, 'POST', '/machines/cn4/merge', { json: { into: 'cn5' } })
+  await call(409, 'POST', '/machines/cn4/merge', { json: { into: 'cn5' } })
   await call(404, 'POST', '/preview', { json: { cell: 'absent' } })
   for (const [status, request] of [
     [200, 'GET /status'],

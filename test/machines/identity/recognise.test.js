@@ -1,6 +1,6 @@
 import t from 'tap'
-import { jobSite, ONE } from '../support/job-site.js'
-import { matches } from '../support/match.js'
+import { jobSite, ONE } from '../../support/job-site.js'
+import { matches } from '../../support/match.js'
 
 t.setTimeout(180_000)
 
@@ -37,7 +37,7 @@ t.test('two machines that share a serial are told apart and flagged', async (t) 
 t.test('a second port is the same machine, and a moved adapter is not', async (t) => {
   const site = await jobSite(t)
   await site.boot(ONE)
-  await site.add(ONE.mac, 'install')
+  await site.add('node-1', 'install')
   t.equal((await site.boot({ ...ONE, mac: '52:54:00:00:00:02' })).selected, 'install')
   await site.add('SN1', 'install')
   t.equal((await site.boot({ mac: ONE.mac, serial: 'SN2' })).selected, undefined)

@@ -34,7 +34,11 @@ export function adminServices(
     explain: async (name, firmware) =>
       (await import('../diagnose/explain.js')).explain(server, name, firmware),
     metrics: async () => (await import('../diagnose/metrics.js')).metricsOf(server, startedAt, events),
-    power: async (name, asked) => (await (power ??= loadPower())).change(name, asked),
+    async power(name, asked) {
+      // A long list of hosts takes seconds to reload, and the name may mean another machine in it.
+      await server.live.refresh()
+      return (await (power ??= loadPower())).change(name, asked)
+    },
     async preview(target, machine, params) {
       const found = machine === undefined ? undefined : await lookUp(core, machine, { unseenMac: true })
       const { url } = (await import('../diagnose/location.js')).locate(server, found)

@@ -16,7 +16,7 @@ import { HttpListeners } from '../http/server/listeners.js'
 import { readTls } from '../http/server/tls.js'
 import { upgradeJobs } from '../jobs/corrections.js'
 import { loadLibc, type Libc } from '../net/libc.js'
-import { credentialsIn, credentialsOf, spellingsOf } from '../site/credentials.js'
+import { credentialsIn, spellingsOf } from '../site/credentials.js'
 import { LiveSite } from '../site/live-site.js'
 import { sitePaths } from '../site/paths.js'
 import { planServer, type Plan, type ServerOptions } from '../site/server-options.js'
@@ -106,10 +106,7 @@ export class Appliance {
       secrets,
     )
     const paths = sitePaths(options)
-    const live = new LiveSite(paths, log, (site) => {
-      secrets.learn(spellingsOf(credentialsOf(site)))
-      return adapt?.(site) ?? site
-    })
+    const live = new LiveSite(paths, log, { secrets, adapt })
     const plan = planServer(options, live.current())
     secrets.learn(spellingsOf(credentialsIn(plan.store)))
     const store = await openStore({ folder: paths.state, url: plan.store, log })

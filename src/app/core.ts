@@ -14,14 +14,14 @@ import { Menus } from '../render/menu.js'
 import { Templates } from '../render/templates.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
 import { SiteCode } from '../site/hooks/site-code.js'
-import type { CurrentSite } from '../site/site.js'
+import type { CurrentSite, FreshSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
 import { Switches } from '../switches/switches.js'
 
 export interface CoreOptions {
   readonly site: CurrentSite
   /** As `site`, but looks for edits first. */
-  readonly freshSite?: CurrentSite
+  readonly freshSite?: FreshSite
   readonly store: Store
   readonly log: Logger
   readonly clock: Clock
@@ -44,10 +44,10 @@ export interface Core extends CoreOptions {
 }
 
 export function createCore(options: CoreOptions): Core {
-  const { site, freshSite = site, store, log, clock, identifier } = options
+  const { site, freshSite = () => Promise.resolve(site()), store, log, clock, identifier } = options
   const eventLog = new EventLog(store, (machine) => machineName(site(), machine), log, clock)
   const machines = new Machines(store, site, eventLog, clock)
-  const queues = new Queues({ store, site: freshSite, machines, eventLog, clock })
+  const queues = new Queues({ store, site, freshSite, machines, eventLog, clock })
   const callers = new Callers(store, machines)
   const code = new SiteCode(site, log)
   const templates = new Templates(site().paths, log)

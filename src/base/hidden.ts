@@ -25,8 +25,10 @@ function extend(prefix: number, code: number): number {
 
 /** Takes known credentials, the secret half of boot tokens and the passwords of URLs out of text. */
 export class Secrets {
-  /** By their first four characters, longest first, so that a password for each of 5,000 BMCs costs one pass. */
-  private readonly known = new Map<number, string[]>()
+  private readonly known = new Set<string>()
+
+  /** The lengths of the secrets that start with four characters, longest first, so that a password for each BMC costs one pass. */
+  private readonly lengths = new Map<number, number[]>()
 
   /** By the last two of those characters: whether any secret has them, which spares nearly every look-up. */
   private readonly possible = new Uint8Array(1 << 14)
@@ -37,11 +39,13 @@ export class Secrets {
       let prefix = 0
       for (let at = 0; at < SHORTEST; at++) prefix = extend(prefix, value.charCodeAt(at))
       this.possible[prefix & 0x3fff] = 1
-      const all = new Set(this.known.get(prefix)).add(value)
-      this.known.set(
-        prefix,
-        [...all].sort((a, b) => b.length - a.length),
-      )
+      this.known.add(value)
+      const lengths = this.lengths.get(prefix) ?? []
+      if (!lengths.includes(value.length))
+        this.lengths.set(
+          prefix,
+          [...lengths, value.length].sort((a, b) => b - a),
+        )
     }
   }
 
@@ -52,10 +56,10 @@ export class Secrets {
       prefix = extend(prefix, text.charCodeAt(end))
       if (!this.possible[prefix & 0x3fff]) continue
       const at = end + 1 - SHORTEST
-      const found = at >= from && this.known.get(prefix)?.find((secret) => standsAt(text, secret, at))
+      const found = at >= from && this.lengths.get(prefix)?.find((length) => this.standsAt(text, at, length))
       if (!found) continue
       shown += text.slice(from, at) + HIDDEN
-      from = at + found.length
+      from = at + found
     }
     shown += text.slice(from)
     if (shown.includes('-')) shown = shown.replace(BOOT_TOKEN, `$1-${HIDDEN}`)
@@ -76,9 +80,9 @@ export class Secrets {
     }
     return copy
   }
-}
 
-function standsAt(text: string, secret: string, at: number): boolean {
-  if (!text.startsWith(secret, at)) return false
-  return secret.length >= DISTINCT || !/[a-z0-9]/i.test(text.charAt(at - 1) + text.charAt(at + secret.length))
+  private standsAt(text: string, at: number, length: number): boolean {
+    if (at + length > text.length || !this.known.has(text.slice(at, at + length))) return false
+    return length >= DISTINCT || !/[a-z0-9]/i.test(text.charAt(at - 1) + text.charAt(at + length))
+  }
 }

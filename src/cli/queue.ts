@@ -97,7 +97,7 @@ export function addQueue(program: Command): void {
   clientCommand(
     queue,
     'import <file>',
-    'queue the entries of a CSV, JSON or YAML file, all or none; - is standard input',
+    'queue the entries of a CSV, .xlsx, JSON or YAML file, all or none; - is standard input',
   ).action(importFile)
 }
 
@@ -168,12 +168,12 @@ async function remove(first: string, entry: string | undefined, options: ClientO
 }
 
 async function importFile(file: string, options: ClientOptions): Promise<void> {
-  const [{ parseQueueFile }, { decodeFile }] = await Promise.all([
-    import('../site/queue-file.js'),
-    import('../site/formats/text-file.js'),
-  ])
-  const name = file === '-' ? 'stdin' : file
-  const requests = parseQueueFile(decodeFile(readFileSync(file === '-' ? 0 : file), name), name)
+  const { parseQueueFile } = await import('../site/queue-file.js')
+  const { requests, warnings } = parseQueueFile(
+    readFileSync(file === '-' ? 0 : file),
+    file === '-' ? 'stdin' : file,
+  )
+  warnings.forEach(printWarning)
   if (requests.length === 0) throw new ZygoteError(`${file} holds no entries.`)
   await send(requests, options)
 }

@@ -43,7 +43,7 @@ export async function explain(
   firmware: FirmwareName | undefined,
 ): Promise<ExplanationView> {
   const { core, live } = appliance
-  live.refresh()
+  await live.refresh()
   const found = await lookUp(core, name, { unseenMac: true })
   const known = parseMac(name) ?? found.machine?.id ?? name
   const machine = await imagineMachine(core, known)

@@ -10,7 +10,7 @@ import { nameWarning } from '../machines/name-warning.js'
 import { DEFAULT_ATTEMPTS } from '../site/catalogue.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { JobRequest } from '../site/queue-file.js'
-import type { CurrentSite } from '../site/site.js'
+import type { CurrentSite, FreshSite } from '../site/site.js'
 import { isOpen, type Job, type Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { fileUnder } from './filing.js'
@@ -31,8 +31,9 @@ export interface Queued {
 
 export interface QueuesOptions {
   readonly store: Store
-  /** Must look for edits first, so that a cell can be queued the moment that it is written. */
   readonly site: CurrentSite
+  /** Looks for edits first, so that a cell can be queued the moment that it is written. */
+  readonly freshSite: FreshSite
   readonly machines: Machines
   readonly eventLog: EventLog
   readonly clock: Clock
@@ -49,7 +50,7 @@ export class Queues {
   /** All or nothing. */
   async add(requests: readonly JobRequest[]): Promise<Queued> {
     const { store, machines, eventLog, clock } = this.deps
-    const site = this.deps.site()
+    const site = await this.deps.freshSite()
     const names = requests.map(({ machine }) => machine).filter((name) => name.length <= LONGEST_NAME)
     const targets = await lookUpAll(names, async (name) => {
       const named = await machines.resolve(name)

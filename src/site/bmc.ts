@@ -28,11 +28,3 @@ export const bmcSchema = field.section({
 })
 
 export type Bmc = z.output<typeof bmcSchema>
-
-/** More columns of hosts.csv, by field. A dot in the field nests it. */
-export const BMC_COLUMNS: Readonly<Record<string, RegExp>> = {
-  'bmc.url': /^(bmc|redfish)(url|address|ip|host)?$/,
-  'bmc.username': /^bmc(user|username)$/,
-  'bmc.password': /^bmc(pass|password)$/,
-  'bmc.fingerprint': /^bmcfingerprint$/,
-}

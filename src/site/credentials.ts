@@ -1,5 +1,6 @@
 import { unescape } from 'node:querystring'
 import type { Secret } from '../base/secret.js'
+import type { Login } from './hosts.js'
 import type { Site } from './site.js'
 
 /** Headers that a site may well set, and whose values are all over a debug log. */
@@ -34,10 +35,18 @@ function inHeaders(headers: Readonly<Record<string, Secret>>): (string | undefin
   })
 }
 
-/** Every credential that a site's files hold or name. */
-export function credentialsOf({ settings, hosts }: Site): (string | undefined)[] {
-  const controllers = [{ url: undefined, ...settings.bmc }, ...hosts.all.flatMap(({ bmc }) => bmc ?? [])]
-  return [
+/** Every credential that a site's files hold or name, a few at a time: each host may have its own. */
+export function* credentialsOf({ settings, hosts }: Site): Generator<(string | undefined)[]> {
+  const inLogin = ({
+    url,
+    username = settings.bmc.username,
+    password = settings.bmc.password,
+  }: Login): (string | undefined)[] => [
+    ...credentialsIn(url),
+    valueOf(password),
+    basic(valueOf(username), valueOf(password)),
+  ]
+  yield [
     ...credentialsIn(valueOf(settings.store)),
     ...Object.values(settings.upstreams).flatMap(({ url, headers }) => [
       ...credentialsIn(url),
@@ -53,12 +62,9 @@ export function credentialsOf({ settings, hosts }: Site): (string | undefined)[]
           ]
         : [],
     ),
-    ...controllers.flatMap(({ url, username = settings.bmc.username, password = settings.bmc.password }) => [
-      ...credentialsIn(url),
-      valueOf(password),
-      basic(valueOf(username), valueOf(password)),
-    ]),
+    ...inLogin({}),
   ]
+  for (const login of hosts.logins()) yield inLogin(login)
 }
 
 /** As they are, and as they are spelled in a URL, a form and JSON. */

@@ -1,11 +1,11 @@
 import type * as z from 'zod'
+import { PackedList, PackedMap, type PackedListData, type PackedMapData } from '../base/packed.js'
 import { parseSwitchPlatform, SWITCH_PLATFORMS } from '../base/switch-platforms.js'
 import { nameKey } from '../net/machine-name.js'
-import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
-import { BMC_COLUMNS, bmcSchema } from './bmc.js'
-import type { CsvLayout } from './formats/csv.js'
+import { ANY, formatIpv4, isHostOf, parseCidr, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import { bmcSchema, type Bmc } from './bmc.js'
 import * as field from './fields.js'
-import { dhcpOptions } from './dhcp-options/options.js'
+import { dhcpOptions, type DhcpOptions } from './dhcp-options/options.js'
 import { formatPlace, type Place, type Problems } from './problems.js'
 
 /** What a host or a rule can give a machine. */
@@ -19,12 +19,19 @@ export const assignable = {
     .optional(),
 }
 
+/** Inventories write an address with its prefix length. A subnet's own address is no host's. */
+export function parseHostAddress(text: string): Ipv4 | undefined {
+  const cidr = parseCidr(text)
+  if (!cidr) return parseIpv4(text)
+  return cidr.prefix > 30 || isHostOf(cidr, cidr.address) ? cidr.address : undefined
+}
+
 export const hostSchema = field.section({
   name: field.name.optional(),
   mac: field.oneOrMore(field.mac).default([]),
   serial: field.oneOrMore(field.name).default([]),
   uuid: field.name.optional(),
-  ip: field.ip.optional(),
+  ip: field.parsed('an IPv4 address such as 192.0.2.1', parseHostAddress).optional(),
   bmc: bmcSchema.optional(),
   ...assignable,
 })
@@ -35,23 +42,7 @@ export type Host = Omit<z.output<typeof hostSchema>, 'serial'> & {
   readonly place: Place
 }
 
-export const HOST_COLUMNS: CsvLayout = {
-  columns: {
-    name: /^((host|machine|device|server|switch|node)?name|host)$/,
-    mac: /^(mac(address|addr)?|(hardware|hw|ethernet|physical)(address|addr))$/,
-    serial: /^(serial(number|no|nr|num)?|sn|servicetag)$/,
-    uuid: /^(uuid|guid)$/,
-    ip: /^(ip(v4)?(address|addr)?)$/,
-    cell: /^(default)?cell(name)?$/,
-    loader: /^loader$/,
-    platform: /^platform$/,
-    ...BMC_COLUMNS,
-  },
-  anchors: ['mac', 'serial', 'uuid'],
-  rest: 'args',
-}
-
-/** The normalised names by which a machine is recognised as this host. */
+/** The normalised names by which a machine is recognised as this host. None if it lists only placeholders. */
 export function hostIdentifiers({ mac, serial, uuid }: Host): string[] {
   return [
     ...new Set([...mac, ...[...serial, uuid].flatMap((name) => (name === undefined ? [] : [nameKey(name)]))]),
@@ -65,53 +56,121 @@ export function hostKeys(host: Host): string[] {
     : [...new Set([nameKey(host.name), ...hostIdentifiers(host)])]
 }
 
-/** The hosts of a site, indexed. */
+export function duplicateKey(host: Host, other: Place, key: string): string {
+  const written = [host.name, ...host.serial, host.uuid].find(
+    (name) => name !== undefined && nameKey(name) === key,
+  )
+  const what = written === undefined ? `MAC ${key}` : `name or serial "${written}"`
+  return `Duplicate ${what}: the host at ${formatPlace(other)} has it too.`
+}
+
+export function duplicateAddress({ ip = ANY }: Host, other: Place): string {
+  return `Duplicate address ${formatIpv4(ip)}: the host at ${formatPlace(other)} has it too.`
+}
+
+/** The hosts of one file, checked and packed. */
+export interface HostTable {
+  readonly file: string
+  /** Each host as JSON, with its line. */
+  readonly records: PackedListData
+  /** From `hostKeys`, and from an address as a number, to an index of `records`. */
+  readonly keys: PackedMapData
+  readonly addresses: PackedMapData
+  /** Each distinct `Login` as JSON. */
+  readonly logins: PackedListData
+  /** Where each cell is first named, and by how many hosts. */
+  readonly cells: Map<string, { readonly line: number; hosts: number }>
+  readonly hasSerials: boolean
+  /** The same for the same hosts, on whatever lines. */
+  readonly digest: string
+}
+
+/** The parts of a host's `bmc` that may be secret. */
+export type Login = Partial<Pick<Bmc, 'url' | 'username' | 'password'>>
+
+const NO_OPTIONS: DhcpOptions = new Map()
+const MOST_UNPACKED = 8192
+const MOST_DUPLICATES = 100
+
+/** Unpacks a table's hosts as they are asked for. */
+class Listed {
+  readonly records: PackedList
+  readonly keys: PackedMap
+  readonly addresses: PackedMap
+  private readonly unpacked = new Map<number, Host>()
+
+  constructor(readonly table: HostTable) {
+    this.records = new PackedList(table.records)
+    this.keys = new PackedMap(table.keys)
+    this.addresses = new PackedMap(table.addresses)
+  }
+
+  find(by: 'keys' | 'addresses', key: string): Host | undefined {
+    const index = this.records.length > 0 ? this[by].get(key) : undefined
+    return index === undefined ? undefined : this.at(index)
+  }
+
+  at(index: number): Host {
+    const known = this.unpacked.get(index)
+    if (known) return known
+    const stored = JSON.parse(this.records.textAt(index)) as Omit<Host, 'options'> & { options?: unknown }
+    const host = Object.assign(stored, {
+      options: stored.options === undefined ? NO_OPTIONS : dhcpOptions.parse(stored.options),
+      place: { file: this.table.file, line: this.records.numberAt(index) },
+    })
+    if (this.unpacked.size >= MOST_UNPACKED) this.unpacked.clear()
+    this.unpacked.set(index, host)
+    return host
+  }
+}
+
+/** The hosts of a site, indexed. Two look-ups of one host may return equal objects that are not the same. */
 export class Hosts {
   readonly size: number
   /** Whether any host is listed with a serial. */
   readonly hasSerials: boolean
-  private readonly byKey = new Map<string, Host>()
-  private readonly byIp = new Map<Ipv4, Host>()
+  private readonly main: Listed
+  private readonly sheet: Listed
 
-  constructor(
-    readonly all: readonly Host[],
-    problems: Problems,
-  ) {
-    this.size = all.length
-    this.hasSerials = all.some(({ serial }) => serial.length > 0)
-    for (const host of all) {
-      if (hostIdentifiers(host).length === 0)
-        problems.error(host.place, 'A host needs a mac, serial or uuid to be recognised by.')
-      for (const key of hostKeys(host)) {
-        const other = this.byKey.get(key)
-        const written = [host.name, ...host.serial, host.uuid].find(
-          (name) => name !== undefined && nameKey(name) === key,
-        )
-        const what = written === undefined ? `MAC ${key}` : `name or serial "${written}"`
-        if (other)
-          problems.error(host.place, `Duplicate ${what}: the host at ${formatPlace(other.place)} has it too.`)
-        else this.byKey.set(key, host)
+  constructor(main: HostTable, sheet: HostTable, problems: Problems) {
+    this.main = new Listed(main)
+    this.sheet = new Listed(sheet)
+    this.size = main.records.length + sheet.records.length
+    this.hasSerials = main.hasSerials || sheet.hasSerials
+    for (const by of ['keys', 'addresses'] as const) {
+      for (const key of this.main[by].sharedWith(this.sheet[by], MOST_DUPLICATES)) {
+        const [first, host] = [this.main.find(by, key), this.sheet.find(by, key)]
+        const sentence = by === 'keys' ? duplicateKey : duplicateAddress
+        if (first && host) problems.error(host.place, sentence(host, first.place, key))
       }
-      if (host.ip === undefined) continue
-      const other = this.byIp.get(host.ip)
-      if (other)
-        problems.error(
-          host.place,
-          `Duplicate address ${formatIpv4(host.ip)}: the host at ${formatPlace(other.place)} has it too.`,
-        )
-      else this.byIp.set(host.ip, host)
     }
   }
 
+  /** Unpacks every host, so it is not for a server that is answering. */
+  get all(): readonly Host[] {
+    return this.first(this.size)
+  }
+
   first(count: number): readonly Host[] {
-    return this.all.slice(0, count)
+    const inMain = this.main.records.length
+    return Array.from({ length: Math.min(count, this.size) }, (_, index) =>
+      index < inMain ? this.main.at(index) : this.sheet.at(index - inMain),
+    )
   }
 
   named(key: string): Host | undefined {
-    return this.byKey.get(key)
+    return this.main.find('keys', key) ?? this.sheet.find('keys', key)
   }
 
   reserving(ip: Ipv4): Host | undefined {
-    return this.byIp.get(ip)
+    if (this.size === 0) return undefined
+    return this.main.find('addresses', String(ip)) ?? this.sheet.find('addresses', String(ip))
+  }
+
+  *logins(): Generator<Login> {
+    for (const { table } of [this.main, this.sheet]) {
+      const logins = new PackedList(table.logins)
+      for (let index = 0; index < logins.length; index++) yield JSON.parse(logins.textAt(index)) as Login
+    }
   }
 }

@@ -1,16 +1,31 @@
-import { statSync } from 'node:fs'
-import { join } from 'node:path'
-import { listFolder, versionOf } from '../base/confine.js'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { listFolder } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
+import type { Secrets } from '../base/hidden.js'
 import type { Logger } from '../base/log.js'
+import { plural } from '../base/text.js'
+import { credentialsOf, spellingsOf } from './credentials.js'
+import { fileVersion, HostFileCache } from './host-files/cache.js'
+import type { HostFiles } from './host-files/read.js'
 import type { SitePaths } from './paths.js'
 import { formatProblem, type Problem } from './problems.js'
-import { CONFIG_FILES, readSite, type Site } from './site.js'
+import { assembleSite, CONFIG_FILES, type Site } from './site.js'
 import { loadSources, TEMPLATE_SUFFIX, type Compilers } from './sources.js'
 
 const POLL_MS = 150
 /** Templates and modules are many, so they are looked at less often than the configuration. */
 const SOURCES_EVERY_MS = 500
+const SLICE_MS = 4
+const MOST_LOGGED = 20
+/** How often a reload starts over because a file changed while it was being read. */
+const MOST_RESTARTS = 2
+
+export interface LiveSiteOptions {
+  /** Learns each version's credentials before that version is in force. */
+  readonly secrets?: Pick<Secrets, 'learn'>
+  /** Alters each version of the site. */
+  readonly adapt?: ((site: Site) => Site) | undefined
+}
 
 /** The parts that sockets were opened by. */
 function startupSettings({ networks, settings: { http, store, syslog } }: Site): string {
@@ -32,25 +47,34 @@ function startupSettings({ networks, settings: { http, store, syslog } }: Site):
 export class LiveSite {
   /** Why the files on disk are not the configuration in force. */
   errors: readonly Problem[] = []
+  /** The same errors, but only while the hosts on disk are not those in force, or cannot be read. Call `refresh` first. */
+  hostErrors: readonly Problem[] = []
   private site: Site
+  private files: HostFiles
   private loaded: string
   private polled: string
   private timer: NodeJS.Timeout | undefined
+  private loading: Promise<void> | undefined
   private sourcesDueAt = Infinity
   private reported: readonly string[] = []
+  private readonly cache: HostFileCache
+  private readonly closing = new AbortController()
   private readonly startedWith: string
 
   /** Throws if the site has an error. */
   constructor(
     private readonly paths: SitePaths,
     private readonly log: Logger,
-    private readonly adapt: (site: Site) => Site = (site) => site,
+    private readonly options: LiveSiteOptions = {},
   ) {
     this.loaded = this.polled = this.signature()
-    const { site, problems } = readSite(paths)
+    this.cache = new HostFileCache(paths.config)
+    this.files = this.cache.readNow()
+    const { site, problems } = assembleSite(paths, this.files)
     problems.throwFirst()
-    for (const problem of problems.all) log.warn({}, formatProblem(problem))
-    this.site = adapt(site)
+    for (const credentials of credentialsOf(site)) options.secrets?.learn(spellingsOf(credentials))
+    this.report('warn', problems.all)
+    this.site = options.adapt?.(site) ?? site
     this.startedWith = startupSettings(site)
   }
 
@@ -62,46 +86,94 @@ export class LiveSite {
       const previous = this.polled
       this.polled = this.signature()
       // A file that is still being written would read as empty or cut short.
-      if (this.polled === previous) this.load(previous)
+      if (this.polled === previous && previous !== this.loaded) void this.reload()
       if (performance.now() >= this.sourcesDueAt) void this.compile(compilers, 20 * SOURCES_EVERY_MS)
     }, POLL_MS).unref()
     // The first time is slow on any site, so it says nothing of the site's size.
     await this.compile(compilers, SOURCES_EVERY_MS)
   }
 
-  /** Looks for edits now, for a request that names something which may have just been added. */
-  readonly refresh = (): Site => {
-    this.load(this.signature())
+  /** Resolves once every edit made before the call is in force or refused, for a request that may name what was just added. */
+  readonly refresh = async (): Promise<Site> => {
+    // A reload that is under way may have read a file before the edit.
+    await this.loading
+    if (this.signature() !== this.loaded) await this.reload()
     return this.site
   }
 
   close(): void {
     clearInterval(this.timer)
+    this.closing.abort()
   }
 
-  private load(signature: string): void {
-    if (signature === this.loaded) return
-    this.loaded = signature
+  private reload(): Promise<void> {
+    return (this.loading ??= this.load().finally(() => (this.loading = undefined)))
+  }
+
+  private async load(): Promise<void> {
+    let signature = this.loaded
     try {
-      const { site, problems } = readSite(this.paths)
-      this.errors = problems.errors
-      for (const error of this.errors)
-        this.log.error({}, `${formatProblem(error)} The last good configuration is still in force.`)
-      if (this.errors.length > 0) return
-      this.site = this.adapt(site)
-      this.log.info({}, 'Reloaded the configuration')
-      for (const problem of problems.all) this.log.warn({}, formatProblem(problem))
-      if (startupSettings(site) !== this.startedWith) {
-        this.log.warn(
-          {},
-          'config/zygote.yml changes an interface, subnet, mode, range, port or store, which applies after a restart',
-        )
-      }
+      let files: HostFiles
+      let restarts = 0
+      do {
+        signature = this.signature()
+        files = await this.cache.read(this.closing.signal)
+      } while (signature !== this.signature() && restarts++ < MOST_RESTARTS)
+      await this.apply(files)
     } catch (error) {
-      this.log.error(
-        {},
-        `Could not reload the configuration, so the last good one is still in force: ${messageOf(error)}`,
+      const message = `Could not reload the configuration: ${messageOf(error)}.`
+      this.refuse([{ file: 'config', line: 1, severity: 'error', message }], true)
+    }
+    this.loaded = signature
+  }
+
+  private async apply(files: HostFiles): Promise<void> {
+    await nextTurn()
+    const { site, problems } = assembleSite(this.paths, files)
+    const changed = (['main', 'sheet'] as const).filter((role) => files[role] !== this.files[role])
+    if (problems.errors.length > 0) {
+      const hostsDiffer = changed.some(
+        (role) =>
+          files[role].table.digest !== this.files[role].table.digest ||
+          files[role].problems.some(({ severity }) => severity === 'error'),
       )
+      return this.refuse(problems.errors, hostsDiffer)
+    }
+    if (changed.length > 0) await this.learnSecrets(site)
+    this.site = this.options.adapt?.(site) ?? site
+    this.files = files
+    this.errors = this.hostErrors = []
+    this.log.info({}, 'Reloaded the configuration')
+    this.report('warn', problems.all)
+    if (startupSettings(site) !== this.startedWith) {
+      this.log.warn(
+        {},
+        'config/zygote.yml changes an interface, subnet, mode, range, port or store, which applies after a restart',
+      )
+    }
+  }
+
+  private refuse(errors: readonly Problem[], hostsDiffer: boolean): void {
+    this.errors = errors
+    this.hostErrors = hostsDiffer ? errors : []
+    if (!this.closing.signal.aborted)
+      this.report('error', errors, ' The last good configuration is still in force.')
+  }
+
+  private report(level: 'warn' | 'error', problems: readonly Problem[], suffix: string = ''): void {
+    for (const problem of problems.slice(0, MOST_LOGGED)) this.log[level]({}, formatProblem(problem) + suffix)
+    const more = plural(problems.length - MOST_LOGGED, level === 'warn' ? 'more warning' : 'more error')
+    if (problems.length > MOST_LOGGED) this.log[level]({}, `\`zygote check\` lists ${more}.`)
+  }
+
+  private async learnSecrets(site: Site): Promise<void> {
+    let pauseAt = 0
+    for (const credentials of credentialsOf(site)) {
+      if (performance.now() > pauseAt) {
+        await nextTurn(undefined, { signal: this.closing.signal })
+        pauseAt = performance.now() + SLICE_MS
+      }
+      this.options.secrets?.learn(spellingsOf(credentials))
     }
   }
 
@@ -121,14 +193,7 @@ export class LiveSite {
   }
 
   private signature(): string {
-    const versions = CONFIG_FILES.map((name) => {
-      try {
-        const stats = statSync(join(this.paths.config, name), { throwIfNoEntry: false })
-        return stats && versionOf(stats)
-      } catch (error) {
-        return messageOf(error)
-      }
-    })
+    const versions = CONFIG_FILES.map((name) => fileVersion(this.paths.config, name))
     return JSON.stringify([versions, listFolder(this.paths.cells)])
   }
 }

@@ -42,13 +42,17 @@ export class SourceError extends ZygoteError {
 /** Gathers every mistake, so that one run reports them all. */
 export class Problems {
   readonly all: Problem[] = []
+  private readonly counts = { error: 0, warning: 0 }
 
-  error({ file, line }: Place, message: string): void {
-    this.all.push({ file, line, severity: 'error', message })
+  /** Beyond `most` errors, or warnings, one more says that the list ends there. */
+  constructor(private readonly most: number = Infinity) {}
+
+  error(place: Place, message: string): void {
+    this.add(place, 'error', message)
   }
 
-  warn({ file, line }: Place, message: string): void {
-    this.all.push({ file, line, severity: 'warning', message })
+  warn(place: Place, message: string): void {
+    this.add(place, 'warning', message)
   }
 
   get errors(): Problem[] {
@@ -61,5 +65,17 @@ export class Problems {
     if (!first) return
     const more = others.length > 0 ? ` \`zygote check\` lists ${plural(others.length, 'more error')}.` : ''
     throw new ZygoteError(`${formatProblem(first)}${more}`, 'invalid')
+  }
+
+  private add({ file, line }: Place, severity: Problem['severity'], message: string): void {
+    const before = this.counts[severity]++
+    if (before < this.most) this.all.push({ file, line, severity, message })
+    else if (before === this.most)
+      this.all.push({
+        file,
+        line,
+        severity,
+        message: `There are more ${severity}s from here on, which are not listed.`,
+      })
   }
 }

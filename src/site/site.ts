@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { isFolder, listFolder } from '../base/confine.js'
 import { didYouMean } from '../base/suggest.js'
+import { plural } from '../base/text.js'
 import { Catalogue } from './catalogue.js'
 import { cellsSchema } from './cells-schema.js'
-import { parseCsv } from './formats/csv.js'
-import { list } from './fields.js'
-import { HOST_COLUMNS, Hosts, hostSchema, type Host } from './hosts.js'
+import { readHostFile, sheetName, type HostFiles } from './host-files/read.js'
+import { Hosts, type HostTable } from './hosts.js'
 import { checkNetworks, type NetworkSettings } from './networks.js'
 import { sitePaths, type SiteLocation, type SitePaths } from './paths.js'
 import { Problems, type Place } from './problems.js'
@@ -14,7 +14,7 @@ import type { Rule } from './rules.js'
 import { settingsSchema, type Settings } from './settings.js'
 import { readTextFile } from './formats/text-file.js'
 import { validate } from './validate.js'
-import { parseYaml, type Path, type Source } from './formats/yaml.js'
+import { attach, parseYaml, type Path, type Source } from './formats/yaml.js'
 
 /** A site's configuration at one moment. */
 export interface Site {
@@ -31,36 +31,49 @@ export interface Site {
 /** Returns the configuration in force. */
 export type CurrentSite = () => Site
 
-export const CONFIG_FILES = ['zygote.yml', 'cells.yml', 'hosts.csv', 'identifier.js'] as const
+/** The same, once every edit that has been made is in force or refused. */
+export type FreshSite = () => Promise<Site>
+
+/** The files that are left unread, though someone might expect otherwise, and what to do about each. */
+const STRAYS: Readonly<Record<string, string>> = {
+  'zygote.yaml': 'its name must be zygote.yml',
+  'cells.yaml': 'its name must be cells.yml',
+  ...Object.fromEntries(
+    ['xls', 'xlsb', 'xlsm', 'ods', 'numbers'].map((kind) => [
+      `hosts.${kind}`,
+      'save the workbook as hosts.xlsx or hosts.csv',
+    ]),
+  ),
+}
+
+export const CONFIG_FILES = ['zygote.yml', 'cells.yml', 'hosts.csv', 'hosts.xlsx', 'identifier.js'] as const
+
+/** Looking for the cell that was meant takes time. */
+const MOST_UNKNOWN_CELLS = 20
 
 /** Reads a site. With errors among its problems, the site holds what could be made of the rest. */
 export function readSite(paths: SitePaths): { site: Site; problems: Problems } {
-  const problems = new Problems()
-  const read = (name: string, parse: (text: string, file: string) => Source | undefined): Source => {
-    const file = `config/${name}`
-    const text = readTextFile(join(paths.config, name), file, problems)
-    return (
-      (text === undefined ? undefined : parse(text, file)) ?? {
-        value: undefined,
-        at: () => ({ file, line: 1 }),
-      }
-    )
-  }
-  const yaml = (name: string): Source => {
-    const source = read(name, (text, file) => parseYaml(text, file, problems))
-    const stray = name.replace(/yml$/, 'yaml')
-    if (existsSync(join(paths.config, stray)))
-      problems.warn({ file: `config/${stray}`, line: 1 }, `This file is not read; its name must be ${name}.`)
-    return { ...source, value: source.value ?? {} }
-  }
+  const { config } = paths
+  return assembleSite(paths, {
+    main: readHostFile(config, 'zygote.yml'),
+    sheet: readHostFile(config, sheetName(config)),
+  })
+}
 
-  const main = yaml('zygote.yml')
+/** The rest of `readSite`, which takes no longer for many hosts than for few. */
+export function assembleSite(paths: SitePaths, files: HostFiles): { site: Site; problems: Problems } {
+  const problems = new Problems()
+  const written = files.main.settings
+  const main = attach(
+    { value: written?.value ?? {}, lines: written?.lines ?? new Map() },
+    'config/zygote.yml',
+  )
   const { networks, hosts, rules, ...settings } =
     validate(settingsSchema, main, problems) ?? settingsSchema.parse({})
-  const sheet = read('hosts.csv', (text, file) => parseCsv(text, file, HOST_COLUMNS, problems))
-  const sheetHosts = validate(list(hostSchema), sheet, problems) ?? []
-  const cells = yaml('cells.yml')
+  problems.all.push(...files.main.problems, ...files.sheet.problems)
+  const cells = readCells(paths, problems)
   const cellsFile = validate(cellsSchema, cells, problems) ?? cellsSchema.parse({})
+  checkStrays(paths, problems)
 
   const placedNetworks = placed(networks, main, ['networks'])
   checkNetworks(placedNetworks, problems)
@@ -68,12 +81,13 @@ export function readSite(paths: SitePaths): { site: Site; problems: Problems } {
     paths,
     settings,
     networks: placedNetworks,
-    hosts: new Hosts([...placed(hosts, main, ['hosts']), ...placed(sheetHosts, sheet, [])], problems),
+    hosts: new Hosts(files.main.table, files.sheet.table, problems),
     rules: placed(rules, main, ['rules']),
     identifier: [join(paths.config, 'identifier.js')].find((path) => existsSync(path)),
     catalogue: new Catalogue(cellsFile, cells, cellFolders(paths), problems),
   }
-  for (const source of [...site.hosts.all, ...site.rules]) checkCell(site, source, problems)
+  for (const { table } of [files.main, files.sheet]) checkHostCells(site, table, problems)
+  for (const rule of site.rules) checkCell(site, rule, problems)
   checkEntries(site, problems)
   return { site, problems }
 }
@@ -83,6 +97,22 @@ export function loadSite(location: SiteLocation): Site {
   const { site, problems } = readSite(sitePaths(location))
   problems.throwFirst()
   return site
+}
+
+function readCells({ config }: SitePaths, problems: Problems): Source {
+  const file = 'config/cells.yml'
+  const text = readTextFile(join(config, 'cells.yml'), file, problems)
+  const source = text === undefined ? undefined : parseYaml(text, file, problems)
+  return { at: () => ({ file, line: 1 }), ...source, value: source?.value ?? {} }
+}
+
+function checkStrays({ config }: SitePaths, problems: Problems): void {
+  const present = listFolder(config)
+  const unread = (name: string, why: string): void =>
+    problems.warn({ file: `config/${name}`, line: 1 }, `This file is not read; ${why}.`)
+  for (const [name, why] of Object.entries(STRAYS)) if (present.includes(name)) unread(name, why)
+  if (present.includes('hosts.xlsx') && present.includes('hosts.csv'))
+    unread('hosts.xlsx', 'hosts.csv is, so remove one of them')
 }
 
 function placed<T extends object>(
@@ -97,8 +127,16 @@ export function cellFolders({ cells }: SitePaths): string[] {
   return listFolder(cells).filter((name) => isFolder(join(cells, name)))
 }
 
-function checkCell({ catalogue }: Site, { cell, place }: Host | Rule, problems: Problems): void {
+function checkCell({ catalogue }: Site, { cell, place }: Rule, problems: Problems): void {
   if (cell !== undefined && !catalogue.choices.has(cell)) problems.warn(place, catalogue.unknown(cell))
+}
+
+function checkHostCells({ catalogue }: Site, { file, cells }: HostTable, problems: Problems): void {
+  const unknown = [...cells].filter(([cell]) => !catalogue.choices.has(cell))
+  for (const [cell, { line, hosts }] of unknown.slice(0, MOST_UNKNOWN_CELLS)) {
+    const others = hosts > 1 ? ` It is also the cell of ${plural(hosts - 1, 'later host')}.` : ''
+    problems.warn({ file, line }, catalogue.unknown(cell) + others)
+  }
 }
 
 function checkEntries({ catalogue, paths }: Site, problems: Problems): void {

@@ -8,14 +8,20 @@ const MOST_ROUNDS = 8
 
 /**
  * Reports every mistake, then takes the faulty parts out and returns the rest, so that later checks
- * can still run. Undefined if nothing is left.
+ * can still run. Undefined if nothing is left. `within` is the key that the source stands under.
  */
-export function validate<T>(schema: z.ZodType<T>, source: Source, problems: Problems): T | undefined {
-  const data = structuredClone(source.value)
+export function validate<T>(
+  schema: z.ZodType<T>,
+  source: Source,
+  problems: Problems,
+  within?: string,
+): T | undefined {
+  let data = source.value
   for (let round = 0; round < MOST_ROUNDS; round++) {
     const result = schema.safeParse(data)
     if (result.success) return result.data
-    const faults = result.error.issues.flatMap(describe)
+    const faults = result.error.issues.flatMap((issue) => describe(issue, within))
+    if (round === 0) data = structuredClone(data)
     // Later rounds only find the consequences of what was taken out.
     if (round === 0) for (const { path, message } of faults) problems.error(source.at(path), message)
     if (!faults.every(({ path }) => remove(data, path)) && round > 0) break
@@ -23,8 +29,8 @@ export function validate<T>(schema: z.ZodType<T>, source: Source, problems: Prob
   return undefined
 }
 
-function describe(issue: z.core.$ZodIssue): { path: Path; message: string }[] {
-  const name = formatPath(issue.path)
+function describe(issue: z.core.$ZodIssue, within: string | undefined): { path: Path; message: string }[] {
+  const name = formatPath(within === undefined ? issue.path : [within, ...issue.path])
   if (issue.code !== 'unrecognized_keys')
     return [{ path: issue.path, message: `${name || 'This file'} ${issue.message}` }]
   const known = issue.message.split(' ')

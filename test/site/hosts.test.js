@@ -36,7 +36,8 @@ t.test('hosts.csv as people save it', async (t) => {
     'serial,rack\nA,one, two': /:2: "two" is under no header/,
     'serial\n"open': /not valid CSV/,
     'PK\x03\x04': /Office document/,
-    'serial\n"A\nB"': /serial must be one line of text/,
+    'serial,name\nA,"B\nC"': /name must be one line of text/,
+    [`serial\nA${',"\n"'.repeat(20_000)}`]: /over the limit of 16384 columns/,
   }
   for (const other of ['\xcc\xf3\xe1\xe5', 'zo\xc3\xab \xeb'])
     t.throws(

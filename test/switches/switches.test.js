@@ -158,7 +158,7 @@ t.test('render and check', async (t) => {
     'a,A1,junos,broken,',
     'b,B1,sonic,own,',
     'c,C1,eos,own,gone.swi',
-    'd,D1,vyos,own,',
+    'd,D1,sonik,own,',
     'e,E1,nxos,own,../x',
   ]
   const dir = makeSite(t, {
@@ -169,7 +169,7 @@ t.test('render and check', async (t) => {
   matches(t, problems, [
     { line: 2, severity: 'warning', message: /of a cannot be made: cells\/broken\/config.njk:2: params.asn/ },
     { line: 3, severity: 'error', message: /not a JSON object/ },
-    { line: 5, severity: 'error', message: /must be a switch's platform \(onie, cumulus/ },
+    { line: 5, severity: 'warning', message: /no switch's platform. Did you mean "sonic"/ },
     { line: 6, severity: 'error', message: /image must be a file in assets/ },
   ])
   t.equal(problems.length, 4)

@@ -6,14 +6,14 @@ import type { Queues } from '../../jobs/queues.js'
 import type { Directory } from '../../machines/look-up.js'
 import type { PowerRequest } from '../../power/power.js'
 import type { Rendered } from '../../render/handler.js'
-import type { CurrentSite } from '../../site/site.js'
+import type { FreshSite } from '../../site/site.js'
 import type { FirmwareName } from './api-requests.js'
 import type { ExplanationView, PowerView, StatusView } from './api-types.js'
 
 /** What administration needs of a running appliance, whose other protocols HTTP does not know. */
 export interface AdminServices extends Directory {
   /** As `site`, but looks for edits first. */
-  readonly freshSite: CurrentSite
+  readonly freshSite: FreshSite
   readonly queues: Queues
   readonly eventLog: EventLog
   readonly log: Logger

@@ -12,8 +12,8 @@ export function apiSiteRoutes(services: AdminServices): Router {
   const { freshSite } = services
   return Router()
     .get('/status', async (_, response) => sendJson(response, 200, await services.status()))
-    .get('/cells', (_, response) => {
-      const views = [...freshSite().catalogue.choices.values()].map((choice): CellView => ({
+    .get('/cells', async (_, response) => {
+      const views = [...(await freshSite()).catalogue.choices.values()].map((choice): CellView => ({
         symbol: choice.symbol,
         label: 'label' in choice ? choice.label : choice.symbol,
         kind: choice.kind,
@@ -22,7 +22,7 @@ export function apiSiteRoutes(services: AdminServices): Router {
     })
     .post('/preview', async (request, response) => {
       const { cell: target, machine, params } = await jsonBody(request, previewBody)
-      freshSite()
+      await freshSite()
       const { status, body } = await services.preview(target, machine, params)
       const text = body.toString('utf8', 0, LONGEST_PREVIEW)
       sendJson(response, 200, {

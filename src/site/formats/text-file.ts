@@ -5,6 +5,7 @@ import type Iconv from 'iconv-lite'
 import { codeOf, messageOf } from '../../base/errors.js'
 import { formatSize } from '../../base/size.js'
 import { SourceError, type Problems } from '../problems.js'
+import { WORKBOOK_NAMES, workbookKind } from './workbooks.js'
 
 const LARGEST_FILE = 16_000_000
 
@@ -25,7 +26,7 @@ export function decodeText(bytes: Buffer): string {
   const iconv = (): typeof Iconv => createRequire(import.meta.url)('iconv-lite') as typeof Iconv
   return (encoding === 'utf-8' ? bytes.toString() : iconv().decode(bytes, encoding))
     .replace(/^\ufeff+/, '')
-    .replace(/\r*\n|\r/g, '\n')
+    .replace(/\r+\n|\r/g, '\n')
     .replace(/\x1a\n?$/, '') // eslint-disable-line no-control-regex
 }
 
@@ -43,20 +44,29 @@ export function decodeFile(bytes: Buffer, file: string): string {
   )
 }
 
-/** Undefined if the file is absent, or if it is unreadable, which is reported. */
-export function readTextFile(path: string, file: string, problems: Problems): string | undefined {
-  const place = { file, line: 1 }
+/** Undefined if the file is absent. */
+export function readBytes(path: string, file: string): Buffer | undefined {
   try {
     if (statSync(path).size > LARGEST_FILE)
       throw new Error(`it is larger than the limit of ${formatSize(LARGEST_FILE)}`)
-    const bytes = readFileSync(path)
-    if (/^(504b0304|d0cf11e0)/.test(bytes.toString('hex', 0, 4))) {
-      throw new Error('it is an Office document, not text; save it as CSV or plain text')
-    }
-    return decodeFile(bytes, file)
+    return readFileSync(path)
   } catch (error) {
-    if (error instanceof SourceError) problems.error(error.place, error.detail)
-    else if (codeOf(error) !== 'ENOENT') problems.error(place, `Cannot read this file: ${messageOf(error)}.`)
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw new SourceError({ file, line: 1 }, `Cannot read this file: ${messageOf(error)}.`)
+  }
+}
+
+/** Undefined if the file is absent, or if it is unreadable, which is reported. */
+export function readTextFile(path: string, file: string, problems: Problems): string | undefined {
+  try {
+    const bytes = readBytes(path, file)
+    const kind = bytes && workbookKind(bytes)
+    if (kind)
+      throw new SourceError({ file, line: 1 }, `This is ${WORKBOOK_NAMES[kind]}. Save it as plain text.`)
+    return bytes && decodeFile(bytes, file)
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error
+    problems.error(error.place, error.detail)
     return undefined
   }
 }

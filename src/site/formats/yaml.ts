@@ -1,3 +1,5 @@
+import { createRequire } from 'node:module'
+import type * as V8 from 'node:v8'
 import {
   boolCoreTag,
   constructFromEvents,
@@ -13,6 +15,7 @@ import {
   type Event,
 } from 'js-yaml'
 import { messageOf } from '../../base/errors.js'
+import { formatSize } from '../../base/size.js'
 import type { Place, Problems } from '../problems.js'
 
 export type Path = readonly PropertyKey[]
@@ -24,6 +27,17 @@ export interface Source {
   at(path: Path): Place
 }
 
+/** A source as plain data, which can pass between threads: the line of each path. */
+export interface DetachedSource {
+  readonly value: unknown
+  readonly lines: ReadonlyMap<string, number>
+}
+
+export const MORE_MEMORY =
+  'Make the file smaller, or allow more with NODE_OPTIONS=--max-old-space-size=<megabytes>.'
+
+/** The most heap that parsing takes for each mark that can start a value. */
+const BYTES_PER_MARK = 400
 const MOST_DEPTH = 64
 const MOST_VALUES = 1_000_000
 
@@ -41,6 +55,11 @@ const numberTags = ['int', 'float'].map((kind) =>
 
 export function parseYaml(source: string, file: string, problems: Problems): Source | undefined {
   const lineAt = lineFinder(source)
+  const tooLarge = beyondMemory(source)
+  if (tooLarge !== undefined) {
+    problems.error({ file, line: 1 }, tooLarge)
+    return undefined
+  }
   try {
     const events = parseEvents(source, { maxDepth: MOST_DEPTH })
     const schema = FAILSAFE_SCHEMA.withTags(nullCoreTag, boolCoreTag, numberTags, mergeTag)
@@ -48,15 +67,11 @@ export function parseYaml(source: string, file: string, problems: Problems): Sou
     if (documents.length > 1)
       throw new Error('It holds several YAML documents; remove the "---" between them')
     const value = expand(documents[0] ?? null, { left: MOST_VALUES }, MOST_DEPTH)
-    let offsets: Map<string, number> | undefined
-    const at = (path: Path): Place => {
-      offsets ??= offsetsOf(events, source)
-      for (let length = path.length; length > 0; length--) {
-        const offset = offsets.get(path.slice(0, length).map(String).join('\0'))
-        if (offset !== undefined) return { file, line: lineAt(offset) }
-      }
-      return { file, line: 1 }
-    }
+    let offsetOf: ((path: Path) => number) | undefined
+    const at = (path: Path): Place => ({
+      file,
+      line: lineAt((offsetOf ??= offsetFinder(events, source))(path)),
+    })
     return { value, at }
   } catch (error) {
     const syntax = error instanceof YAMLException
@@ -67,6 +82,36 @@ export function parseYaml(source: string, file: string, problems: Problems): Sou
     )
     return undefined
   }
+}
+
+/** The parser holds a whole file, and a process that runs out of heap is ended, so the need is estimated first. */
+function beyondMemory(source: string): string | undefined {
+  if (source.length < 50_000) return undefined
+  const marks = /[,[{]|[-?:](?=\s)|(?<=["'\]}]):/g
+  let need = 4 * source.length
+  while (marks.test(source)) need += BYTES_PER_MARK
+  const heap = (createRequire(import.meta.url)('node:v8') as typeof V8).getHeapStatistics().heap_size_limit
+  if (need <= heap / 2) return undefined
+  return `Reading this file could take ${formatSize(need)} of memory, and the limit is ${formatSize(heap / 2)}, half of Node.js's heap. ${MORE_MEMORY} Hosts take far less in hosts.csv.`
+}
+
+export function detach(source: Source): DetachedSource {
+  const lines = new Map<string, number>()
+  const walk = (value: unknown, path: readonly string[]): void => {
+    lines.set(path.join('\0'), source.at(path).line)
+    if (typeof value !== 'object' || value === null) return
+    for (const [key, child] of Object.entries(value)) walk(child, [...path, key])
+  }
+  walk(source.value, [])
+  return { value: source.value, lines }
+}
+
+export function attach({ value, lines }: DetachedSource, file: string): Source {
+  const at = (path: Path): Place => {
+    const line = path.length === 0 ? 1 : lines.get(path.map(String).join('\0'))
+    return line === undefined ? at(path.slice(0, -1)) : { file, line }
+  }
+  return { value, at }
 }
 
 /** What copying from a web page leaves behind, and no editor shows. */
@@ -89,44 +134,66 @@ function expand(value: unknown, budget: { left: number }, depth: number): unknow
   )
 }
 
-interface Frame {
-  readonly path: readonly string[]
-  readonly mapping: boolean
-  count: number
-  key: string
+function startOf(event: Event | undefined): number {
+  if (event?.type === EVENT_ID.SCALAR) return event.valueStart
+  if (event?.type === EVENT_ID.ALIAS) return event.anchorStart
+  return event?.type === EVENT_ID.MAPPING || event?.type === EVENT_ID.SEQUENCE ? event.start : -1
 }
 
-function offsetsOf(events: readonly Event[], source: string): Map<string, number> {
-  const offsets = new Map<string, number>()
-  const stack: Frame[] = []
-  for (const event of events) {
-    if (event.type === EVENT_ID.DOCUMENT) continue
-    if (event.type === EVENT_ID.POP) {
-      stack.pop()
-      continue
+/** Finds where the nearest part of a path starts. */
+function offsetFinder(events: readonly Event[], source: string): (path: Path) => number {
+  const isCollection = (event: Event | undefined): boolean =>
+    event?.type === EVENT_ID.MAPPING || event?.type === EVENT_ID.SEQUENCE
+  /** For each event that starts a value, the one that follows the value. */
+  const after = new Uint32Array(events.length)
+  const open: number[] = []
+  events.forEach((event, index) => {
+    after[index] = index + 1
+    if (isCollection(event)) open.push(index)
+    else if (event.type === EVENT_ID.POP) after[open.pop() ?? index] = index + 1
+  })
+  const next = (index: number): number => after[index] ?? events.length
+
+  const known = new Map<number, Map<string, number>>()
+  /** The first event of each item: in a mapping, its key. */
+  const itemsOf = (parent: number): Map<string, number> => {
+    const items = new Map<string, number>()
+    const isMapping = events[parent]?.type === EVENT_ID.MAPPING
+    for (
+      let index = parent + 1;
+      index < next(parent) - 1;
+      index = isMapping ? next(next(index)) : next(index)
+    ) {
+      const event = events[index]
+      items.set(
+        isMapping && event?.type === EVENT_ID.SCALAR ? getScalarValue(source, event) : String(items.size),
+        index,
+      )
     }
-    const parent = stack.at(-1)
-    if (parent && (!parent.mapping || parent.count % 2 === 0)) {
-      const scalar = event.type === EVENT_ID.SCALAR
-      parent.key = parent.mapping && scalar ? getScalarValue(source, event) : String(parent.count)
-      const offset = scalar
-        ? event.valueStart
-        : event.type === EVENT_ID.ALIAS
-          ? event.anchorStart
-          : event.start
-      if (offset >= 0) offsets.set([...parent.path, parent.key].join('\0'), offset)
-    }
-    if (parent) parent.count++
-    if (event.type === EVENT_ID.MAPPING || event.type === EVENT_ID.SEQUENCE) {
-      const path = parent ? [...parent.path, parent.key] : []
-      stack.push({ path, mapping: event.type === EVENT_ID.MAPPING, count: 0, key: '' })
-    }
+    if (items.size > 16) known.set(parent, items)
+    return items
   }
-  return offsets
+
+  const root = events.findIndex(isCollection)
+  return (path) => {
+    let [value, offset] = [root, 0]
+    for (const key of path) {
+      const item = isCollection(events[value])
+        ? (known.get(value) ?? itemsOf(value)).get(String(key))
+        : undefined
+      if (item === undefined) break
+      offset = Math.max(offset, startOf(events[item]))
+      value = events[value]?.type === EVENT_ID.MAPPING ? next(item) : item
+    }
+    return offset
+  }
 }
 
 function lineFinder(source: string): (offset: number) => number {
-  const ends = [...source.matchAll(/\n/g)].map((match) => match.index)
+  let count = 0
+  for (let at = source.indexOf('\n'); at >= 0; at = source.indexOf('\n', at + 1)) count++
+  let end = -1
+  const ends = new Uint32Array(count).map(() => (end = source.indexOf('\n', end + 1)))
   return (offset) => {
     let [low, high] = [0, ends.length]
     while (low < high) {

@@ -72,7 +72,9 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     route.hung = true
     const underWay = Promise.all([far.chain(who(1)), add(far, 1, 'install'), far.get('/api/machines')])
     t.equal((await far.get('/assets/kernel')).text, 'a kernel')
-    t.match((await health(far, 503)).text, /is unavailable: it does not answer/)
+    // A write that was under way can be refused a moment before the database counts as away.
+    const isAway = async () => /is unavailable: it does not answer/.test((await health(far, 503)).text)
+    t.ok(await until('the database to count as away', isAway))
     t.strictSame(
       (await underWay).map(({ status }) => status),
       [503, 503, 503],

@@ -13,5 +13,5 @@
 #     args: { console: ttyS1 }
 
 boot:
-  # snponly: true # if iPXE cannot drive an adapter, or UEFI hangs instead of booting the local disk
+  # snponly: true # if iPXE cannot drive an adapter
   unknown: menu # what a machine gets that no queue, host or rule names: menu | local | ignore

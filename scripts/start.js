@@ -24,5 +24,6 @@ const place = ['dir', 'state'].flatMap((key) =>
 
 const { main } = await import('../dist/cli/main.js')
 // A failure here has been explained already, and machines that have iPXE in ROM boot without loaders.
-if (!values.help) await main(['loaders', 'install', '--if-missing', ...place])
+if (!values.help)
+  for (const which of [[], ['--grub']]) await main(['loaders', 'install', '--if-missing', ...which, ...place])
 process.exitCode = await main(['serve', ...flags])

@@ -1,10 +1,10 @@
-import type { Appliance } from './appliance.js'
 import { formatDuration } from '../base/time.js'
-import { TARGETS } from '../boot/loader-table.js'
+import { GRUB_NAMES, TARGETS } from '../boot/loader-table.js'
 import type { Network } from '../dhcp/network.js'
 import { relayedMode } from '../dhcp/networks.js'
 import { describeInterface, listInterfaces } from '../net/interfaces.js'
 import { formatCidr, formatIpv4, formatRange } from '../net/ipv4.js'
+import type { Appliance } from './appliance.js'
 import type { Serving } from './served-link.js'
 
 type Row = readonly [label: string, text: string]
@@ -68,6 +68,13 @@ function loaderRows({ core }: Appliance): Row[] {
       ? [`${target}: ${choice.name} is missing. ${choice.remedy}`]
       : []
   })
+  if (
+    core.site().settings.boot.local.efi === undefined &&
+    !Object.values(GRUB_NAMES).some((name) => core.loaders.find(name))
+  )
+    lines.push(
+      'There is no GRUB to send UEFI machines on to their disks. Run `zygote loaders install --grub`.',
+    )
   return lines.map((line, index) => [index === 0 ? 'Loaders' : '', line])
 }
 

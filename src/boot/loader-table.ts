@@ -1,12 +1,14 @@
+import { posix } from 'node:path'
 import type { Arch, Target } from '../machines/architectures.js'
 import type { Settings } from '../site/settings.js'
 
-/** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE. */
+/** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE; and where the first two keep GRUB. */
 export const DISTRIBUTION_FOLDERS: readonly string[] = [
   '/usr/lib/ipxe',
   '/usr/share/ipxe',
   '/usr/share/ipxe/efi',
   '/boot',
+  '/usr/lib/grub',
 ]
 
 interface EfiArchitecture {
@@ -53,6 +55,12 @@ export function loaderNames(target: Target, boot: Settings['boot']): string[] {
   return builds.map((build) => `${EFI_ARCHITECTURES[arch].folder}${build}.efi`)
 }
 
+/** The GRUB that sends a UEFI machine on to its disk. */
+export const GRUB_NAMES: Readonly<Partial<Record<Arch, string>>> = {
+  x86_64: 'grubnetx64.efi',
+  arm64: 'arm64/grubnetaa64.efi',
+}
+
 interface Packaged {
   readonly arch?: Arch
   /** Below the distribution's folders. */
@@ -77,4 +85,11 @@ export const PACKAGED: ReadonlyMap<string, Packaged> = new Map<string, Packaged>
         return [`${folder}${build}.efi`, { arch, names: [...names, `${build}.efi`] }] as const
       }),
   ),
+  ...(Object.entries(GRUB_NAMES) as [Arch, string][]).map(([arch, name]) => {
+    const file = posix.basename(name)
+    return [
+      name,
+      { arch, names: [`${arch}-efi-signed/${file}.signed`, `${arch}-efi/monolithic/${file}`] },
+    ] as const
+  }),
 ])

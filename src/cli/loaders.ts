@@ -1,4 +1,4 @@
-import { InvalidArgumentError, type Command } from 'commander'
+import { InvalidArgumentError, Option, type Command } from 'commander'
 import type { Loaders } from '../boot/loaders.js'
 import type { LoaderSource } from '../download/loader-install.js'
 import { siteCommand, type SiteOptions } from './options.js'
@@ -18,7 +18,13 @@ export function addLoaders(program: Command): void {
   )
     .option('--from <file or URL>', "iPXE's release archive, ipxeboot.tar.gz")
     .option('--sha256 <hex>', 'refuse an archive with any other checksum', sha256)
-    .option('--if-missing', 'do nothing if there are loaders for BIOS and x86-64 UEFI')
+    .addOption(
+      new Option('--grub', 'get only GRUB, which sends UEFI machines on to their disks').conflicts('from'),
+    )
+    .option(
+      '--if-missing',
+      'do nothing if there are loaders for BIOS and x86-64 UEFI, or with --grub, a GRUB',
+    )
     .action(install)
   siteCommand(loaders, 'list', 'show which loader each kind of machine gets')
     .option('--json', 'print JSON, for scripts')
@@ -43,16 +49,14 @@ async function install(
   if (options.sha256 !== undefined && options.from === undefined)
     command.error('error: --sha256 is the checksum of --from')
   const loaders = await loadersOf(options)
-  if (
-    options.ifMissing &&
-    (['bios', 'efi-x86_64'] as const).every((target) => loaders.choose(target).kind === 'found')
-  )
-    return
+  const hasIpxe = (['bios', 'efi-x86_64'] as const).every((target) => loaders.choose(target).kind === 'found')
+  if (options.ifMissing && (options.grub ? await needsNoGrub(loaders) : hasIpxe)) return
   const [{ installLoaders }, { withProgress }] = await Promise.all([
     import('../download/loader-install.js'),
     import('./progress.js'),
   ])
-  if (options.from === undefined) printNote("Downloading the distribution's iPXE package…")
+  if (options.from === undefined)
+    printNote(`Downloading the distribution's ${options.grub ? 'GRUB' : 'iPXE'} package…`)
   const installed = await withProgress('iPXE', (onProgress) =>
     installLoaders(loaders.installFolder, options, onProgress),
   )
@@ -62,6 +66,15 @@ async function install(
       `The archive was not verified. Its SHA-256 is ${installed.sha256}; pass that as --sha256 to get this same archive next time.`,
     )
   }
+}
+
+/** Only apt has one to give, and the other distributions' iPXE is recent enough to do without. */
+async function needsNoGrub(loaders: Loaders): Promise<boolean> {
+  const [{ GRUB_NAMES }, { hasTool }] = await Promise.all([
+    import('../boot/loader-table.js'),
+    import('../download/loader-package.js'),
+  ])
+  return !hasTool('apt-get') || Object.values(GRUB_NAMES).some((name) => loaders.find(name))
 }
 
 async function list(options: SiteOptions & { json?: boolean }): Promise<void> {

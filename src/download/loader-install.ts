@@ -11,6 +11,8 @@ export interface LoaderSource {
   /** iPXE's release archive, as a file or a URL. Without it, the distribution's package. */
   readonly from?: string | undefined
   readonly sha256?: string | undefined
+  /** Only the distribution's GRUB. */
+  readonly grub?: boolean | undefined
 }
 
 export interface Installed {
@@ -22,7 +24,7 @@ export interface Installed {
 /** Nothing in `folder` changes until the whole source has been read and verified. */
 export async function installLoaders(
   folder: string,
-  { from, sha256 }: LoaderSource,
+  { from, sha256, grub }: LoaderSource,
   onProgress: OnProgress,
 ): Promise<Installed> {
   const work = await mkdtemp(join(tmpdir(), 'zygote-loaders-'))
@@ -30,7 +32,7 @@ export async function installLoaders(
     let actual: string | undefined
     let loaders: Map<string, Buffer>
     if (from === undefined) {
-      loaders = await readLoaderPackage(work)
+      loaders = await readLoaderPackage(work, grub)
     } else {
       const remote = /^https?:\/\//i.test(from)
       const archive = remote ? join(work, 'archive') : from

@@ -1,20 +1,24 @@
 import { execFile } from 'node:child_process'
-import { existsSync, readFileSync, readlinkSync, readdirSync, rmSync, symlinkSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, readlinkSync, rmSync, symlinkSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { promisify } from 'node:util'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { DISTRIBUTION_FOLDERS, PACKAGED } from '../boot/loader-table.js'
 import { findPackaged } from '../boot/loaders.js'
 
-/** Each script runs in an empty folder, and unpacks its distribution's iPXE into root/ without installing it. */
+// A new machine has no package lists. Fetching them into this folder leaves the system's alone, and needs no root.
+const APT = `own=
+  unpack() {
+    apt-get -qq $own download "$1" || {
+      own="-o Dir::State::Lists=$PWD/lists -o Dir::Cache=$PWD/cache"
+      mkdir -p lists/partial cache && apt-get -qq $own update && apt-get -qq $own download "$1"
+    } && dpkg-deb -x "$1"_*.deb root || return
+  }`
+const APT_GRUB = 'unpack "grub-efi-$(dpkg --print-architecture)-signed"'
+
+/** Each script runs in an empty folder, and unpacks its distribution's iPXE into root/ without installing it. Debian's also gets GRUB, if it can. */
 const RECIPES: readonly (readonly [tool: string, script: string])[] = [
-  [
-    'apt-get',
-    // A new machine has no package lists. Fetching them into this folder leaves the system's alone, and needs no root.
-    `own="-o Dir::State::Lists=$PWD/lists -o Dir::Cache=$PWD/cache"
-     apt-get -qq download ipxe || { mkdir -p lists/partial cache && apt-get -qq $own update && apt-get -qq $own download ipxe; }
-     dpkg-deb -x ipxe_*.deb root`,
-  ],
+  ['apt-get', `${APT}\nunpack ipxe\n${APT_GRUB} || true`],
   [
     'dnf',
     `dnf -q download ipxe-bootimgs-x86 || dnf -q download ipxe-bootimgs
@@ -28,25 +32,37 @@ const RECIPES: readonly (readonly [tool: string, script: string])[] = [
   ],
 ]
 
+const GRUB_ELSEWHERE = "Copy grubnetx64.efi from Debian's package grub-efi-amd64-bin into assets/."
 const ELSEWHERE =
   "Download ipxeboot.tar.gz from iPXE's releases and run `zygote loaders install --from ipxeboot.tar.gz`."
 
-/** Downloads the distribution's iPXE package into the empty folder `work`, and returns its loaders by name. */
-export async function readLoaderPackage(work: string): Promise<Map<string, Buffer>> {
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin']
-  const [tool, script] =
-    RECIPES.find(([name]) => folders.some((folder) => existsSync(join(folder, name)))) ?? []
+const PATH = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin']
+
+export function hasTool(name: string): boolean {
+  return PATH.some((folder) => existsSync(join(folder, name)))
+}
+
+/** Downloads the distribution's iPXE package, or only its GRUB, into the empty folder `work`, and returns its loaders by name. */
+export async function readLoaderPackage(
+  work: string,
+  onlyGrub: boolean = false,
+): Promise<Map<string, Buffer>> {
+  const recipes = onlyGrub ? [['apt-get', `${APT}\n${APT_GRUB}`] as const] : RECIPES
+  const [what, remedy] = onlyGrub ? ['GRUB', GRUB_ELSEWHERE] : ['iPXE', ELSEWHERE]
+  const [tool, script] = recipes.find(([name]) => hasTool(name)) ?? []
   if (tool === undefined || script === undefined)
-    throw new ZygoteError(`This system has none of apt, dnf, pacman and apk. ${ELSEWHERE}`)
+    throw new ZygoteError(
+      `This system has ${onlyGrub ? 'no apt' : 'none of apt, dnf, pacman and apk'}. ${remedy}`,
+    )
   try {
     await promisify(execFile)('/bin/sh', ['-ec', `mkdir root\n${script}`], {
       cwd: work,
-      timeout: 300_000,
-      env: { ...process.env, PATH: folders.join(delimiter) },
+      timeout: onlyGrub ? 30_000 : 300_000,
+      env: { ...process.env, PATH: PATH.join(delimiter) },
     })
   } catch (error) {
     throw new ZygoteError(
-      `${tool} could not download iPXE (${messageOf(error).trim().split('\n').at(-1) ?? ''}). ${ELSEWHERE}`,
+      `${tool} could not download ${what} (${messageOf(error).trim().split('\n').at(-1) ?? ''}). ${remedy}`,
     )
   }
 
@@ -66,8 +82,6 @@ export async function readLoaderPackage(work: string): Promise<Map<string, Buffe
     if (found) loaders.set(name, readFileSync(found.path))
   }
   if (loaders.size === 0)
-    throw new ZygoteError(
-      `The package that ${tool} downloaded holds no loader that Zygote knows. ${ELSEWHERE}`,
-    )
+    throw new ZygoteError(`The package that ${tool} downloaded holds no loader that Zygote knows. ${remedy}`)
   return loaders
 }

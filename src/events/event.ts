@@ -44,6 +44,8 @@ interface Fields {
   bootstrap: { cell: string; file: string; reason: string }
   'site-bootstrap': { template: string; file?: string; reason?: string }
   menu: { selected?: string | undefined; reason: string }
+  'local-disk': { grub: boolean }
+  'no-local-disk': object
   cell: { template: string; status: number }
   'job-queued': OfJob
   'job-removed': OfJob

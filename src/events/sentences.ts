@@ -64,6 +64,15 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
     'menu',
     `${selected === undefined ? 'Showed the menu' : `Sent to ${selected}`}: ${reason}`,
   ],
+  'local-disk': ({ grub }) =>
+    grub
+      ? ['note', 'Went on to its local disk']
+      : [
+          'note',
+          'Went on to its local disk without GRUB, which can hang or take minutes. Run `zygote loaders install --grub`',
+          'warn',
+        ],
+  'no-local-disk': () => ['note', 'It has nothing to boot on its disks', 'warn'],
   cell: ({ template, status }) => [
     'cell',
     `Rendered ${template}${status === 200 ? '' : ` with status ${status}`}`,

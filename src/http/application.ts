@@ -8,6 +8,7 @@ import type { AdminServices } from './admin/services.js'
 import { bootRoutes } from './boot/boot-routes.js'
 import { fileRoutes } from './boot/file-routes.js'
 import { jobRoutes } from './boot/job-routes.js'
+import { localRoutes } from './boot/local-routes.js'
 import type { BootServices } from './boot/services.js'
 import { ztpRoutes } from './boot/switch-routes.js'
 import { upstreamRoutes } from './boot/upstream-routes.js'
@@ -48,6 +49,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       ...fileRoutes(services),
       ...ztpRoutes(services),
       ...upstreamRoutes(services, cache),
+      ...localRoutes(services),
       healthz: health,
     }),
   )

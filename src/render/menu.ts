@@ -21,7 +21,10 @@ const HEADINGS: ReadonlyMap<string, string> = new Map([
 ])
 
 /** Plain `exit` loops on some Dell BIOSes, and `exit 0` opens firmware setup on some UEFI servers. */
-const LOCAL_BOOT = { bios: 'sanboot --no-describe --drive 0x80', efi: 'exit 1' }
+const LOCAL_BOOT = {
+  bios: `sanboot --no-describe --drive 0x80 ||\nchain --autofree ${URL}/local/${TOKEN}/none`,
+  efi: `chain --autofree ${URL}/local/${TOKEN}/\${buildarch} ||\nexit 1`,
+}
 
 /** How soon a file that has been fetched stops being marked as missing. */
 const RECHECK_FILES_MS = 500

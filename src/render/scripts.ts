@@ -42,3 +42,23 @@ exit 1
 export function messageScript(message: string): string {
   return `#!ipxe\n${echo(`Zygote: ${message}`)}`
 }
+
+/** GRUB comes back only if no disk has a loader. Without it, a recent iPXE can start one itself. */
+export function localDiskScript(
+  grubUrl: string | undefined,
+  noneUrl: string,
+  paths: readonly string[],
+): string {
+  const grub =
+    grubUrl === undefined ? '' : `chain --autofree ${grubUrl} && chain --replace --autofree ${noneUrl} ||\n`
+  const sanboot = paths.map((path) => `sanboot --no-describe --drive 0 --filename ${path} ||\n`).join('')
+  return `#!ipxe\n${grub}${sanboot}echo Zygote: leaving the local disk to the firmware.\n`
+}
+
+export function noDiskScript(): string {
+  return `#!ipxe
+echo
+echo Zygote: this machine has nothing to boot on its disks.
+prompt --timeout 5000 Press a key to go on to the next boot device ||
+`
+}

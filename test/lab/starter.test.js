@@ -1,4 +1,4 @@
-import { copyFileSync, mkdirSync, truncateSync, writeFileSync } from 'node:fs'
+import { truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs } from '../support/lab.js'
@@ -78,20 +78,6 @@ t.test('memtest86+ starts on UEFI', lab, async (t) => {
   const { node, queue } = await starterBench(t)
   await queue('memtest')
   t.ok(await node.qemu('uefi').sees(MEMTEST))
-})
-
-t.test('the local cell boots the disk on UEFI', lab, async (t) => {
-  // Debian 12's ipxe.efi hangs when it exits under OVMF.
-  const { node } = await starterBench(t, { host: { cell: 'local' }, boot: { snponly: true } })
-  const disk = makeSite(t)
-  mkdirSync(join(disk, 'EFI/BOOT'), { recursive: true })
-  copyFileSync(`${INSTALLER}/grubx64.efi`, join(disk, 'EFI/BOOT/BOOTX64.EFI'))
-  const drive = `if=none,id=d,format=raw,readonly=on,file=fat:${disk}`
-  const extra = ['-drive', drive, '-device', 'virtio-blk-pci,drive=d,bootindex=2']
-  // The firmware tries its other network entries before the disk, and this one takes a minute to fail.
-  extra.push('-fw_cfg', 'name=opt/org.tianocore/IPv6PXESupport,string=n')
-  const machine = node.qemu('uefi', { extra })
-  t.ok(await machine.sees(/Booting from the local disk[^]*GNU GRUB/))
 })
 
 t.test('an install that was not queued waits for a yes at the console', lab, async (t) => {

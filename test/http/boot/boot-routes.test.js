@@ -93,7 +93,7 @@ t.test('the menu', async (t) => {
   t.match(urlOf(text, 'cx-one'), phrase('/cell/cx/other?entry=one&'))
   t.match(
     text,
-    /:exit\niseq \$\{platform\} efi && goto (\S+) \|\|\nsanboot --no-describe --drive 0x80 \|\|\nexit\n:\1\nexit 1\n/,
+    /:exit\niseq \$\{platform\} efi && goto (\S+) \|\|\nsanboot --no-describe --drive 0x80 \|\|\nchain \S+ \S+\/none \|\|\nexit\n:\1\nchain \S+ \S+\/local\/\S+ \|\|\nexit 1\n/,
   )
   matches(t, optsOf(await site.get(urlOf(text, 'linux-debian'))), {
     flavour: 'own key',

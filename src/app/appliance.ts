@@ -119,6 +119,7 @@ export class Appliance {
         log,
         clock: options.clock ?? Date.now,
         identifier: options.identifier,
+        threads: true,
       })
       appliance = new Appliance(core, live, plan, options.token, secrets)
       await appliance.open()
@@ -151,6 +152,7 @@ export class Appliance {
     await this.webhooks.close(Math.min(WEBHOOK_GRACE_MS, Math.max(0, began + graceMs - performance.now())))
     this.networks.close()
     this.cache.close()
+    this.core.code.close()
     await this.core.store.close()
   }
 

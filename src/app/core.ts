@@ -3,17 +3,18 @@ import type { Clock } from '../base/time.js'
 import { Boots } from '../boot/boots.js'
 import { Callers } from '../boot/callers.js'
 import { Loaders } from '../boot/loaders.js'
-import { Upstream } from '../download/upstream.js'
+import { upstreamClients } from '../download/upstream-clients.js'
 import { EventLog } from '../events/event-log.js'
 import { Queues } from '../jobs/queues.js'
 import { machineName } from '../machines/assignment.js'
 import { Machines } from '../machines/machines.js'
+import { cellTask } from '../render/cell-task.js'
 import { Cells } from '../render/cells.js'
-import type { UpstreamClient } from '../render/handler.js'
 import { Menus } from '../render/menu.js'
 import { Templates } from '../render/templates.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
 import { SiteCode } from '../site/hooks/site-code.js'
+import { Threads } from '../site/hooks/thread/threads.js'
 import type { CurrentSite, FreshSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
 import { Switches } from '../switches/switches.js'
@@ -26,6 +27,8 @@ export interface CoreOptions {
   readonly log: Logger
   readonly clock: Clock
   readonly identifier?: IdentifierHook | undefined
+  /** Run the site's code in worker threads, which `code.close()` ends. */
+  readonly threads?: boolean
 }
 
 /** All of Zygote that has no socket. The server puts protocols around it; `render` and `check` use it bare. */
@@ -49,8 +52,16 @@ export function createCore(options: CoreOptions): Core {
   const machines = new Machines(store, site, eventLog, clock)
   const queues = new Queues({ store, site, freshSite, machines, eventLog, clock })
   const callers = new Callers(store, machines)
-  const code = new SiteCode(site, log)
   const templates = new Templates(site().paths, log)
+  const threads = options.threads
+    ? new Threads({
+        entry: new URL('./site-thread.js', import.meta.url),
+        data: site().paths,
+        answer: (name) => templates.goodSource(name),
+        log,
+      })
+    : undefined
+  const code = new SiteCode(site, log, threads)
   const parts: Omit<Core, 'switches'> = {
     ...options,
     eventLog,
@@ -69,24 +80,8 @@ export function createCore(options: CoreOptions): Core {
       queues,
       eventLog,
       callers,
-      upstreams: (signal) => upstreamClients(site, signal),
+      task: cellTask(templates, upstreamClients),
     }),
   }
   return { ...parts, switches: new Switches(parts) }
-}
-
-/** Calls end when the handler's time is up. */
-function upstreamClients(site: CurrentSite, signal: AbortSignal): Record<string, UpstreamClient> {
-  const clients = Object.entries(site().settings.upstreams).map(
-    ([name, settings]): [string, UpstreamClient] => {
-      const upstream = new Upstream(name, settings)
-      const client: UpstreamClient = {
-        fetch: (path, init) => upstream.fetch(path, { signal, ...init }),
-        json: (path, init) => upstream.json(path, { signal, ...init }),
-        text: (path, init) => upstream.text(path, { signal, ...init }),
-      }
-      return [name, client]
-    },
-  )
-  return Object.fromEntries(clients)
 }

@@ -38,7 +38,7 @@ async function serve(options: ServerOptions): Promise<void> {
     import('../base/log.js'),
   ])
   const server = new Server(options)
-  // A site's handler can throw from a timer, outside any request. That must not end other machines' boots.
+  // An error outside any request must not end other machines' boots.
   const survive = (error: unknown): void =>
     (server.log ?? createLogger()).error(
       { stack: error instanceof Error ? error.stack : undefined },
@@ -46,6 +46,6 @@ async function serve(options: ServerOptions): Promise<void> {
     )
   process.on('uncaughtException', survive).on('unhandledRejection', survive)
   await server.run()
-  // Nor may a timer that it left behind keep the process alive.
+  // Nor may a timer that was left behind keep the process alive.
   setTimeout(() => process.exit(), 200).unref()
 }

@@ -1,4 +1,4 @@
-import { extname } from 'node:path'
+import { join } from 'node:path'
 import { fileWithin, listFolder } from '../base/confine.js'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
@@ -8,15 +8,18 @@ import type { EventLog } from '../events/event-log.js'
 import { isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
 import { formatIpv4 } from '../net/ipv4.js'
+import type { Task } from '../site/hooks/calls.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
 import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
-import { PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
+import { asBuffer, responseOf, type CellInput, type CellOutput } from './cell-task.js'
+import type { HandlerContext, Rendered } from './handler.js'
 import { accessTo } from './private/access.js'
-import { passedOn } from './provenance/passed-on.js'
-import { buildMarkedScope, buildScope, entryFor, type ScopeRequest } from './scope.js'
-import type { Templates } from './templates.js'
+import { clientKeysIn } from './provenance/values.js'
+import { buildMarkedScope, buildScope, entryFor, urlBaseOf, type Scope, type ScopeRequest } from './scope.js'
+import { OverBudget, type Templates } from './templates.js'
+import type { UrlFunctions } from './urls.js'
 
 export interface CellRequest extends ScopeRequest {
   readonly action: string
@@ -32,16 +35,16 @@ export interface CellsOptions {
   readonly queues: Pick<Queues, 'report'>
   readonly eventLog: EventLog
   readonly callers: Pick<Callers, 'isAuthentic'>
-  readonly upstreams: (signal: AbortSignal) => HandlerContext['upstreams']
+  readonly task: Task<CellInput, CellOutput>
 }
 
-const TYPES: ReadonlyMap<string, string> = new Map([
-  ['.json', 'application/json'],
-  ['.xml', 'application/xml'],
-])
+/** How long a template may keep the server's own thread. A slower one is rendered again where handlers run. */
+const TEMPLATE_BUDGET_MS = 100
 
 /** Renders cells, for every protocol: the handler first, then the template. */
 export class Cells {
+  private readonly slow = new Set<string>()
+
   constructor(private readonly deps: CellsOptions) {}
 
   has(folder: string, action: string): boolean {
@@ -81,7 +84,7 @@ export class Cells {
 
   /** Writes nothing. `preview` asks the site's handler to do likewise. */
   async render(asked: CellRequest, preview: boolean = true): Promise<Rendered> {
-    const { templates, code, site, upstreams } = this.deps
+    const { templates, code, site, task } = this.deps
     const { folder, action, http = { method: 'GET', headers: {}, body: Buffer.alloc(0) } } = asked
     const template = `${folder}/${action}${TEMPLATE_SUFFIX}`
     const hasTemplate = templates.has(template)
@@ -89,34 +92,39 @@ export class Cells {
     if (!hasTemplate && handlerPath === undefined) throw this.missing(folder, action)
 
     await this.checkAccess(asked)
-    let marked: Params = { ...buildMarkedScope(site().catalogue, asked), ...asked.values }
-    if (handlerPath !== undefined) {
-      let scope = buildScope(site().catalogue, asked)
-      let values: unknown
-      const handler = await code.load(handlerPath)
-      // A copy, so that a handler cannot change the stored job or the site's args for other machines.
-      const opts = structuredClone(scope.opts)
-      scope = { ...scope, opts, params: opts.params as Params }
-      const whole = await code.run(handlerPath, async (signal) => {
-        values = await handler({
-          ...scope,
+    const { catalogue, settings } = site()
+    const scope = buildMarkedScope(catalogue, asked)
+    if (handlerPath === undefined && !this.slow.has(template)) {
+      const budget = code.hasThreads ? TEMPLATE_BUDGET_MS : undefined
+      try {
+        return responseOf(action, templates.render(template, { ...scope, ...asked.values }, { budget }))
+      } catch (error) {
+        if (!(error instanceof OverBudget)) throw error
+        this.slow.add(template)
+      }
+    }
+
+    const marked = { ...withoutFunctions(scope), ...asked.values }
+    const input: CellInput = {
+      action,
+      template: hasTemplate ? template : undefined,
+      urls: urlBaseOf(catalogue, asked),
+      marked,
+      clientKeys: clientKeysIn(marked),
+      ...(handlerPath !== undefined && {
+        handler: {
+          scope: withoutFunctions(buildScope(catalogue, asked)),
+          values: asked.values,
           request: http,
-          upstreams: upstreams(signal),
           preview,
-          signal,
-        } satisfies HandlerContext)
-        return wholeResponse(values, hasTemplate)
-      })
-      if (whole) return whole
-      const sent = [http.body.toString(), ...Object.values(http.headers).flat().map(String)]
-      marked = passedOn({ ...scope, ...asked.values, ...(values as Params | undefined) }, marked, sent)
+          upstreams: settings.upstreams,
+        },
+      }),
     }
-    const text = templates.render(template, marked)
-    return {
-      status: 200,
-      headers: { 'content-type': TYPES.get(extname(action)) ?? PLAIN_TEXT },
-      body: Buffer.from(asScript(text)),
-    }
+    const output = await (handlerPath === undefined
+      ? code.run(task, input, join(site().paths.cells, template))
+      : code.run(task, input, handlerPath, await code.load(handlerPath)))
+    return { ...output, body: asBuffer(output.body) }
   }
 
   /** Throws unless the caller may have this action. */
@@ -160,7 +168,6 @@ export class Cells {
   }
 }
 
-/** `#!ipxe`, a shebang or `#cloud-config` must be at byte 0, whatever tags stood before it. */
-export function asScript(text: string): string {
-  return text.replace(/^\s+(?=#!|#cloud-config|!! IOS XR)/, '')
+function withoutFunctions({ cell_url, asset_url, ...values }: Scope): Omit<Scope, keyof UrlFunctions> {
+  return values
 }

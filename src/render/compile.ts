@@ -19,11 +19,14 @@ export const PRINTED = '__printed'
 export const OPERAND = '__operand'
 /** Called with what a loop with several names runs over. */
 export const UNPACKED = '__unpacked'
+/** Called with what any loop runs over, so that a slow render can be stopped. */
+export const LOOPED = '__looped'
 
 /** These are how a template deals with a missing value. */
 const TOLERANT_FILTERS = ['default', 'd', 'length']
 const JOINING = ['Concat', 'Add']
 const ARITHMETIC = [...JOINING, 'Sub', 'Mul', 'Div', 'FloorDiv', 'Mod', 'Pow']
+const LOOPS = ['For', 'AsyncEach', 'AsyncAll']
 const LOADING = ['Include', 'Import', 'FromImport', 'Extends']
 
 /** The fields of each kind of node whose values it reads. */
@@ -91,6 +94,7 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
     value.typename === 'TemplateData' ? value : wrap(value, PRINTED, context.file)
 
   if (node.typename === 'Output') node.children = childrenOf(node).map(printed)
+  if (LOOPS.includes(node.typename)) node.arr = filtered(node.arr as Node, LOOPED)
   if (node.typename === 'FunCall') node.name = required(node.name)
   // In `x is divisibleby(3)` the name is a test's, and no value.
   const test = node.typename === 'Is' ? (node.right as Node) : undefined
@@ -124,7 +128,7 @@ function hideMarks(node: Node): void {
     asOperand(node)
   const args = typename === 'Is' ? ((node.right as Node).args as Node | undefined) : undefined
   if (args) args.children = childrenOf(args).map(asOperand)
-  if (['For', 'AsyncEach', 'AsyncAll'].includes(typename) && (node.name as Node).typename === 'Array')
+  if (LOOPS.includes(typename) && (node.name as Node).typename === 'Array')
     node.arr = filtered(node.arr as Node, UNPACKED)
 }
 

@@ -4,13 +4,13 @@ import { NO_TOKEN } from '../jobs/tokens.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import type { Catalogue, Entry } from '../site/catalogue.js'
 import type { Facts } from '../store/records.js'
-import { asText, toQuery } from './filters.js'
 import { isPrivate, optsFor } from './private/access.js'
 import { passedOn } from './provenance/passed-on.js'
 import { clientKeysOf, markAll, withClientKeys } from './provenance/values.js'
+import { urlFunctions, type UrlBase, type UrlFunctions } from './urls.js'
 
 /** What a template has in scope, and a handler is given. */
-export interface Scope {
+export interface Scope extends UrlFunctions {
   readonly params: Params
   /** The cell's configuration as written, and `params`. */
   readonly opts: Params
@@ -25,8 +25,6 @@ export interface Scope {
     readonly done_url: string
     readonly fail_url: string
   }
-  readonly cell_url: (path: string, params?: Params) => string
-  readonly asset_url: (path: string) => string
 }
 
 export interface ScopeRequest {
@@ -50,8 +48,15 @@ export function entryFor(
   return entry && entry.cell === cell?.base.cell ? entry : cell?.base
 }
 
-function encodePath(path: string): string {
-  return path.replace(/^\/+/, '').split('/').map(encodeURIComponent).join('/')
+function routeOf(entry: Entry | undefined, folder: string): Params {
+  return entry
+    ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
+    : {}
+}
+
+export function urlBaseOf(catalogue: Catalogue, asked: ScopeRequest): UrlBase {
+  const { url, folder, caller } = asked
+  return { url, folder, route: routeOf(entryFor(catalogue, asked), folder), token: caller.boot?.token }
 }
 
 function markParams({ params, origins }: LayeredParams, identified: Params = {}): Params {
@@ -104,9 +109,7 @@ function scopeOf(catalogue: Catalogue, asked: ScopeRequest, marked: boolean): Sc
   const { folder, request, caller, url } = asked
   const { machine, assignment, boot } = caller
   const entry = entryFor(catalogue, asked)
-  const route = entry
-    ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
-    : {}
+  const route = routeOf(entry, folder)
   const layered = layerParams(
     caller,
     { ...entry?.args, ...route },
@@ -138,17 +141,6 @@ function scopeOf(catalogue: Catalogue, asked: ScopeRequest, marked: boolean): Sc
       done_url: `${url}/job/${token}/done`,
       fail_url: `${url}/job/${token}/fail`,
     },
-    cell_url(target, extra = {}) {
-      const path = asText(target, 'cell_url')
-      const full = path.includes('/') ? encodePath(path) : `${encodePath(path)}/boot`
-      // Another action of the same cell keeps this entry's args.
-      const query = toQuery({
-        ...(full.startsWith(`${encodePath(folder)}/`) && route),
-        ...extra,
-        ...(boot && { boot: token }),
-      })
-      return `${url}/cell/${full}${query && `?${query}`}`
-    },
-    asset_url: (path) => `${url}/assets/${encodePath(asText(path, 'asset_url'))}`,
+    ...urlFunctions({ url, folder, route, token: boot?.token }),
   }
 }

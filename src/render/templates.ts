@@ -11,7 +11,7 @@ import { SourceError, type Place } from '../site/problems.js'
 import { TEMPLATE_SUFFIX } from '../site/sources.js'
 import { decodeFile } from '../site/formats/text-file.js'
 import { mark, replacePieces } from './client-text.js'
-import { compileTemplate, OPERAND, PRINTED, REQUIRED, UNPACKED } from './compile.js'
+import { compileTemplate, LOOPED, OPERAND, PRINTED, REQUIRED, UNPACKED } from './compile.js'
 import { FILTERS, UndefinedInput, type Filter } from './filters.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { applyFilter } from './provenance/filters.js'
@@ -29,6 +29,7 @@ interface Compiled {
   readonly version: string
   /** Of the last version that compiled. */
   readonly code: object | undefined
+  readonly source: string | undefined
   readonly error: SourceError | undefined
 }
 
@@ -37,7 +38,14 @@ export type OnUndefined = (expression: string, place: Place) => string | undefin
 
 export interface RenderOptions {
   readonly onUndefined?: OnUndefined
+  /** After this many milliseconds it throws OverBudget, at the next value, call or loop. */
+  readonly budget?: number | undefined
 }
+
+export class OverBudget extends Error {}
+
+/** `range` makes its whole list in one step, which no budget could interrupt. */
+const LONGEST_RANGE = 100_000
 
 /** The functions of a scope that are ours, and known to be pure. */
 const URL_FUNCTIONS = ['cell_url', 'asset_url']
@@ -48,7 +56,8 @@ const { SafeString } = nunjucks.runtime
 interface Run {
   place: Place
   /** Nunjucks rewraps what is thrown through it, so the original is kept here. */
-  failure?: SourceError
+  failure?: SourceError | OverBudget
+  readonly deadline: number | undefined
   readonly onUndefined: OnUndefined | undefined
   /** Where a client's text was printed, by the stamp on it. */
   readonly prints: Place[]
@@ -64,6 +73,8 @@ export class Templates {
   constructor(
     private readonly paths: SitePaths,
     private readonly log: Logger,
+    /** In a second thread: the first one's `goodSource`. */
+    private readonly sourceOf?: (name: string) => string | undefined,
   ) {
     const loader = {
       isRelative: (name: string): boolean => /^\.\.?\//.test(name),
@@ -95,9 +106,17 @@ export class Templates {
     })
     this.environment.addFilter(OPERAND, operand)
     this.environment.addFilter(UNPACKED, unpacked)
+    this.environment.addFilter(LOOPED, (items: unknown) => (this.checkBudget(), items))
     const { globals } = this.environment as unknown as { globals: { range: Filter } }
     const { range } = globals
-    globals.range = (...args) => Reflect.apply(range, undefined, args.map(operand)) as unknown
+    globals.range = (...given) => {
+      const args = given.map(operand)
+      const [from, to = 0, step] = args
+      // Text is added to and not counted up, so such a range may have no end.
+      const isText = args.length > 1 && [from, step].some((own) => typeof own === 'string')
+      this.checkBudget(isText || Math.abs((Number(to) - Number(from)) / (Number(step) || 1)) > LONGEST_RANGE)
+      return Reflect.apply(range, undefined, args) as unknown
+    }
   }
 
   /** `name` is relative to cells/, with or without its suffix. */
@@ -111,10 +130,17 @@ export class Templates {
     return found && this.compile(found).error
   }
 
+  /** The text of a template's last version that compiled. */
+  goodSource(name: string): string | undefined {
+    const found = this.find(name)
+    return found && this.compile(found).source
+  }
+
   /** A client's text in `scope` is marked, and is quoted wherever it is printed. */
-  render(name: string, scope: Params, { onUndefined }: RenderOptions = {}): string {
+  render(name: string, scope: Params, { onUndefined, budget }: RenderOptions = {}): string {
     const place = { file: this.fileOf(name), line: 1 }
-    const run: Run = (this.run = { place, onUndefined, prints: [] })
+    const deadline = budget === undefined ? undefined : performance.now() + budget
+    const run: Run = (this.run = { place, onUndefined, deadline, prints: [] })
     const tracked = Object.entries(scope).map(([key, value]): [string, unknown] => {
       if (typeof value !== 'function') return [key, value]
       const opaque: Filter = (...args) => callOpaque(value as Filter, undefined, args)
@@ -172,6 +198,7 @@ export class Templates {
 
   private required(value: unknown, expression: string, place: Place): unknown {
     if (this.run) this.run.place = place
+    this.checkBudget()
     if (value !== undefined && value !== null && !Number.isNaN(value)) return value
     const stand = this.run?.onUndefined?.(expression, place)
     if (stand !== undefined) return stand
@@ -180,7 +207,13 @@ export class Templates {
     throw this.fail(new SourceError(place, `${expression} is ${state}.`, missing))
   }
 
-  private fail(error: SourceError): SourceError {
+  private checkBudget(isTooMuch: boolean = false): void {
+    const deadline = this.run?.deadline
+    if (deadline !== undefined && (isTooMuch || performance.now() > deadline))
+      throw this.fail(new OverBudget())
+  }
+
+  private fail(error: SourceError | OverBudget): Error {
     if (this.run) this.run.failure ??= error
     return error
   }
@@ -209,18 +242,15 @@ export class Templates {
     const file = this.fileOf(name)
     let compiled: Compiled
     try {
-      compiled = {
-        version,
-        code: compileTemplate(decodeFile(readFileSync(path), file), file, this.filterNames),
-        error: undefined,
-      }
+      const source = this.sourceOf?.(name) ?? decodeFile(readFileSync(path), file)
+      compiled = { version, code: compileTemplate(source, file, this.filterNames), source, error: undefined }
     } catch (thrown) {
       const error =
         thrown instanceof SourceError
           ? thrown
           : new SourceError({ file, line: 1 }, `Cannot read it: ${messageOf(thrown)}.`)
       this.log.error({}, `${error.message}${last?.code ? ' The last good version is still in use.' : ''}`)
-      compiled = { version, code: last?.code, error }
+      compiled = { version, code: last?.code, source: last?.source, error }
     }
     this.compiled.set(name, compiled)
     return compiled

@@ -16,6 +16,13 @@ export function clientKeysOf(object: object): ReadonlySet<string> {
   return (object as { [CLIENT_KEYS]?: ReadonlySet<string> })[CLIENT_KEYS] ?? new Set()
 }
 
+/** Each object within a value that has such keys. */
+export function clientKeysIn(value: unknown): Map<object, ReadonlySet<string>> {
+  const seen = new Set<object>()
+  stringsIn(value, [], seen)
+  return new Map([...seen].filter((own) => CLIENT_KEYS in own).map((own) => [own, clientKeysOf(own)]))
+}
+
 export function markedKey(object: object, key: string): string {
   return clientKeysOf(object).has(key) ? mark(key) : key
 }

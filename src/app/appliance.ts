@@ -115,6 +115,7 @@ export class Appliance {
       const core = createCore({
         site: live.current,
         freshSite: live.refresh,
+        hostErrors: () => live.hostErrors,
         store,
         log,
         clock: options.clock ?? Date.now,

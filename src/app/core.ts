@@ -5,7 +5,7 @@ import { Callers } from '../boot/callers.js'
 import { Loaders } from '../boot/loaders.js'
 import { upstreamClients } from '../download/upstream-clients.js'
 import { EventLog } from '../events/event-log.js'
-import { Queues } from '../jobs/queues.js'
+import { Queues, type QueuesOptions } from '../jobs/queues.js'
 import { machineName } from '../machines/assignment.js'
 import { Machines } from '../machines/machines.js'
 import { cellTask } from '../render/cell-task.js'
@@ -23,6 +23,7 @@ export interface CoreOptions {
   readonly site: CurrentSite
   /** As `site`, but looks for edits first. */
   readonly freshSite?: FreshSite
+  readonly hostErrors?: QueuesOptions['hostErrors']
   readonly store: Store
   readonly log: Logger
   readonly clock: Clock
@@ -50,7 +51,8 @@ export function createCore(options: CoreOptions): Core {
   const { site, freshSite = () => Promise.resolve(site()), store, log, clock, identifier } = options
   const eventLog = new EventLog(store, (machine) => machineName(site(), machine), log, clock)
   const machines = new Machines(store, site, eventLog, clock)
-  const queues = new Queues({ store, site, freshSite, machines, eventLog, clock })
+  const { hostErrors = () => [] } = options
+  const queues = new Queues({ store, site, freshSite, hostErrors, machines, eventLog, clock })
   const callers = new Callers(store, machines)
   const templates = new Templates(site().paths, log)
   const threads = options.threads

@@ -2,13 +2,14 @@ import { ZygoteError } from '../base/errors.js'
 import { groupBy } from '../base/group-by.js'
 import type { Clock } from '../base/time.js'
 import type { EventLog } from '../events/event-log.js'
-import type { Named } from '../machines/identity/names.js'
+import { dependsOnHosts, type Named } from '../machines/identity/names.js'
 import { inQueueOrder, jobsNamed, namedKeys } from '../machines/identity/queue.js'
 import { lookUpAll } from '../machines/look-up.js'
 import type { Machines } from '../machines/machines.js'
 import { nameWarning } from '../machines/name-warning.js'
 import { DEFAULT_ATTEMPTS } from '../site/catalogue.js'
 import { missingFilesSentence } from '../site/needed-files.js'
+import { formatProblem, type Problem } from '../site/problems.js'
 import type { JobRequest } from '../site/queue-file.js'
 import type { CurrentSite, FreshSite } from '../site/site.js'
 import { isOpen, type Job, type Machine } from '../store/records.js'
@@ -34,6 +35,8 @@ export interface QueuesOptions {
   readonly site: CurrentSite
   /** Looks for edits first, so that a cell can be queued the moment that it is written. */
   readonly freshSite: FreshSite
+  /** Why the hosts on disk are not those in force. */
+  readonly hostErrors: () => readonly Problem[]
   readonly machines: Machines
   readonly eventLog: EventLog
   readonly clock: Clock
@@ -51,6 +54,7 @@ export class Queues {
   async add(requests: readonly JobRequest[]): Promise<Queued> {
     const { store, machines, eventLog, clock } = this.deps
     const site = await this.deps.freshSite()
+    const [hostError] = this.deps.hostErrors()
     const names = requests.map(({ machine }) => machine).filter((name) => name.length <= LONGEST_NAME)
     const targets = await lookUpAll(names, async (name) => {
       const named = await machines.resolve(name)
@@ -70,6 +74,11 @@ export class Queues {
       if (!site.catalogue.choices.has(cell)) throw refuse(site.catalogue.unknown(cell), 'missing')
       const target = targets.get(name)
       if (!target) throw refuse(`A machine's name has at most ${LONGEST_NAME} characters.`, 'invalid')
+      if (hostError && dependsOnHosts(target.named))
+        throw refuse(
+          `The last edit of the hosts is not in force, so Zygote cannot tell whom "${name}" means. ${formatProblem(hostError)} Mend that, or name a machine that has been seen by its serial or MAC.`,
+          'conflict',
+        )
       if (++target.length > LONGEST_QUEUE)
         throw refuse(`The queue of ${name} is at its limit of ${LONGEST_QUEUE} entries.`, 'conflict')
       const entry = site.catalogue.entry(cell)

@@ -36,6 +36,14 @@ export function adminApplication(services: AdminServices, token: string): Reques
       await dashboard.send(response, 401, challenge)
     else sendJson(response, 401, { error }, challenge)
   })
+  // A name means what the files say now, even if they were saved a moment ago.
+  application.use(
+    ['/queue', '/api/jobs', '/api/queues', '/api/machines'],
+    async (_request, _response, next) => {
+      await services.freshSite()
+      next()
+    },
+  )
   application.use('/queue', gemQueueRoutes(services))
   application.use('/api', apiRouters(services))
   application.get('/ui', (_, response) => dashboard.send(response, 200))

@@ -63,6 +63,12 @@ export function resolveName(name: string, found: readonly Machine[], hosts: Host
   return named('other', isUnseen ? [] : bearers[0] ? bearers : ofHost)
 }
 
+/** Whether another list of hosts could give this name another meaning. A name that nothing has may be a new host's. */
+export function dependsOnHosts({ key, kind, machines }: Named): boolean {
+  if (kind !== 'other') return kind === 'host'
+  return machines.every(({ facts }) => !factKeys({ ...facts, asset: undefined }).includes(key))
+}
+
 function isCertainly(host: Host | undefined, machine: Machine, hosts: Hosts): boolean {
   return (
     host !== undefined &&

@@ -1,5 +1,6 @@
 // A job runs only on the machine that its name meant when it was queued.
 import t from 'tap'
+import { writeFiles } from '../../support/site.js'
 import { identitySite, mac, uuid } from '../../support/identity-site.js'
 
 t.setTimeout(120_000)
@@ -123,6 +124,22 @@ t.test('a job stays with its machine when the hosts are edited', async (t) => {
       [undefined, 'wipe'],
     )
   }
+})
+
+t.test("while an edit of the hosts is not in force, nothing is queued by a host's name", async (t) => {
+  const csv = (...rows) => ({ 'config/hosts.csv': ['name,mac', ...rows].join('\n') })
+  const site = await identitySite(t, [], csv(`n1,${mac(1)}`))
+  await site.runs(1, { serial: 'OLD1', asset: 'n2' })
+  const edit = [`n1,${mac(2)}`, `n2,${mac(3)}`]
+  writeFiles(site.dir, csv(...edit, 'n3,not-a-mac'))
+  for (const name of ['n1', 'n2', 'n3'])
+    t.match((await site.add(name)).error, /edit of the hosts is not in force.* config\/hosts.csv:4: /)
+  t.equal(await site.runs(1, { serial: 'OLD1' }), undefined)
+  for (const name of ['OLD1', mac(9)]) t.equal((await site.add(name, 'burnin')).jobs.length, 1, name)
+
+  writeFiles(site.dir, csv(...edit))
+  await site.add('n1')
+  t.equal(await site.runs(2, { serial: 'NEW1' }), 'wipe', 'a mended edit counts at once')
 })
 
 t.test('a name that has come to mean two machines still reaches their jobs', async (t) => {

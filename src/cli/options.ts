@@ -1,6 +1,12 @@
+import { spawnSync } from 'node:child_process'
+import { readFileSync } from 'node:fs'
+import { homedir } from 'node:os'
 import { InvalidArgumentError, Option, type Command } from 'commander'
+import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
+import { formatSize } from '../base/size.js'
 import { parseDuration } from '../base/time.js'
+import { decodeFile } from '../site/formats/text-file.js'
 
 export const DEFAULT_SERVER = 'http://127.0.0.1:7000'
 
@@ -58,13 +64,37 @@ export function duration(text: string): number {
 /** `key=value` is always text, so that serials and versions stay as typed. `key:=value` is JSON. */
 export function parsePairs(pairs: readonly string[], command: Command): Params {
   const entries = pairs.map((pair): [string, unknown] => {
-    const [, key, json, value = ''] = /^([^=]+?)(:?)=(.*)$/s.exec(pair) ?? []
+    const [, key, form, value = ''] = /^([^=]+?)([:@]?)=(.*)$/s.exec(pair) ?? []
     if (key === undefined) return command.error(`error: "${pair}" is not key=value`)
+    if (form === '@') return [key, valueInFile(key, value)]
     try {
-      return [key, json ? JSON.parse(value) : value]
+      return [key, form ? JSON.parse(value) : value]
     } catch {
       return command.error(`error: the value of ${key}:= is not JSON; for text, write ${key}=${value}`)
     }
   })
   return Object.fromEntries(entries)
+}
+
+const LARGEST_VALUE = 1_000_000
+
+/** The shell does not expand the `~` in `key@=~/file`, so that is done here. Under sudo it is the caller's home. */
+function valueInFile(key: string, given: string): string {
+  const path = given.replace(/^~(?=\/|$)/, callersHome)
+  try {
+    const bytes = readFileSync(path === '-' ? 0 : path)
+    if (bytes.length > LARGEST_VALUE) throw new Error(`it is larger than ${formatSize(LARGEST_VALUE)}`)
+    return decodeFile(bytes, path).replace(/\r?\n$/, '')
+  } catch (error) {
+    throw new ZygoteError(
+      `Cannot read ${path} for ${key}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error).replace(/\.$/, '')}.`,
+      'invalid',
+    )
+  }
+}
+
+function callersHome(): string {
+  const user = process.getuid?.() === 0 ? process.env.SUDO_USER : undefined
+  const entry = user && spawnSync('getent', ['passwd', user], { encoding: 'utf8' }).stdout
+  return (entry && entry.split(':')[5]) || homedir()
 }

@@ -24,7 +24,7 @@ const COLUMNS: Columns<JobView> = {
 
 const ADD_HELP = `
 A machine is a SKU, MAC, serial, UUID, asset tag or host name. Name several with commas or spaces.
-key=value is text; key:=value is JSON.
+key=value is text; key:=value is JSON; key@=file is the text of that file.
 
 Examples:
   zygote queue add DEL-CN123 memtest

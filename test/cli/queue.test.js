@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { jobSite } from '../support/job-site.js'
 import { matches } from '../support/match.js'
-import { BIN, serve, start, writeFiles } from '../support/site.js'
+import { BIN, serve, start, writeFiles, zygote } from '../support/site.js'
 
 t.setTimeout(240_000)
 const SITE = { 'cells/burnin/boot.njk': '#!ipxe\n', 'cells/install/boot.njk': '#!ipxe\n' }
@@ -114,4 +114,27 @@ t.test('queue import takes CSV, JSON and YAML, all or nothing', async (t) => {
     stderr: /bad.yml:2: cell is missing/,
   })
   t.same((await site.get('/queue')).json, {})
+})
+
+t.test('key@=file takes the value from a file', async (t) => {
+  const site = await jobSite(t)
+  writeFiles(site.dir, {
+    '.ssh/id.pub': 'ssh-ed25519 AAAA me@here\n',
+    'notepad.txt': Buffer.from('\ufeffone\r\ntwo\r\n', 'utf16le'),
+  })
+  const add = (...pairs) =>
+    zygote(t, ['queue', 'add', 'sn1', 'install', ...pairs, '--json', '--server', site.url], {
+      cwd: site.dir,
+      env: { HOME: site.dir, SUDO_USER: '' },
+    })
+  const { stdout } = await add('key@=~/.ssh/id.pub', 'text@=notepad.txt', 'plain=a@=b')
+  t.strictSame(JSON.parse(stdout)[0].params, {
+    key: 'ssh-ed25519 AAAA me@here',
+    text: 'one\ntwo',
+    plain: 'a@=b',
+  })
+  matches(t, await add('key@=absent.pub'), {
+    code: 1,
+    stderr: /Cannot read absent.pub for key: there is no such file/,
+  })
 })

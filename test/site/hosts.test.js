@@ -34,6 +34,8 @@ t.test('hosts.csv as people save it', async (t) => {
     'a,52:54:00:00:00:01': /:1: There is no header row/,
     'MAC,MAC Address\n,': /:1: Columns "MAC" and "MAC Address" both mean mac/,
     'serial,rack\nA,one, two': /:2: "two" is under no header/,
+    [`serial\n"${'A,'.repeat(200_000)}"`]: /over the limit of 256 kB/,
+    [`mac\n"${'A,'.repeat(1001)}"`]: /more than the limit of 1000 MACs/,
     'serial\n"open': /not valid CSV/,
     'PK\x03\x04': /Office document/,
     'serial,name\nA,"B\nC"': /name must be one line of text/,

@@ -1,4 +1,5 @@
 import { CsvError, parse } from 'csv-parse/sync'
+import { formatSize } from '../../base/size.js'
 import { SourceError } from '../problems.js'
 import {
   cellText,
@@ -11,6 +12,7 @@ import {
 } from './sheet.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
+const LONGEST_ROW = 256_000
 
 /** Finds the table in a spreadsheet's export, whatever its delimiter and title rows. Undefined if the file is empty. */
 export function openCsv(text: string, file: string, layout: Layout): Sheet | undefined {
@@ -44,6 +46,7 @@ export function openCsv(text: string, file: string, layout: Layout): Sheet | und
           relax_column_count: true,
           relax_quotes: true,
           skip_empty_lines: true,
+          max_record_size: LONGEST_ROW,
           ltrim: delimiter !== '\t',
           on_record(record: string[], { lines }) {
             const cells = record.map(cellText)
@@ -55,7 +58,9 @@ export function openCsv(text: string, file: string, layout: Layout): Sheet | und
         if (!(error instanceof CsvError)) throw error
         throw new SourceError(
           { file, line: index + Number(error.lines) },
-          `This is not valid CSV: ${error.message.replace(/ at line \d+/, '')}.`,
+          error.code === 'CSV_MAX_RECORD_SIZE'
+            ? `The row that reaches this line is over the limit of ${formatSize(LONGEST_ROW)}. Is a quote left open?`
+            : `This is not valid CSV: ${error.message.replace(/ at line \d+/, '')}.`,
         )
       }
     },

@@ -1,3 +1,4 @@
+import { groupBy } from '../../base/group-by.js'
 import type { Params } from '../../base/params.js'
 import { nearest } from '../../base/suggest.js'
 import { SourceError, type Place, type Problems } from '../problems.js'
@@ -166,18 +167,21 @@ function readHeader(headers: readonly string[], layout: Layout, place: Place, pr
     name: paramName(header),
     meaning: meaningOf(header, layout),
   }))
-  const meant = offered.filter(({ meaning }) => meaning)
+  const best = new Map<string, number>()
+  for (const { meaning } of offered)
+    if (meaning) best.set(meaning.field, Math.min(meaning.rank, best.get(meaning.field) ?? Infinity))
+  // In a list, only columns that nothing tells apart are suspect: one of two plain "MAC"s is often the BMC's.
+  const kindOf = ({ meaning, name }: Column): string =>
+    meaning
+      ? `${meaning.field} ${meaning.rank} ${layout.lists.includes(meaning.field) && meaning.rank > 0 ? name : ''}`
+      : ''
+  const kinds = groupBy(offered, kindOf)
   const columns = offered.map((column): Column => {
     const { meaning } = column
     if (!meaning) return column
-    const rivals = meant.filter((other) => other.meaning?.field === meaning.field)
-    const isList = layout.lists.includes(meaning.field)
-    if (!isList && rivals.some((other) => (other.meaning?.rank ?? 0) < meaning.rank))
+    if (!layout.lists.includes(meaning.field) && meaning.rank !== best.get(meaning.field))
       return { ...column, meaning: undefined }
-    // In a list, only columns that nothing tells apart are suspect: one of two plain "MAC"s is often the BMC's.
-    const twins = rivals.filter((other) =>
-      isList && meaning.rank > 0 ? other.name === column.name : other.meaning?.rank === meaning.rank,
-    )
+    const twins = kinds.get(kindOf(column)) ?? []
     if (twins.length > 1 && meaning.alsoPassed) return { ...column, meaning: undefined }
     if (twins[0] && twins[0] !== column) clash(twins[0].header, column.header, meaning.field)
     return column

@@ -19,14 +19,21 @@ function encodingOf(bytes: Buffer): string {
   return isUtf8(bytes) ? 'utf-8' : 'windows-1252'
 }
 
+/** Piece by piece, because one replacement keeps all its matches in memory. */
+function withLineFeeds(text: string): string {
+  if (!text.includes('\r')) return text
+  return text.replace(/[^]{1,65536}(?:(?<=\r)\r*\n?)?/g, (piece) =>
+    piece.replace(/\r+\n?/g, (ends) => (ends.endsWith('\n') ? '\n' : '\n'.repeat(ends.length))),
+  )
+}
+
 /** Text as editors and spreadsheets save it, with no byte-order mark and with LF line ends. */
 export function decodeText(bytes: Buffer): string {
   const encoding = encodingOf(bytes)
   // Loaded only for a file that needs it.
   const iconv = (): typeof Iconv => createRequire(import.meta.url)('iconv-lite') as typeof Iconv
-  return (encoding === 'utf-8' ? bytes.toString() : iconv().decode(bytes, encoding))
+  return withLineFeeds(encoding === 'utf-8' ? bytes.toString() : iconv().decode(bytes, encoding))
     .replace(/^\ufeff+/, '')
-    .replace(/\r+\n|\r/g, '\n')
     .replace(/\x1a\n?$/, '') // eslint-disable-line no-control-regex
 }
 

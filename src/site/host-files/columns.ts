@@ -43,7 +43,7 @@ const WORDED: Table = [
 
 /** What makers call a management controller. */
 const CONTROLLER =
-  /(?<![a-z])(i?bmc|ilom?|i?drac|ipmi|oobm?|redfish|imm|xcc|cimc|irmc|out.of.band|lights.out)\d*(?![a-z])/g
+  /(?<![a-z])(i?bmc|i[ _-]?lom?|(?:i[ _-]?)?drac|ipmi|oobm?|redfish|imm|xcc|cimc|irmc|out.of.band|lights.out)\d*(?![a-z])/g
 /** Of a header that names a controller, without that name. */
 const OF_CONTROLLER: Table = [
   ['bmc.url', /^(ip(v?4)?(address|addr)?|address|url)$/],

@@ -80,9 +80,10 @@ export function hostInRow(
   const lists: Record<string, string[]> = { mac: [], serial: [] }
   const [written, bmc]: [Params, Params] = [{}, {}]
   const placeholders: string[] = []
+  const extras = hasExtras(entry)
   for (const cell of entry.cells) {
     const { field: key, column } = cell
-    const isExtra = cell.alsoPassed === true && (key.startsWith('bmc.') || hasExtras(entry))
+    const isExtra = cell.alsoPassed === true && (key.startsWith('bmc.') || extras)
     const passOnly = (why: string): void =>
       problems.warn(place, `${why} The column "${column.header}" is only an arg for this host.`)
     const damage = damageTo(cell)

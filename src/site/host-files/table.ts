@@ -10,10 +10,12 @@ import type { Host, HostTable } from '../hosts.js'
 import { SourceError, type Problems } from '../problems.js'
 import { validate } from '../validate.js'
 
-export const MOST_HOSTS = 250_000
+const MOST_HOSTS = 250_000
 /** Each host holds the names of its args, so a wide sheet is larger in memory than on disk. */
 const MOST_BYTES = 128_000_000
 const LARGEST_HOST = 1_000_000
+/** Each faulty value takes kilobytes to report. */
+const LONGEST_LIST = 1000
 const MOST_CELLS = 1000
 
 /** Checks the hosts of one file and packs them, one at a time, so that the heap never holds them all. */
@@ -42,6 +44,9 @@ export class HostTableBuilder {
     const place = source.at([])
     if (++this.offered > MOST_HOSTS)
       throw new SourceError(place, `This file lists more than the limit of ${MOST_HOSTS} hosts.`)
+    const written = isParams(source.value) ? source.value : {}
+    if (Object.values(written).some((value) => Array.isArray(value) && value.length > LONGEST_LIST))
+      throw new SourceError(place, `This host has more than the limit of ${LONGEST_LIST} MACs or serials.`)
     const valid = validate(hostSchema, source, this.problems, this.within)
     if (!valid) return
     const host: Host = {
@@ -55,7 +60,7 @@ export class HostTableBuilder {
       this.unrecognisable(host, [...placeholders, ...valid.serial, ...(valid.uuid ? [valid.uuid] : [])])
 
     // Options are functions once they are parsed, so they are kept as they were written.
-    const options = host.options.size > 0 && isParams(source.value) ? source.value.options : undefined
+    const options = host.options.size > 0 ? written.options : undefined
     const record = JSON.stringify({ ...host, options, place: undefined })
     if (record.length > LARGEST_HOST)
       throw new SourceError(place, `This host is larger than the limit of ${formatSize(LARGEST_HOST)}.`)

@@ -34,13 +34,40 @@ index:
             label: Unattended install (erases a disk)
             action: unattended
             until: done
+            stall_after: 15m
       args: { <<: *login }
+      cached_mirrors: { debian: 'https://deb.debian.org/debian' }
       files: *debian_installer
+
+    debian13:
+      delegate: debian
+      menu:
+        class: os
+        label: Debian 13
+        submenu:
+          interactive: { label: Interactive installer }
+          unattended:
+            label: Unattended install (erases a disk)
+            action: unattended
+            until: done
+            stall_after: 15m
+      args: { <<: *login, suite: trixie, images: debian13 }
+      files:
+        debian13/linux:
+          path: /usr/lib/debian-installer/images/13/amd64/text/debian-installer/amd64/linux
+          url: https://deb.debian.org/debian/dists/trixie/main/installer-amd64/current/images/netboot/debian-installer/amd64/linux
+          checksums: &debian13_sums https://deb.debian.org/debian/dists/trixie/main/installer-amd64/current/images/SHA256SUMS
+        debian13/initrd.gz:
+          path: /usr/lib/debian-installer/images/13/amd64/text/debian-installer/amd64/initrd.gz
+          url: https://deb.debian.org/debian/dists/trixie/main/installer-amd64/current/images/netboot/debian-installer/amd64/initrd.gz
+          checksums: *debian13_sums
 
     ubuntu:
       menu: { class: os, label: 'Ubuntu Server 24.04, unattended (erases a disk)' }
       until: done
+      stall_after: 30m
       args: { <<: *login }
+      cached_mirrors: { ubuntu: 'http://archive.ubuntu.com/ubuntu' }
       files:
         ubuntu/server.iso:
           url: https://releases.ubuntu.com/24.04/ubuntu-24.04.4-live-server-amd64.iso
@@ -56,11 +83,13 @@ index:
     kickstart:
       menu: { class: os, label: 'AlmaLinux 9, unattended (erases a disk)' }
       until: done
+      stall_after: 15m
+      cached_mirrors: { almalinux: 'https://repo.almalinux.org/almalinux' }
       args:
         <<: *login
         system: AlmaLinux
         images: almalinux
-        repo: https://repo.almalinux.org/almalinux/9/BaseOS/x86_64/os/
+        repo: /upstream/almalinux/9/BaseOS/x86_64/os
       files:
         almalinux/vmlinuz:
           url: https://repo.almalinux.org/almalinux/9/BaseOS/x86_64/os/images/pxeboot/vmlinuz

@@ -30,6 +30,7 @@ export function adminServices(
   return {
     ...{ site, store, machines, queues, eventLog, log, clock, stopping },
     freshSite: server.live.refresh,
+    preflight: async (jobs) => (await import('../diagnose/preflight.js')).preflight(server, jobs),
     status: async () => (await import('../diagnose/status.js')).statusOf(server, startedAt),
     explain: async (name, firmware) =>
       (await import('../diagnose/explain.js')).explain(server, name, firmware),

@@ -201,7 +201,11 @@ export class Boots {
         throw error
       })
     if (!job) return undefined
-    const count = job.until === 'done' && { attempt: job.tries, attempts: job.attempts }
+    const count = job.until === 'done' && {
+      attempt: job.tries,
+      attempts: job.attempts,
+      stall_ms: this.deps.site().catalogue.entry(job.cell)?.stallAfter,
+    }
     eventLog.record(machine, { type: 'job-started', job: job.id, cell: job.cell, ...count }, job)
 
     const site = this.deps.site()

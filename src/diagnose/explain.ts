@@ -12,7 +12,7 @@ import { LONGEST_PREVIEW } from '../http/admin/site-routes.js'
 import { whyWaiting } from '../jobs/waiting.js'
 import { describeSource, machineName } from '../machines/assignment.js'
 import { claimantOf } from '../machines/identity/claims.js'
-import { queueKeys } from '../machines/identity/queue.js'
+import { belongsTo, queueKeys } from '../machines/identity/queue.js'
 import { lookUp } from '../machines/look-up.js'
 import { ANY, formatIpv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
@@ -21,6 +21,7 @@ import type { Facts, Machine } from '../store/records.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 import type { ZtpOffer } from '../switches/offer.js'
 import { locate, type Location } from './location.js'
+import { preflight } from './preflight.js'
 import { imagineMachine, previewBoot, renderPreview } from './preview.js'
 import { discover, simulateClient, type SimulatedClient } from './replay.js'
 import type { InspectedServer, InspectedSite } from './subject.js'
@@ -81,6 +82,13 @@ export async function explain(
         [],
     ),
   )
+  const who = claimantOf(machine, core.site().hosts)
+  const queued = open.filter((job) => job.state === 'queued' && belongsTo(job, who, core.site().hosts))
+  const { catalogue } = core.site()
+  const lacking = queued
+    .slice(1)
+    .flatMap(({ cell }) => missingFilesSentence(core.site(), catalogue.entry(cell)) ?? [])
+  notes.push(...new Set(lacking), ...(await preflight(appliance, queued)))
 
   const { steps, facts, aim } = await dhcpSteps(appliance, machine, simulated, where)
   const explanation: Explanation = { steps, notes, cell: null, job: null, script: null }

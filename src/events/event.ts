@@ -53,7 +53,7 @@ interface Fields {
   'job-skipped': OfJob
   'job-assigned': OfJob
   'job-waiting': WaitingJob
-  'job-started': OfJob & { attempt?: number; attempts?: number }
+  'job-started': OfJob & { attempt?: number; attempts?: number; stall_ms?: number | undefined }
   'job-ended': OfJob & Outcome
   report: Outcome & { result?: string | undefined }
   'late-report': Outcome

@@ -69,6 +69,14 @@ export const STEPS = {
     symptom: 'it was sent to a cell but never fetched it',
     cause: 'it was switched off, or its iPXE could not run the menu script. Its console shows the error',
   },
+  activity: {
+    awaited: 'its job to log or fetch something more, or to report',
+    // Each cell sets its own.
+    patience: 15 * MINUTE,
+    symptom: 'its job has logged and fetched nothing for a long time',
+    cause:
+      'an installer is waiting at an error or a question. Its last lines in the history, or its console, show which',
+  },
   firstFile: {
     awaited: 'the switch to fetch its first file',
     patience: 5 * MINUTE,

@@ -7,6 +7,8 @@ interface StepFields {
   readonly boot?: Pick<BootOffer, 'client' | 'file' | 'trouble'> | undefined
   readonly selected?: string | undefined
   readonly cell?: string | undefined
+  readonly stall_ms?: number | undefined
+  readonly job?: number
   readonly netboot?: boolean
 }
 

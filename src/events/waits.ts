@@ -27,7 +27,28 @@ export function waitOf(
   if (!last) return undefined
   const offer = before && last.at - before.at < SAME_EXCHANGE_MS ? before : undefined
   const step = (isSwitchPlatform(facts.platform) ? switchStepAfter : stepAfter)(last, offer)
-  return step && { ...STEPS[step], step, since: last.at, recorded: staged.at(-1) !== last }
+  return step
+    ? { ...STEPS[step], step, since: last.at, recorded: staged.at(-1) !== last }
+    : silenceOf(history)
+}
+
+/** After any of these, the job that last started is no longer at work. */
+const ENDINGS: readonly string[] = ['done', 'failed', 'menu', 'off']
+
+/** A job whose cell has `stall_after` owes a sign of life, and a line of its log is one. */
+function silenceOf(history: readonly MachineEvent[]): Wait | undefined {
+  const at = history.findLastIndex(({ kind }) => kind === 'started')
+  const [started, ...later] = at < 0 ? [] : history.slice(at)
+  if (!started) return undefined
+  const { stall_ms: patience, job } = fieldsOf(started)
+  const isOver = (event: MachineEvent): boolean =>
+    ENDINGS.includes(event.kind) || (event.kind === 'queue' && fieldsOf(event).job === job)
+  if (patience === undefined || later.some(isOver)) return undefined
+  const last =
+    later.findLast((event) => event.kind === 'syslog' || (event.kind !== 'stall' && stageOf(event))) ??
+    started
+  const recorded = later.some(({ kind, seq }) => kind === 'stall' && seq > last.seq)
+  return { ...STEPS.activity, step: 'activity', patience, since: last.at, recorded }
 }
 
 function stepAfter(last: MachineEvent, offer: MachineEvent | undefined): StepName | undefined {

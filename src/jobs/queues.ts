@@ -2,12 +2,14 @@ import { ZygoteError } from '../base/errors.js'
 import { groupBy } from '../base/group-by.js'
 import type { Clock } from '../base/time.js'
 import type { EventLog } from '../events/event-log.js'
+import { describeSource } from '../machines/assignment.js'
 import { dependsOnHosts, type Named } from '../machines/identity/names.js'
 import { inQueueOrder, jobsNamed, namedKeys } from '../machines/identity/queue.js'
 import { lookUpAll } from '../machines/look-up.js'
 import type { Machines } from '../machines/machines.js'
 import { nameWarning } from '../machines/name-warning.js'
 import { DEFAULT_ATTEMPTS } from '../site/catalogue.js'
+import { hostIdentifiers } from '../site/hosts.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import { formatProblem, type Problem } from '../site/problems.js'
 import type { JobRequest } from '../site/queue-file.js'
@@ -78,6 +80,15 @@ export class Queues {
         throw refuse(
           `The last edit of the hosts is not in force, so Zygote cannot tell whom "${name}" means. ${formatProblem(hostError)} Mend that, or name a machine that has been seen by its serial or MAC.`,
           'conflict',
+        )
+      if (
+        target.named.host &&
+        target.named.kind === 'host' &&
+        hostIdentifiers(target.named.host).length === 0
+      )
+        throw refuse(
+          `No machine can be recognised as ${describeSource('host', target.named.host)}, so give it a real MAC, serial or UUID.`,
+          'invalid',
         )
       if (++target.length > LONGEST_QUEUE)
         throw refuse(`The queue of ${name} is at its limit of ${LONGEST_QUEUE} entries.`, 'conflict')

@@ -2,8 +2,8 @@ import { isPlainPath } from '../base/confine.js'
 import type { Params } from '../base/params.js'
 import { didYouMean, nearest } from '../base/suggest.js'
 import { KNOWN_KEYS, type CellSettings, type CellsFile, type FileSettings } from './cells-schema.js'
-import { formatPlace, type Place, type Problems } from './problems.js'
 import type { Path, Source } from './formats/yaml.js'
+import { formatPlace, type Place, type Problems } from './problems.js'
 
 export const BUILT_IN = ['shell', 'config', 'reboot', 'exit'] as const
 
@@ -34,6 +34,8 @@ export interface Entry {
   readonly attempts: number
   /** Only a machine that it is assigned to can fetch it. */
   readonly private?: boolean | undefined
+  /** A job that has been silent for this long has stalled. */
+  readonly stallAfter?: number | undefined
   readonly files: readonly NeededFile[]
   /** Undefined for a folder that cells.yml does not mention. */
   readonly place?: Place
@@ -146,7 +148,7 @@ export class Catalogue {
   /** An entry with another level's settings laid over it. */
   private refine(
     entry: Entry,
-    own: Pick<CellSettings, 'args' | 'until' | 'attempts' | 'private' | 'files'>,
+    own: Pick<CellSettings, 'args' | 'until' | 'attempts' | 'private' | 'files' | 'stall_after'>,
     path: Path,
   ): Entry {
     const files = Object.entries(own.files).map(([name, file]) => ({
@@ -167,6 +169,7 @@ export class Catalogue {
       until: own.until ?? entry.until,
       attempts: own.attempts ?? entry.attempts,
       private: entry.private === true || own.private,
+      stallAfter: own.stall_after ?? entry.stallAfter,
       files: [...entry.files, ...files],
       place: this.source.at(path),
     }

@@ -40,6 +40,7 @@ const choosable = {
   until: until.optional(),
   attempts: attempts.optional(),
   private: field.flag.optional(),
+  stall_after: field.duration.optional(),
   files: field.byName(fileSchema),
 }
 
@@ -52,7 +53,12 @@ const menuKeys = {
   submenu: field.byName(open(submenuKeys)),
 }
 
-const cellKeys = { delegate: path.optional(), menu: open(menuKeys).optional(), ...choosable }
+const cellKeys = {
+  delegate: path.optional(),
+  cached_mirrors: field.byName(field.url),
+  menu: open(menuKeys).optional(),
+  ...choosable,
+}
 
 const indexKeys = { timeout: field.duration.default(30_000), cells: field.byName(open(cellKeys)) }
 

@@ -16,7 +16,7 @@ const cacheSize = field.parsed('true, false or a size such as 20GB', (text) => {
   return wanted === undefined ? field.size.safeParse(text).data : Number(wanted) * DEFAULT_CACHE_BYTES
 })
 
-const upstreamSchema = field.section({
+export const upstreamSchema = field.section({
   url: field.url,
   headers: field.byName(field.secret),
   public: field.flag.default(false),

@@ -4,17 +4,17 @@ import { isFolder, listFolder } from '../base/confine.js'
 import { didYouMean } from '../base/suggest.js'
 import { plural } from '../base/text.js'
 import { Catalogue } from './catalogue.js'
-import { cellsSchema } from './cells-schema.js'
+import { cellsSchema, type CellsFile } from './cells-schema.js'
+import { readTextFile } from './formats/text-file.js'
+import { attach, parseYaml, type Path, type Source } from './formats/yaml.js'
 import { readHostFile, sheetName, type HostFiles } from './host-files/read.js'
 import { Hosts, type HostTable } from './hosts.js'
 import { checkNetworks, type NetworkSettings } from './networks.js'
 import { sitePaths, type SiteLocation, type SitePaths } from './paths.js'
 import { Problems, type Place } from './problems.js'
 import type { Rule } from './rules.js'
-import { settingsSchema, type Settings } from './settings.js'
-import { readTextFile } from './formats/text-file.js'
+import { settingsSchema, upstreamSchema, type Settings } from './settings.js'
 import { validate } from './validate.js'
-import { attach, parseYaml, type Path, type Source } from './formats/yaml.js'
 
 /** A site's configuration at one moment. */
 export interface Site {
@@ -79,7 +79,7 @@ export function assembleSite(paths: SitePaths, files: HostFiles): { site: Site; 
   checkNetworks(placedNetworks, problems)
   const site: Site = {
     paths,
-    settings,
+    settings: { ...settings, upstreams: { ...mirrorsOf(cellsFile), ...settings.upstreams } },
     networks: placedNetworks,
     hosts: new Hosts(files.main.table, files.sheet.table, problems),
     rules: placed(rules, main, ['rules']),
@@ -97,6 +97,14 @@ export function loadSite(location: SiteLocation): Site {
   const { site, problems } = readSite(sitePaths(location))
   problems.throwFirst()
   return site
+}
+
+/** The public upstreams that cells bring with them, so that an installer needs no setting to reach its packages. */
+function mirrorsOf({ index }: CellsFile): Settings['upstreams'] {
+  const mirrors = Object.values(index.cells).flatMap((cell) => Object.entries(cell.cached_mirrors))
+  return Object.fromEntries(
+    mirrors.map(([name, url]) => [name, upstreamSchema.parse({ url, public: true, cache: true })]),
+  )
 }
 
 function readCells({ config }: SitePaths, problems: Problems): Source {

@@ -193,6 +193,29 @@ t.test('an install takes the only fixed disk or the named one, and never guesses
   }
 })
 
+t.test('the installers take their packages through this server, from wherever the mirror is', async (t) => {
+  const { host } = new URL(site.url)
+  for (const [cell, mirror, where, suite] of [
+    ['debian-unattended', undefined, `${host} /upstream/debian`, 'bookworm'],
+    ['debian13-unattended', undefined, `${host} /upstream/debian`, 'trixie'],
+    ['debian-unattended', 'corp/debian/', `${host} /upstream/corp/debian`, 'bookworm'],
+    ['debian-unattended', 'assets/mirror', `${host} /assets/mirror`, 'bookworm'],
+    ['debian-unattended', 'mirror.example/debian', 'mirror.example /debian', 'bookworm'],
+  ]) {
+    const { get, argument } = await boot(cell, { ssh_key: KEY, mirror })
+    const preseed = await get(argument('url'))
+    const answer = (name) => new RegExp(`^d-i mirror/${name} string (.*)`, 'm').exec(preseed)[1]
+    t.strictSame([`${answer('http/hostname')} ${answer('http/directory')}`, answer('suite')], [where, suite])
+    t.equal(argument('log_host'), '127.0.0.1')
+  }
+  const { get, argument } = await boot('kickstart', { ssh_key: KEY })
+  t.equal(argument('inst.repo'), `${site.url}/upstream/almalinux/9/BaseOS/x86_64/os/`)
+  t.match(await get(argument('inst.ks')), /^cmdline\n/, 'it fails where it would have asked')
+  const { upstreams } = loadSite({ dir }).settings
+  for (const name of ['debian', 'ubuntu', 'almalinux'])
+    t.ok(upstreams[name].public && upstreams[name].cache > 0, name)
+})
+
 t.test("Debian's last step installs the key, and reports how that went", reports, async (t) => {
   for (const [chroot, state] of [
     ['true', 'done'],
@@ -201,7 +224,15 @@ t.test("Debian's last step installs the key, and reports how that went", reports
     const { action, job } = await boot('debian-unattended', { ssh_key: KEY, user: 'ops' })
     const root = makeSite(t, { 'target/etc/sudoers.d/README': '' })
     const script = String(await action('finish')).replaceAll('/tmp/finish.log', 'finish.log')
-    await runShell(t, script, root, ['target'], `chroot() { ${chroot}; }`)
+    await runShell(t, script, root, ['target', 'usr/lib'], `chroot() { ${chroot}; }`)
+    if (state === 'done') {
+      matches(t, await job(), { state: 'running' }, 'not while the installer is still writing')
+      t.match(
+        readFileSync(join(root, 'target/etc/apt/sources.list'), 'utf8'),
+        /^deb http:\/\/deb.debian.org\/debian bookworm main/,
+      )
+      await start(t, join(root, 'usr/lib/finish-install.d/96zygote'), [], { input: '' }).done
+    }
     const keys = join(root, 'target/home/ops/.ssh/authorized_keys')
     t.equal(readFileSync(keys, 'utf8'), `${KEY}\n`)
     t.equal(statSync(keys).mode & 0o777, 0o600)

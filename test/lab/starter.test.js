@@ -1,4 +1,6 @@
 import { truncateSync, writeFileSync } from 'node:fs'
+import { execFileSync } from 'node:child_process'
+import { createHash } from 'node:crypto'
 import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs } from '../support/lab.js'
@@ -6,7 +8,7 @@ import { matches } from '../support/match.js'
 import { makeSite, writeFiles, zygote } from '../support/site.js'
 
 const INSTALLER = '/usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64'
-const lab = needs(...FIRMWARE, `${INSTALLER}/linux`, '/boot/memtest86+x64.bin')
+const lab = needs(...FIRMWARE, `${INSTALLER}/linux`, '/boot/memtest86+x64.bin', 'gpg', 'busybox')
 t.jobs = 2
 const MAC = '52:54:00:12:34:56'
 const KEY = 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 test'
@@ -14,14 +16,38 @@ const MEMTEST = /Memtest86\+ v[^]*Status: Testing/
 const DOWN = '\x1b[B'
 
 /** The site that `zygote init` makes, with one host whose console is the serial port. */
-async function starterBench(t, { host = {}, args = {}, boot = {}, files = {} } = {}) {
+async function starterBench(t, { host = {}, args = {}, upstreams = {}, files = {} } = {}) {
   const dir = makeSite(t)
   await zygote(t, ['init', dir])
   const hosts = [{ name: 'bench-1', mac: MAC, ...host, args: { console: 'ttyS0', ...args } }]
-  writeFiles(dir, { 'config/zygote.yml': JSON.stringify({ hosts, boot }), ...files })
+  writeFiles(dir, { 'config/zygote.yml': JSON.stringify({ hosts, upstreams }), ...files })
   t.equal((await zygote(t, ['assets', 'fetch', 'run', 'memtest', '--dir', dir])).code, 0)
   const site = await bench(t, dir)
   return { ...site, queue: (...words) => site.node.zygote('queue', 'add', 'bench-1', ...words) }
+}
+
+/** As much of a Debian mirror as it takes to check its signature, and the key that it is signed with. */
+function signedMirror(t) {
+  const sum = createHash('sha256').update('').digest('hex')
+  const release = `Suite: stable\nCodename: bookworm\nArchitectures: amd64\nComponents: main\nSHA256:\n ${sum} 0 main/debian-installer/binary-amd64/Packages\n`
+  const dir = makeSite(t, {
+    'dists/bookworm/Release': release,
+    'dists/bookworm/main/binary-amd64/Release': 'Architecture: amd64\n',
+    'dists/bookworm/main/debian-installer/binary-amd64/Packages': '',
+  })
+  const home = makeSite(t)
+  const gpg = (...args) =>
+    execFileSync('gpg', ['--homedir', home, '--batch', '--quiet', ...args], { encoding: 'utf8' })
+  gpg('--passphrase', '', '--quick-generate-key', 'Private mirror', 'ed25519', 'sign', 'never')
+  gpg(
+    '--detach-sign',
+    '--output',
+    join(dir, 'dists/bookworm/Release.gpg'),
+    join(dir, 'dists/bookworm/Release'),
+  )
+  const key = gpg('--export', '--armor')
+  execFileSync('gpgconf', ['--homedir', home, '--kill', 'gpg-agent'])
+  return { dir, key }
 }
 
 /** A disk whose boot sector prints a line through the BIOS, and halts. */
@@ -101,15 +127,38 @@ t.test('an install that was not queued waits for a yes at the console', lab, asy
     })
   }
 
-  await t.test('yes starts the real installer, which fetches its preseed and obeys it', async (t) => {
-    const args = { ssh_key: KEY, confirm_seconds: 600, mirror: 'http://192.0.2.1:7000/assets/mirror' }
-    const { node, server } = await starterBench(t, { host, args })
-    const machine = node.qemu('bios', { memory: 1024, extra })
-    await machine.sees(/Yes, erase/)
-    machine.type(`${DOWN}\r`)
-    t.ok(await server.waitFor(/Rendered debian\/preseed/, 350_000))
-    t.ok(await server.waitFor(/assets\/mirror\/+dists\/\w+\/Release/, 120_000))
-  })
+  await t.test(
+    'yes starts the real installer, which logs to us and trusts a private mirror behind our cache',
+    async (t) => {
+      const mirror = signedMirror(t)
+      const args = { ssh_key: KEY, confirm_seconds: 600, mirror_key: mirror.key }
+      const upstreams = { debian: { url: 'http://127.0.0.1:8080', public: true, cache: true } }
+      const { node, server } = await starterBench(t, { host, args, upstreams })
+      const origin = node.start('busybox', ['httpd', '-f', '-vv', '-p', '127.0.0.1:8080', '-h', mirror.dir])
+      const machine = node.qemu('bios', { memory: 1024, extra })
+      await machine.sees(/Yes, erase/)
+      machine.type(`${DOWN}\r`)
+      t.ok(await server.waitFor(/Rendered debian\/preseed/, 350_000))
+      // It asks for the list of packages only once the signature has proved good.
+      t.ok(await origin.waitFor(/dists\/bookworm\/main\/debian-installer\/binary-amd64\/Packages/, 240_000))
+      t.ok(await server.waitFor(/gpgv: Good signature from \\"Private mirror/))
+    },
+  )
+})
+
+t.test('a mirror that the bench cannot reach is caught when the job is queued', lab, async (t) => {
+  const upstreams = { debian: { url: 'http://127.0.0.1:9', public: true } }
+  const { queue } = await starterBench(t, { args: { ssh_key: KEY }, upstreams })
+  for (const [mirror, warning] of [
+    ['debian', /Upstream "debian" cannot be reached/],
+    [
+      'http://mirror.example/debian',
+      /cannot reach mirror.example, because they are given no DNS server. List it under "upstreams"/,
+    ],
+    ['http://198.51.100.7/debian', /cannot reach 198.51.100.7, because they are given no router/],
+    ['http://192.0.2.7/debian', /^$/],
+  ])
+    matches(t, await queue('debian-unattended', `mirror=${mirror}`), { code: 0, stderr: warning })
 })
 
 t.test('a queued install with no login says so on the console, and fails', lab, async (t) => {

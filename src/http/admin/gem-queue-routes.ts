@@ -2,6 +2,7 @@ import { Router, type Request, type Response } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { isParams, textOf, type Params } from '../../base/params.js'
 import { namedQueues } from '../../jobs/all-queues.js'
+import type { Queued } from '../../jobs/queues.js'
 import type { JobRequest } from '../../site/queue-file.js'
 import type { Job } from '../../store/records.js'
 import { LARGEST_ADMIN_BODY, LARGEST_BODY, paramsOf, parseBody, readBody } from '../server/request.js'
@@ -12,6 +13,12 @@ export const WARNING_HEADER = 'Zygote-Warning'
 
 export function warningHeaders(warnings: readonly string[]): Record<string, string[]> {
   return warnings.length > 0 ? { [WARNING_HEADER]: warnings.slice(0, 5).map(headerText) } : {}
+}
+
+/** All or nothing, with every warning that can be given beforehand. */
+export async function addJobs(services: AdminServices, requests: readonly JobRequest[]): Promise<Queued> {
+  const { jobs, warnings } = await services.queues.add(requests)
+  return { jobs, warnings: [...warnings, ...(await services.preflight(jobs))] }
 }
 
 function entriesOf(jobs: readonly Job[]): Params[] {
@@ -49,7 +56,8 @@ export function gemQueueRoutes(services: AdminServices): Router {
     .delete('/:sku', ({ params }, response) => clear(params.sku, response))
     .post('/bulk', async (request, response) => {
       const body = await bodyOf(request, LARGEST_ADMIN_BODY)
-      const { warnings } = await queues.add(
+      const { warnings } = await addJobs(
+        services,
         Object.entries(body).flatMap(([name, entries]) => bulkRequests(name, entries)),
       )
       const lists = await Promise.all(
@@ -60,7 +68,7 @@ export function gemQueueRoutes(services: AdminServices): Router {
     .post('/:sku/:symbol', async (request, response) => {
       const machine = nameOf(request.params.sku)
       const params = { ...(request.query as Params), ...(await bodyOf(request, LARGEST_BODY)) }
-      const { warnings } = await queues.add([{ machine, cell: request.params.symbol, params }])
+      const { warnings } = await addJobs(services, [{ machine, cell: request.params.symbol, params }])
       sendJson(response, 200, entriesOf(await queues.list(machine)), warningHeaders(warnings))
     })
 }

@@ -7,7 +7,7 @@ import type { Job } from '../../store/records.js'
 import { sendJson } from '../server/respond.js'
 import { addJobsBody, assignBody } from './api-requests.js'
 import type { QueuedView } from './api-types.js'
-import { warningHeaders } from './gem-queue-routes.js'
+import { addJobs, warningHeaders } from './gem-queue-routes.js'
 import { jsonBody } from './json-body.js'
 import type { AdminServices } from './services.js'
 import { jobView } from './views.js'
@@ -34,7 +34,7 @@ export function apiJobRoutes(services: AdminServices): Router {
       sendJson(response, 200, (await list(textOf(query.machine), query.ended === 'true')).map(jobView)),
     )
     .post('/jobs', async (request, response) => {
-      const { jobs, warnings } = await queues.add((await jsonBody(request, addJobsBody)).jobs)
+      const { jobs, warnings } = await addJobs(services, (await jsonBody(request, addJobsBody)).jobs)
       sendJson(
         response,
         200,

@@ -7,6 +7,7 @@ import type { Directory } from '../../machines/look-up.js'
 import type { PowerRequest } from '../../power/power.js'
 import type { Rendered } from '../../render/handler.js'
 import type { FreshSite } from '../../site/site.js'
+import type { Job } from '../../store/records.js'
 import type { FirmwareName } from './api-requests.js'
 import type { ExplanationView, PowerView, StatusView } from './api-types.js'
 
@@ -18,6 +19,8 @@ export interface AdminServices extends Directory {
   readonly eventLog: EventLog
   readonly log: Logger
   readonly clock: Clock
+  /** Warnings of what will keep these jobs from working. */
+  preflight(jobs: readonly Job[]): Promise<string[]>
   status(): Promise<StatusView>
   explain(name: string, firmware: FirmwareName | undefined): Promise<ExplanationView>
   power(name: string, asked: PowerRequest): Promise<PowerView>

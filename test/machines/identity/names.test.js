@@ -142,6 +142,11 @@ t.test("while an edit of the hosts is not in force, nothing is queued by a host'
   t.equal(await site.runs(2, { serial: 'NEW1' }), 'wipe', 'a mended edit counts at once')
 })
 
+t.test('a host that has only placeholders takes no job', async (t) => {
+  const site = await identitySite(t, [{ name: 'blank', serial: 'N/A' }])
+  t.match((await site.add('blank')).error, /No machine can be recognised as host blank/)
+})
+
 t.test('a name that has come to mean two machines still reaches their jobs', async (t) => {
   const site = await identitySite(t)
   const twin = (n) => [n, { manufacturer: 'Dell Inc.', serial: 'TW', uuid: uuid(n) }]

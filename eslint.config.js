@@ -14,7 +14,7 @@ const LAYERS = [
   ['jobs', 'power', 'syslog'],
   ['boot'],
   ['render', 'download'],
-  ['switches'],
+  ['switches', 'media'],
   ['dhcp', 'tftp', 'http'],
   ['diagnose'],
   ['app'],

@@ -15,6 +15,7 @@ import { httpApplication } from '../http/application.js'
 import { HttpListeners } from '../http/server/listeners.js'
 import { readTls } from '../http/server/tls.js'
 import { upgradeJobs } from '../jobs/corrections.js'
+import { Images } from '../media/images/images.js'
 import { loadLibc, type Libc } from '../net/libc.js'
 import { credentialsIn, spellingsOf } from '../site/credentials.js'
 import { LiveSite } from '../site/live-site.js'
@@ -43,6 +44,7 @@ export class Appliance {
   readonly links: readonly ServedLink[]
   readonly syslog: SyslogReceiver
   readonly webhooks: Webhooks
+  readonly images: Images
   private readonly stalls: StallWatch
   private readonly cache: UpstreamCache
   private readonly stopping = new AbortController()
@@ -67,10 +69,12 @@ export class Appliance {
     // Each open dashboard and each call to a BMC listens to it.
     setMaxListeners(0, this.stopping.signal)
     this.cache = new UpstreamCache(join(state, 'cache'), core.log, core.clock)
+    this.images = new Images(core.site().paths, core.log, this.stopping.signal)
     const application = httpApplication({
       services: core,
       token: this.token.value,
       cache: this.cache,
+      images: this.images,
       libc,
       troubles: () => this.troubles(),
       admin: adminServices(this, this.stopping.signal),

@@ -2,7 +2,7 @@ import { Command, CommanderError } from 'commander'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { packageVersion } from '../base/package-info.js'
 import { addAssets } from './assets.js'
-import { addBackup } from './backup.js'
+import { addBackup } from './files/backup.js'
 import { addCheck } from './check.js'
 import { addCompletion } from './completion.js'
 import { addDoctor } from './doctor.js'
@@ -11,8 +11,9 @@ import { addExplain } from './explain.js'
 import { addHistory } from './history.js'
 import { addInit } from './init.js'
 import { addLeases } from './leases.js'
-import { addLoaders } from './loaders.js'
+import { addLoaders } from './files/loaders.js'
 import { addMachines } from './machines.js'
+import { addMedia } from './files/media.js'
 import { printError } from './output.js'
 import { addPower } from './power.js'
 import { addQueue } from './queue.js'
@@ -37,6 +38,7 @@ const COMMANDS = [
   addLeases,
   addLoaders,
   addAssets,
+  addMedia,
   addBackup,
   addSchema,
   addCompletion,

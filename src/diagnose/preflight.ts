@@ -87,14 +87,17 @@ function outOfReach({ hostname }: URL, { network, serving }: Location): string |
 }
 
 async function notServed(
-  { core }: InspectedServer,
+  { core, images }: InspectedServer,
   path: string,
   { serving }: Location,
 ): Promise<string | undefined> {
   const { paths, settings } = core.site()
-  const [, route, name = '', rest = ''] = /^\/(assets|upstream)\/([^/]*)(.*)$/.exec(path) ?? []
+  const [, route, name = '', rest = ''] = /^\/(assets|images|upstream)\/([^/]*)(.*)$/.exec(path) ?? []
   if (route === 'assets')
     return fileWithin(paths.assets, name + rest) ? undefined : `There is no file assets/${name}${rest}.`
+  // Asking also starts the conversion, which is then done by the time that the machine is up.
+  if (route === 'images')
+    return images?.prepare(decodeURIComponent(name), PROBE_MS).then(() => undefined, messageOf)
   if (route === undefined) return undefined
   const upstream = Object.hasOwn(settings.upstreams, name) ? settings.upstreams[name] : undefined
   if (!upstream?.public)

@@ -5,6 +5,7 @@ import type { Network } from '../dhcp/network.js'
 import type { Responder } from '../dhcp/responder.js'
 import type { DhcpService } from '../dhcp/service.js'
 import type { Directory } from '../machines/look-up.js'
+import type { Images } from '../media/images/images.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import type { Cells } from '../render/cells.js'
@@ -45,6 +46,8 @@ export interface InspectedServer {
   readonly networks: { readonly all: readonly Network[] }
   readonly responder: Pick<Responder, 'peek'>
   readonly http: { readonly port: number }
+  /** Missing where no server runs. */
+  readonly images?: Pick<Images, 'prepare'>
   readonly libc: object | undefined
   readonly webhooks: { readonly counts: Readonly<Record<string, number>> }
   readonly syslog: { readonly counts: Readonly<Record<string, number>> }

@@ -67,7 +67,7 @@ export async function fetchAsset(
 }
 
 /** Looks a file up in its publisher's list: sha256sum's or BSD's format, or a .treeinfo. */
-async function listedChecksum(listUrl: string, url: string): Promise<string> {
+export async function listedChecksum(listUrl: string, url: string): Promise<string> {
   let list: string
   try {
     const response = await httpFetch(listUrl, { signal: AbortSignal.timeout(30_000) })
@@ -77,7 +77,7 @@ async function listedChecksum(listUrl: string, url: string): Promise<string> {
     throw new ZygoteError(`Cannot download ${listUrl}: ${messageOf(error)}.`)
   }
   const forms = [
-    /^(?<sum>[0-9a-f]{64}) +\*?(?<name>.+)$/i,
+    /^(?<sum>[0-9a-f]{64}|[0-9a-f]{128}) +\*?(?<name>.+)$/i,
     /^SHA256 \((?<name>.+)\) = (?<sum>[0-9a-f]{64})$/i,
     /^(?<name>\S+) = sha256:(?<sum>[0-9a-f]{64})$/i,
   ]

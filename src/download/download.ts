@@ -11,15 +11,22 @@ export type OnProgress = (done: number, total: number | undefined) => void
 const TRIES = 4
 const IDLE_MS = 30_000
 
-export async function sha256Of(path: string): Promise<string> {
-  const hash = createHash('sha256')
+const bitsOf = (sum: string | undefined): number => (sum?.length === 128 ? 512 : 256)
+
+export function sha256Of(path: string): Promise<string> {
+  return checksumOf(path, undefined)
+}
+
+/** A file's SHA-256, or its SHA-512 if that is what it will be compared with. */
+export async function checksumOf(path: string, expected: string | undefined): Promise<string> {
+  const hash = createHash(`sha${bitsOf(expected)}`)
   for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) hash.update(chunk as Buffer)
   return hash.digest('hex')
 }
 
 export function checksumMismatch(what: string, expected: string, actual: string): ZygoteError {
   return new ZygoteError(
-    `${what} does not match its checksum: its SHA-256 is ${actual}, not ${expected}. It was not installed.`,
+    `${what} does not match its checksum: its SHA-${bitsOf(expected)} is ${actual}, not ${expected}. It was not installed.`,
   )
 }
 
@@ -28,17 +35,17 @@ function sizeOf(path: string): number {
 }
 
 /**
- * Downloads to `partial`, going on from what is already there, and returns its SHA-256. What is
- * left after a broken connection stays for the next try; a file that fails `sha256` does not.
+ * Downloads to `partial`, going on from what is already there, and returns its checksum. What is
+ * left after a broken connection stays for the next try; a file that fails `checksum` does not.
  */
 export async function download(
   url: string,
   partial: string,
-  sha256: string | undefined,
+  checksum: string | undefined,
   onProgress: OnProgress,
 ): Promise<string> {
   // Without a checksum, nothing would show that the two halves are of different files.
-  if (sha256 === undefined) await rm(partial, { force: true })
+  if (checksum === undefined) await rm(partial, { force: true })
   let inherited = sizeOf(partial) > 0
   for (let tries = 1; ; tries++) {
     try {
@@ -50,10 +57,10 @@ export async function download(
       await delay(100 * 2 ** tries)
       continue
     }
-    const actual = await sha256Of(partial)
-    if (sha256 === undefined || actual === sha256) return actual
+    const actual = await checksumOf(partial, checksum)
+    if (checksum === undefined || actual === checksum) return actual
     await rm(partial)
-    if (!inherited) throw checksumMismatch(url, sha256, actual)
+    if (!inherited) throw checksumMismatch(url, checksum, actual)
     inherited = false
   }
 }

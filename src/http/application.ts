@@ -1,12 +1,14 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { UpstreamCache } from '../download/cache.js'
+import type { Images } from '../media/images/images.js'
 import type { Libc } from '../net/libc.js'
 import { serverUrl } from '../site/server-url.js'
 import type { Site } from '../site/site.js'
 import type { AdminServices } from './admin/services.js'
 import { bootRoutes } from './boot/boot-routes.js'
 import { fileRoutes } from './boot/file-routes.js'
+import { imageRoutes } from './boot/image-routes.js'
 import { jobRoutes } from './boot/job-routes.js'
 import { localRoutes } from './boot/local-routes.js'
 import type { BootServices } from './boot/services.js'
@@ -24,6 +26,7 @@ export interface ApplicationOptions {
   readonly admin: AdminServices
   readonly token: string
   readonly cache: UpstreamCache
+  readonly images: Images
   readonly libc: Libc | undefined
   /** What keeps the server from doing its whole job; empty if nothing does. */
   readonly troubles: () => readonly string[]
@@ -47,6 +50,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       ...bootRoutes(services, errors),
       ...jobRoutes(services, errors),
       ...fileRoutes(services),
+      ...imageRoutes(services, options.images),
       ...ztpRoutes(services),
       ...upstreamRoutes(services, cache),
       ...localRoutes(services),

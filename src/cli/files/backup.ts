@@ -1,13 +1,13 @@
 import { createWriteStream, openSync, createReadStream, renameSync, rmSync, statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import type { Command } from 'commander'
-import { messageOf, ZygoteError } from '../base/errors.js'
-import { formatSize } from '../base/size.js'
-import { plural } from '../base/text.js'
-import type { Restored } from '../store/backup.js'
-import { Client } from './client.js'
-import { clientCommand, type ClientOptions } from './options.js'
-import { print, printJson } from './output.js'
+import { messageOf, ZygoteError } from '../../base/errors.js'
+import { formatSize } from '../../base/size.js'
+import { plural } from '../../base/text.js'
+import type { Restored } from '../../store/backup.js'
+import { Client } from '../client.js'
+import { clientCommand, type ClientOptions } from '../options.js'
+import { print, printJson } from '../output.js'
 
 export function addBackup(program: Command): void {
   clientCommand(

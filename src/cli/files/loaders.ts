@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option, type Command } from 'commander'
-import type { Loaders } from '../boot/loaders.js'
-import type { LoaderSource } from '../download/loader-install.js'
-import { siteCommand, type SiteOptions } from './options.js'
-import { print, printNote, printRows, printWarning } from './output.js'
+import type { Loaders } from '../../boot/loaders.js'
+import type { LoaderSource } from '../../download/loader-install.js'
+import { siteCommand, type SiteOptions } from '../options.js'
+import { print, printNote, printRows, printWarning } from '../output.js'
 
 function sha256(text: string): string {
   if (!/^[0-9a-f]{64}$/i.test(text)) throw new InvalidArgumentError('It must be 64 hex digits.')
@@ -33,9 +33,9 @@ export function addLoaders(program: Command): void {
 
 async function loadersOf(options: SiteOptions): Promise<Loaders> {
   const [{ readSite }, { sitePaths }, { Loaders }] = await Promise.all([
-    import('../site/site.js'),
-    import('../site/paths.js'),
-    import('../boot/loaders.js'),
+    import('../../site/site.js'),
+    import('../../site/paths.js'),
+    import('../../boot/loaders.js'),
   ])
   // A mistake elsewhere in the site is for `serve` and `check` to report.
   const { site } = readSite(sitePaths(options))
@@ -52,8 +52,8 @@ async function install(
   const hasIpxe = (['bios', 'efi-x86_64'] as const).every((target) => loaders.choose(target).kind === 'found')
   if (options.ifMissing && (options.grub ? await needsNoGrub(loaders) : hasIpxe)) return
   const [{ installLoaders }, { withProgress }] = await Promise.all([
-    import('../download/loader-install.js'),
-    import('./progress.js'),
+    import('../../download/loader-install.js'),
+    import('../progress.js'),
   ])
   if (options.from === undefined)
     printNote(`Downloading the distribution's ${options.grub ? 'GRUB' : 'iPXE'} package…`)
@@ -71,14 +71,14 @@ async function install(
 /** Only apt has one to give, and the other distributions' iPXE is recent enough to do without. */
 async function needsNoGrub(loaders: Loaders): Promise<boolean> {
   const [{ GRUB_NAMES }, { hasTool }] = await Promise.all([
-    import('../boot/loader-table.js'),
-    import('../download/loader-package.js'),
+    import('../../boot/loader-table.js'),
+    import('../../download/loader-package.js'),
   ])
   return !hasTool('apt-get') || Object.values(GRUB_NAMES).some((name) => loaders.find(name))
 }
 
 async function list(options: SiteOptions & { json?: boolean }): Promise<void> {
-  const [loaders, { TARGETS }] = await Promise.all([loadersOf(options), import('../boot/loader-table.js')])
+  const [loaders, { TARGETS }] = await Promise.all([loadersOf(options), import('../../boot/loader-table.js')])
   const rows = TARGETS.map((firmware) => {
     const choice = loaders.choose(firmware)
     return {

@@ -13,9 +13,9 @@ import type { Machines } from '../machines/machines.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { missingFilesSentence } from '../site/needed-files.js'
-import type { Job, Machine, SwitchRun } from '../store/records.js'
+import type { Boot, Job, Machine, SwitchRun } from '../store/records.js'
 import { UncertainWrite, type Store } from '../store/store.js'
-import type { Callers } from './callers.js'
+import { layerParams, type Caller, type Callers } from './callers.js'
 import { decide, type BootDecision, type BootPlan, type BootRequest, type DecideOptions } from './decide.js'
 
 export interface BootsOptions extends DecideOptions {
@@ -58,6 +58,51 @@ export class Boots {
     // A job's start has been recorded already.
     if (!caller.job) eventLog.record(seen, { type: 'menu', selected: caller.boot.selected, reason })
     return plan
+  }
+
+  /** Gives a worker whose job has ended its next one, as a reboot would, but only if that is for the worker too. */
+  async next(last: Caller, nonce: string): Promise<Boot | undefined> {
+    const { boot, job, ip } = last
+    if (!boot?.identity || !job || isActive(job)) return undefined
+    const { selected_cell, ...request } = boot.request
+    const observation = await this.observationOf({
+      mac: boot.identity.mac,
+      facts: boot.identity.facts,
+      request,
+      nonce,
+      ip,
+    })
+    if ('reason' in observation) return undefined
+    const seen = await this.deps.machines.peek(observation)
+    const asked = { observation, request, nonce, ip }
+    const current = (): Promise<Machine | undefined> => this.deps.store.machine(seen.id)
+    const plan = await this.perMachine.run(seen.id, async () => {
+      for (;;) {
+        const machine = await current()
+        // If it has booted since, this is an old token.
+        if (!machine || (machine.boot?.token !== boot.token && machine.boot?.nonce !== nonce))
+          return undefined
+        const repeat = await this.repeatOf(machine, asked)
+        if (repeat) return repeat
+        const decision = await decide(this.deps, machine, asked)
+        const taken = await this.repeatOf((await current()) ?? machine, asked)
+        if (taken || !this.canFollow(last, decision)) return taken
+        const committed = await this.commit(machine, decision, undefined)
+        if (committed) return committed
+      }
+    })
+    return plan?.caller.job && isActive(plan.caller.job) ? plan.caller.boot : undefined
+  }
+
+  /** Another command line for the kernel takes a reboot. */
+  private canFollow(last: Caller, { caller, queue: { head } }: BootDecision): boolean {
+    const { catalogue } = this.deps.site()
+    if (head.kind !== 'take' || !catalogue.entry(caller.boot.selected)?.worker) return false
+    const commandLine = (own: Caller): string => {
+      const { params } = layerParams(own, catalogue.entry(own.boot?.selected)?.args ?? {}, {}, false)
+      return JSON.stringify([params.kernel_args, params.console])
+    }
+    return commandLine(last) === commandLine({ ...caller, job: started(head.job, caller.boot) })
   }
 
   /** What `start` would return. */
@@ -205,6 +250,7 @@ export class Boots {
       attempt: job.tries,
       attempts: job.attempts,
       stall_ms: this.deps.site().catalogue.entry(job.cell)?.stallAfter,
+      worker: this.deps.site().catalogue.entry(job.cell)?.worker,
     }
     eventLog.record(machine, { type: 'job-started', job: job.id, cell: job.cell, ...count }, job)
 

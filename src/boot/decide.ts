@@ -105,8 +105,21 @@ export async function decide(
   if (selected !== undefined && !site.catalogue.choices.has(selected))
     notices.push(site.catalogue.unknown(selected))
 
+  const { observation: seen } = asked
+  const identity = job &&
+    seen &&
+    site.catalogue.entry(selected)?.worker && { identity: { mac: seen.mac, facts: seen.facts } }
   const token = job ? jobToken(job) : machineToken(machine)
-  const boot: Boot = { token, nonce: asked.nonce, at: clock(), request, selected, changes, removed }
+  const boot: Boot = {
+    token,
+    nonce: asked.nonce,
+    at: clock(),
+    request,
+    selected,
+    changes,
+    removed,
+    ...identity,
+  }
   const caller = { by: 'token', ip: asked.ip, machine, boot, assignment } as const
   const waiting = queue.doubtful.map((own) => waitingJob(own, own.doubt))
   return { caller, reason, notices, waiting, who, queue: { ...queue, head } }

@@ -4,6 +4,8 @@ import { messageOf } from '../base/errors.js'
 import { formatSize } from '../base/size.js'
 import type { Site } from '../site/site.js'
 import type { Asset } from '../download/assets.js'
+import type { OnProgress } from '../download/download.js'
+import type { WorkerOptions } from '../download/worker/fetch.js'
 import { Exit } from './exit.js'
 import { siteCommand, type SiteOptions } from './options.js'
 import { print, printError, printRows } from './output.js'
@@ -15,9 +17,14 @@ export function addAssets(program: Command): void {
   siteCommand(
     assets,
     'fetch [cell...]',
-    'download or copy the files of these cells, or of all, and verify them',
+    'download or copy the files of these cells, or of all, and verify them; "worker" builds the worker',
   )
     .option('--force', 'fetch files that are already there too')
+    .option(
+      '--mirror <url>',
+      "build the worker from this Debian mirror, and not from this host's apt sources",
+    )
+    .option('--keyring <file>', "trust these keys for the worker's mirror")
     .action(fetchAll)
   siteCommand(assets, 'list [cell...]', 'show the declared files, and which are missing')
     .option('--json', 'print JSON, for scripts')
@@ -27,30 +34,43 @@ export function addAssets(program: Command): void {
 async function declared(
   names: readonly string[],
   options: SiteOptions,
-): Promise<{ site: Site; assets: Asset[] }> {
-  const [{ loadSite }, { declaredAssets }] = await Promise.all([
+): Promise<{ site: Site; assets: Asset[]; hasWorker: boolean }> {
+  const [{ loadSite }, { declaredAssets, isOfWorker }] = await Promise.all([
     import('../site/site.js'),
     import('../download/assets.js'),
   ])
   const site = loadSite(options)
-  return { site, assets: declaredAssets(site, names) }
+  const { catalogue } = site
+  // A site may have a cell of that name.
+  const isWorker = (name: string): boolean => name === 'worker' && !catalogue.cells.has(name)
+  const cells = names.filter((name) => !isWorker(name))
+  const assets =
+    names.length > 0 && cells.length === 0
+      ? declaredAssets(site, []).filter(isOfWorker)
+      : declaredAssets(site, cells)
+  return { site, assets, hasWorker: names.some(isWorker) || assets.some(isOfWorker) }
 }
 
-async function fetchAll(names: string[], options: SiteOptions & { force?: boolean }): Promise<void> {
-  const [{ site, assets }, { fetchAsset }, { withProgress }] = await Promise.all([
+async function fetchAll(names: string[], options: SiteOptions & WorkerOptions): Promise<void> {
+  const [{ site, assets, hasWorker }, { fetchAsset, isOfWorker }, { withProgress }] = await Promise.all([
     declared(names, options),
     import('../download/assets.js'),
     import('./progress.js'),
   ])
-  if (assets.length === 0) print(NONE)
+  const tasks = new Map<string, (onProgress: OnProgress) => Promise<string>>()
+  if (hasWorker) {
+    const { fetchWorker } = await import('../download/worker/fetch.js')
+    tasks.set('worker', (onProgress) => fetchWorker(site.paths.assets, options, onProgress))
+  }
+  for (const asset of assets.filter((own) => !isOfWorker(own)))
+    tasks.set(asset.name, (onProgress) => fetchAsset(site, asset, options.force === true, onProgress))
+  if (tasks.size === 0) print(NONE)
   let failed = false
-  for (const asset of assets) {
+  for (const [name, task] of tasks) {
     try {
-      print(
-        `${asset.name}: ${await withProgress(asset.name, (onProgress) => fetchAsset(site, asset, options.force === true, onProgress))}`,
-      )
+      print(`${name}: ${await withProgress(name, task)}`)
     } catch (error) {
-      printError(`${asset.name}: ${messageOf(error)}`)
+      printError(`${name}: ${messageOf(error)}`)
       failed = true
     }
   }
@@ -61,7 +81,13 @@ async function list(names: string[], options: SiteOptions & { json?: boolean }):
   const { site, assets } = await declared(names, options)
   const rows = assets.map(({ name, symbols, url, path }) => {
     const size = fileWithin(site.paths.assets, name)?.stats.size ?? null
-    return { name, present: size !== null, size, cells: symbols, source: url ?? path[0] }
+    return {
+      name,
+      present: size !== null,
+      size,
+      cells: symbols,
+      source: url ?? path[0] ?? "Debian's packages",
+    }
   })
   printRows(
     rows,

@@ -19,7 +19,7 @@ const COLUMNS: Columns<JobView> = {
   STATE: describeJobState,
   QUEUED: (job) => relativeTime(job.queued_at),
   PARAMETERS: describeParams,
-  MESSAGE: (job) => job.message,
+  MESSAGE: ({ message, progress }) => (progress ? `${progress.percent}% ${progress.text}` : message),
 }
 
 const ADD_HELP = `

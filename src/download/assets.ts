@@ -13,6 +13,11 @@ export interface Asset extends NeededFile {
   readonly symbols: readonly string[]
 }
 
+/** Whether it comes from building the worker. */
+export function isOfWorker({ url, path }: NeededFile): boolean {
+  return url === undefined && path.length === 0
+}
+
 /** The files of these cells or symbols; of all, if none is named. */
 export function declaredAssets({ catalogue }: Site, names: readonly string[]): Asset[] {
   const unknown = names.find((name) => !catalogue.choices.has(name) && !catalogue.cells.has(name))

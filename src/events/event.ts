@@ -53,11 +53,19 @@ interface Fields {
   'job-skipped': OfJob
   'job-assigned': OfJob
   'job-waiting': WaitingJob
-  'job-started': OfJob & { attempt?: number; attempts?: number; stall_ms?: number | undefined }
+  'job-started': OfJob & {
+    attempt?: number
+    attempts?: number
+    stall_ms?: number | undefined
+    worker?: boolean | undefined
+  }
   'job-ended': OfJob & Outcome
   report: Outcome & { result?: string | undefined }
   'late-report': Outcome
   'shared-serial': { mac: string; others: readonly string[] }
+  output: { text: string }
+  progress: { job?: number | undefined; percent: number; text: string }
+  alive: object
   forgotten: object
   merged: { old: string }
   stall: { step: StepName }

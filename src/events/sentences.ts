@@ -106,6 +106,10 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
     `${mac} shares its serial with ${others.join(', ')}; name these machines by MAC`,
     'warn',
   ],
+  // As log lines these are kept apart, and so never push a boot out of the history.
+  output: ({ text }) => ['syslog', text],
+  progress: ({ percent, text }) => ['syslog', `${percent}%${detail(text)}`],
+  alive: () => ['syslog', 'The worker is still at its job'],
   forgotten: () => ['note', 'Forgotten, with its history'],
   merged: ({ old }) => ['note', `Merged: this machine is ${old} too`],
   stall: ({ step }) => ['stall', `Stalled: ${STEPS[step].symptom}. Usually ${STEPS[step].cause}.`, 'warn'],

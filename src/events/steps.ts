@@ -77,6 +77,13 @@ export const STEPS = {
     cause:
       'an installer is waiting at an error or a question. Its last lines in the history, or its console, show which',
   },
+  worker: {
+    awaited: 'a sign of life from the worker',
+    patience: 3 * MINUTE,
+    symptom: 'the worker has fallen silent',
+    cause:
+      'the machine hung, lost power or lost its link, or the worker has no driver for its port. Its console shows which',
+  },
   firstFile: {
     awaited: 'the switch to fetch its first file',
     patience: 5 * MINUTE,

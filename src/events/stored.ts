@@ -9,6 +9,7 @@ interface StepFields {
   readonly cell?: string | undefined
   readonly stall_ms?: number | undefined
   readonly job?: number
+  readonly worker?: boolean | undefined
   readonly netboot?: boolean
 }
 

@@ -40,7 +40,7 @@ function silenceOf(history: readonly MachineEvent[]): Wait | undefined {
   const at = history.findLastIndex(({ kind }) => kind === 'started')
   const [started, ...later] = at < 0 ? [] : history.slice(at)
   if (!started) return undefined
-  const { stall_ms: patience, job } = fieldsOf(started)
+  const { stall_ms: patience, job, worker } = fieldsOf(started)
   const isOver = (event: MachineEvent): boolean =>
     ENDINGS.includes(event.kind) || (event.kind === 'queue' && fieldsOf(event).job === job)
   if (patience === undefined || later.some(isOver)) return undefined
@@ -48,7 +48,8 @@ function silenceOf(history: readonly MachineEvent[]): Wait | undefined {
     later.findLast((event) => event.kind === 'syslog' || (event.kind !== 'stall' && stageOf(event))) ??
     started
   const recorded = later.some(({ kind, seq }) => kind === 'stall' && seq > last.seq)
-  return { ...STEPS.activity, step: 'activity', patience, since: last.at, recorded }
+  const step = worker ? 'worker' : 'activity'
+  return { ...STEPS[step], step, patience, since: last.at, recorded }
 }
 
 function stepAfter(last: MachineEvent, offer: MachineEvent | undefined): StepName | undefined {

@@ -14,6 +14,7 @@ import { localRoutes } from './boot/local-routes.js'
 import type { BootServices } from './boot/services.js'
 import { ztpRoutes } from './boot/switch-routes.js'
 import { upstreamRoutes } from './boot/upstream-routes.js'
+import { workerRoutes } from './boot/worker-routes.js'
 import { BodyWriter } from './server/body-writer.js'
 import { logExchange } from './server/debug.js'
 import type { Route } from './server/exchange.js'
@@ -54,6 +55,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       ...ztpRoutes(services),
       ...upstreamRoutes(services, cache),
       ...localRoutes(services),
+      ...workerRoutes(services),
       healthz: health,
     }),
   )

@@ -11,7 +11,17 @@ export function started(job: Job, boot: Boot): Job {
   const endedAt = state === 'started' ? boot.at : undefined
   const nonces =
     boot.nonce === undefined ? job.nonces : [...(job.nonces ?? []), boot.nonce].slice(-MOST_NONCES)
-  return { ...job, state, tries: job.tries + 1, machine: job.pin, boot, nonces, startedAt: boot.at, endedAt }
+  return {
+    ...job,
+    progress: undefined,
+    state,
+    tries: job.tries + 1,
+    machine: job.pin,
+    boot,
+    nonces,
+    startedAt: boot.at,
+    endedAt,
+  }
 }
 
 export interface Report {
@@ -26,7 +36,7 @@ export function isActive({ state }: Job): boolean {
 }
 
 export function ended(job: Job, { outcome, message, result }: Report, now: number): Job {
-  return { ...job, state: outcome, message, result, endedAt: now }
+  return { ...job, state: outcome, message, result, progress: undefined, endedAt: now }
 }
 
 export function exhaustion({ attempts }: Job): Report {
@@ -39,6 +49,7 @@ export function requeued(job: Job): Job {
     boot: undefined,
     message: undefined,
     result: undefined,
+    progress: undefined,
     startedAt: undefined,
     endedAt: undefined,
   }

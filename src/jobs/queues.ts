@@ -195,6 +195,13 @@ export class Queues {
     return job
   }
 
+  /** Notes how far a running job has come. */
+  async advance({ id, boot }: Job, progress: Job['progress']): Promise<void> {
+    await this.deps.store.changeJob(id, (job) =>
+      isActive(job) && job.boot?.token === boot?.token ? { ...job, progress } : undefined,
+    )
+  }
+
   private async change(name: string, type: QueueEvent, change: (queue: Job[]) => Job[]): Promise<Job[]> {
     const named = await this.deps.machines.resolve(name)
     const { hosts } = this.deps.site()

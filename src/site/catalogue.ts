@@ -1,6 +1,7 @@
 import { isPlainPath } from '../base/confine.js'
 import type { Params } from '../base/params.js'
 import { didYouMean, nearest } from '../base/suggest.js'
+import { MINUTE } from '../base/time.js'
 import { KNOWN_KEYS, type CellSettings, type CellsFile, type FileSettings } from './cells-schema.js'
 import type { Path, Source } from './formats/yaml.js'
 import { formatPlace, type Place, type Problems } from './problems.js'
@@ -36,6 +37,8 @@ export interface Entry {
   readonly private?: boolean | undefined
   /** A job that has been silent for this long has stalled. */
   readonly stallAfter?: number | undefined
+  /** It is a script for the worker, which can take it with no reboot. */
+  readonly worker?: boolean | undefined
   readonly files: readonly NeededFile[]
   /** Undefined for a folder that cells.yml does not mention. */
   readonly place?: Place
@@ -82,8 +85,10 @@ export class Catalogue {
     this.warnOfSlips(file.index, ['index'], KNOWN_KEYS.index)
     const written =
       (source.value as { index?: { cells?: Record<string, Params | null> } } | null)?.index?.cells ?? {}
-    for (const [name, settings] of Object.entries(file.index.cells))
-      this.addCell(name, settings, written[name] ?? {})
+    for (const [name, settings] of Object.entries(file.index.cells)) {
+      const worker = settings.worker ?? file.index.cells[settings.delegate ?? name]?.worker
+      this.addCell(name, { ...settings, worker }, written[name] ?? {})
+    }
     for (const folder of folders.filter((name) => isCellFolder(name) && !this.cells.has(name))) {
       const base = plainEntry(folder)
       this.cells.set(folder, { opts: {}, base })
@@ -113,7 +118,7 @@ export class Catalogue {
   private addCell(name: string, settings: CellSettings, opts: Params): void {
     const path = ['index', 'cells', name]
     const { menu } = settings
-    const defaults = plainEntry(name)
+    const defaults = settings.worker ? workerEntry(name, this.source.at(path)) : plainEntry(name)
     const base: Entry = {
       ...this.refine(defaults, settings, path),
       label: menu?.label ?? name,
@@ -231,4 +236,12 @@ function plainEntry(name: string): Entry {
     files: [],
   } as const
   return { kind: 'entry', symbol: name, label: name, cell: name, folder: name, ...defaults }
+}
+
+/** These are built, where other files are copied or downloaded. */
+export const WORKER_FILES: readonly string[] = ['worker/linux', 'worker/initrd']
+
+function workerEntry(name: string, place: Place): Entry {
+  const files = WORKER_FILES.map((file) => ({ name: file, path: [], place }))
+  return { ...plainEntry(name), worker: true, until: 'done', stallAfter: 3 * MINUTE, files }
 }

@@ -55,6 +55,7 @@ const menuKeys = {
 
 const cellKeys = {
   delegate: path.optional(),
+  worker: field.flag.optional(),
   cached_mirrors: field.byName(field.url),
   menu: open(menuKeys).optional(),
   ...choosable,

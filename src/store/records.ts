@@ -57,6 +57,8 @@ export interface Boot {
   /** What the identifier set, and what it took away. */
   readonly changes?: Params | undefined
   readonly removed?: readonly string[] | undefined
+  /** What iPXE sent, kept for the worker's next job. */
+  readonly identity?: { readonly mac?: Mac | undefined; readonly facts: Facts } | undefined
 }
 
 export interface Machine {
@@ -156,6 +158,7 @@ export interface Job {
   readonly boot?: Boot | undefined
   readonly message?: string | undefined
   readonly result?: unknown
+  readonly progress?: { readonly percent: number; readonly text: string } | undefined
 }
 
 /** Selects the jobs filed under any of `keys` or pinned to `machine`. */

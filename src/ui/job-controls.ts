@@ -57,7 +57,17 @@ export class JobControls {
       {
         title: 'Details',
         cell: (job) =>
-          span('dim', [describeParams(job), job.message, job.waiting].filter(Boolean).join(' · ')),
+          span(
+            'dim',
+            [
+              describeParams(job),
+              job.progress && `${job.progress.percent}% ${job.progress.text}`,
+              job.message,
+              job.waiting,
+            ]
+              .filter(Boolean)
+              .join(' · '),
+          ),
         class: owner ? 'wrap wide' : 'wrap',
       },
       { title: 'Actions', cell: (job) => this.actionsOf(job), class: 'end' },

@@ -30,6 +30,7 @@ const Job = z.object({
   ended_at: time.nullable(),
   message: maybe,
   result: z.unknown().describe('What the machine reported, or null.'),
+  progress: z.object({ percent: count, text }).nullable().describe('How far a job on the worker has come.'),
 })
 
 const Lease = z.object({

@@ -27,6 +27,7 @@ export function jobView(job: Job): JobView {
     ended_at: endedAt === undefined ? null : isoTime(endedAt),
     message: job.message ?? null,
     result: job.result ?? null,
+    progress: job.progress ?? null,
   }
 }
 

@@ -17,11 +17,11 @@ export interface BootServices {
   readonly site: CurrentSite
   readonly store: Pick<Store, 'lastErrors'>
   readonly machines: Pick<Machines, 'peek' | 'recordAt'>
-  readonly boots: Pick<Boots, 'start' | 'peek'>
+  readonly boots: Pick<Boots, 'start' | 'peek' | 'next'>
   readonly callers: Pick<Callers, 'find' | 'byToken'>
-  readonly queues: Pick<Queues, 'report' | 'late'>
+  readonly queues: Pick<Queues, 'report' | 'late' | 'advance'>
   readonly menus: Menus
-  readonly cells: Pick<Cells, 'serve' | 'render'>
+  readonly cells: Pick<Cells, 'serve' | 'render' | 'has' | 'checkAccess'>
   readonly loaders: Pick<Loaders, 'find'>
   readonly switches: Pick<Switches, 'serve' | 'peek'>
   readonly eventLog: Pick<EventLog, 'record'>

@@ -1,0 +1,104 @@
+// What the worker is made of. A change here rebuilds it at the next `zygote assets fetch worker`.
+
+export const SUITE = 'bookworm'
+export const ARCHITECTURE = 'amd64'
+export const KERNEL = 'linux-image-amd64'
+export const DEFAULT_MIRROR = 'https://deb.debian.org/debian'
+
+/** Debian 12's archive and release keys, and Debian 13's archive key, which signs Debian 12 too. */
+export const ARCHIVE_KEYS: readonly string[] = [
+  'B8B80B5B623EAB6AD8775C45B7C5D7D6350947F8',
+  '4D64FEC119C2029067D6E791F8D2585B8783D481',
+  '04B54C3CDCA79751B16BC6B5225629DF75B188BD',
+]
+
+/** Programs by package. The worker downloads each, with its libraries, when a script first runs it. */
+export const TOOLS: Readonly<Record<string, readonly string[]>> = {
+  coreutils: ['dd', 'sha256sum'],
+  curl: ['curl'],
+  dmidecode: ['dmidecode'],
+  dosfstools: ['mkfs.fat'],
+  e2fsprogs: ['e2fsck', 'resize2fs'],
+  efibootmgr: ['efibootmgr'],
+  ethtool: ['ethtool'],
+  fdisk: ['sfdisk'],
+  gdisk: ['sgdisk'],
+  hdparm: ['hdparm'],
+  ipmitool: ['ipmitool'],
+  'kexec-tools': ['kexec'],
+  openssl: ['openssl'],
+  pciutils: ['lspci'],
+  smartmontools: ['smartctl'],
+  stressapptest: ['stressapptest'],
+  tcpdump: ['tcpdump'],
+  udev: ['udevadm'],
+  'util-linux': ['blkdiscard', 'blkid', 'lsblk', 'wipefs'],
+  wget: ['wget'],
+  zstd: ['zstd'],
+}
+
+/** Other files of those packages that come with a program. */
+export const TOOL_FILES: Readonly<Record<string, readonly string[]>> = {
+  udevadm: ['lib/udev/ata_id', 'lib/udev/scsi_id', 'lib/udev/rules.d/60-persistent-storage.rules'],
+}
+
+/** Of these packages, only the files that a driver names are taken. A mirror may lack them. */
+export const FIRMWARE: readonly string[] = [
+  'firmware-bnx2',
+  'firmware-bnx2x',
+  'firmware-misc-nonfree',
+  'firmware-qlogic',
+  'firmware-realtek',
+]
+
+/** Drivers in the initrd, by the start of their path: what it takes to reach the network, and a keyboard. */
+export const EARLY_MODULES: readonly string[] = [
+  'drivers/hid/hid-generic',
+  'drivers/hid/usbhid/usbhid',
+  'drivers/net/ethernet/',
+  'drivers/net/hyperv/',
+  'drivers/net/phy/',
+  'drivers/net/usb/',
+  'drivers/net/virtio_net',
+  'drivers/net/vmxnet3/',
+  'drivers/net/xen-netfront',
+  'drivers/usb/host/',
+  'drivers/virtio/virtio_pci',
+]
+
+/** Drivers that are downloaded when a device or the kernel asks for them. */
+export const LATE_MODULES: readonly string[] = [
+  'arch/x86/crypto/crc32c',
+  'crypto/crc',
+  'drivers/ata/',
+  'drivers/block/loop',
+  'drivers/block/virtio_blk',
+  'drivers/block/xen-blkfront',
+  'drivers/char/hw_random/virtio-rng',
+  'drivers/char/ipmi/',
+  'drivers/edac/',
+  'drivers/message/fusion/',
+  'drivers/mmc/',
+  'drivers/nvme/host/nvme.',
+  'drivers/pci/controller/',
+  'drivers/scsi/',
+  'drivers/usb/storage/',
+  'fs/btrfs/',
+  'fs/efivarfs/',
+  'fs/ext4/',
+  'fs/fat/',
+  'fs/isofs/',
+  'fs/nls/nls_ascii',
+  'fs/nls/nls_cp437',
+  'fs/nls/nls_utf8',
+  'fs/xfs/',
+]
+
+/** Large folders that none of those depends on. They are not even unpacked. */
+export const UNUSED_MODULES: readonly string[] = [
+  'drivers/gpu/',
+  'drivers/media/',
+  'drivers/net/wireless/',
+  'drivers/staging/',
+  'sound/',
+]

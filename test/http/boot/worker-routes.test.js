@@ -1,0 +1,80 @@
+import { spawnSync } from 'node:child_process'
+import { chmodSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { matches } from '../../support/match.js'
+import { makeSite, ROOT, serve, start, writeFiles, zygote } from '../../support/site.js'
+
+const dir = makeSite(t, {
+  'config/cells.yml': 'index: { cells: { hello: {}, run: { worker: true }, other: { delegate: run } } }',
+  'cells/run/boot.njk': "#!ipxe\n{{ partial('_shared/worker', { cell: 'run' }) }}\n",
+  'assets/worker/linux': '',
+  'assets/worker/initrd': '',
+  'cells/own/good.njk': '#!/bin/sh\nls\ntouch left-over\nprogress 50 half\necho "queued: $QUEUED"\n',
+  'cells/own/bad.njk': '#!/bin/sh\necho stuck\nexit 3\n',
+})
+await zygote(t, ['init', dir])
+const site = await serve(t, dir)
+let machines = 0
+
+/** Queues jobs by serial for a new machine, and boots it. */
+async function boot(...queue) {
+  const [mac, serial] = [`52:54:00:00:00:0${++machines}`, `SERIAL${machines}`]
+  const jobs = queue.map(([cell, params]) => ({ machine: serial, cell, params }))
+  await site.post('/api/jobs', { json: { jobs } })
+  const url = /zygote_job=(\S+)/.exec((await site.boot({ mac, serial })).cell.text)[1]
+  const token = url.split('boot=')[1]
+  const list = async () =>
+    (await site.get(`/api/jobs?machine=${serial}&ended=true`)).json.sort((a, b) => a.id - b.id)
+  return {
+    url,
+    list,
+    states: async () => (await list()).map(({ state, tries }) => `${state} ${tries}`),
+    end: (outcome) => site.post(`/job/${token}/${outcome}`),
+    next: async (nonce) => (await site.post(`/worker/next/${token}?nonce=${nonce}`)).text,
+  }
+}
+
+t.test('a lost reply neither loses a job nor doubles it', async (t) => {
+  const { next, end, states } = await boot(['run'], ['other'], ['run'])
+  t.equal(await next('a'), '', 'not while the first is running')
+  await end('done')
+  const [first, again] = await Promise.all([next('b'), next('b')])
+  t.match(first, /\/worker\/job\/run\?delegated=other&/)
+  t.equal(again, first)
+  t.equal(await next('c'), '', 'an old token takes nothing more')
+  t.strictSame(await states(), ['done 1', 'running 1', 'queued 0'])
+})
+
+t.test('nothing is taken from a held queue, or if it needs a reboot', async (t) => {
+  for (const [outcome, job] of [
+    ['fail', ['run']],
+    ['done', ['hello']],
+    ['done', ['run', { kernel_args: 'nosmt' }]],
+  ]) {
+    const { next, end, states } = await boot(['run'], job)
+    await end(outcome)
+    t.equal(await next('a'), '')
+    t.equal((await states())[1], 'queued 0')
+  }
+})
+
+t.test("the worker's shell goes on until a job fails", { skip: !!spawnSync('busybox').error }, async (t) => {
+  const scripts = ['own/good', 'own/good', 'own/bad', 'own/good']
+  const { url, list } = await boot(...scripts.map((script) => ['run', { script }]))
+  const run = makeSite(t)
+  for (const name of ['find-disks', 'unmount-disks', 'sync', 'poweroff']) {
+    writeFiles(run, { [name]: '#!/bin/sh\n' })
+    chmodSync(join(run, name), 0o755)
+  }
+  const env = { ZYGOTE_RUN: run, TMPDIR: makeSite(t), PATH: `${run}:${process.env.PATH}:${ROOT}/worker/bin` }
+  await start(t, 'busybox', ['sh', join(ROOT, 'worker/bin/take-jobs'), url], { env, input: '' }).done
+  const done = { state: 'done', message: 'queued: yes' }
+  matches(t, await list(), [
+    done,
+    done,
+    { state: 'failed', message: 'own/bad ended with status 3.\nstuck' },
+    { state: 'queued' },
+  ])
+  t.ok(site.log.has(/^50%: half$/) && site.log.has(/^stuck$/))
+})

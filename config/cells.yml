@@ -125,5 +125,10 @@ index:
           url: https://deb.debian.org/debian/dists/bookworm/main/installer-amd64/current/images/hd-media/initrd.gz
           checksums: *debian_sums
 
+    # docs/images.md describes this one. To have it in the menu, give it `menu` and the arg `image`.
+    image:
+      worker: true
+      args: { <<: *login }
+
     # For queues, hosts and rules. The menu has an entry of its own for this.
     local: {}

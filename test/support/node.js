@@ -94,6 +94,7 @@ export class Node {
       serial = 'AB12',
       memory = 512,
       reboot = false,
+      virtio = false,
       extra = [],
     } = {},
   ) {
@@ -115,7 +116,8 @@ export class Node {
       `type=1,manufacturer=Dell Inc.,serial=${serial}`,
     )
     if (firmware === 'bios') {
-      args.push('-boot', 'n', '-device', `e1000,netdev=n,mac=${mac}`)
+      const port = virtio ? 'virtio-net-pci,bootindex=1' : 'e1000'
+      args.push('-boot', 'n', '-device', `${port},netdev=n,mac=${mac}`)
     } else {
       const variables = join(makeSite(this.t), 'variables.fd')
       copyFileSync(OVMF.variables, variables)

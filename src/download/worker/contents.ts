@@ -14,7 +14,7 @@ export const ARCHIVE_KEYS: readonly string[] = [
 
 /** Programs by package. The worker downloads each, with its libraries, when a script first runs it. */
 export const TOOLS: Readonly<Record<string, readonly string[]>> = {
-  coreutils: ['dd', 'sha256sum'],
+  coreutils: ['dd', 'md5sum', 'sha256sum'],
   curl: ['curl'],
   dmidecode: ['dmidecode'],
   dosfstools: ['mkfs.fat'],
@@ -26,6 +26,7 @@ export const TOOLS: Readonly<Record<string, readonly string[]>> = {
   hdparm: ['hdparm'],
   ipmitool: ['ipmitool'],
   'kexec-tools': ['kexec'],
+  mtools: ['mcopy', 'mformat'],
   openssl: ['openssl'],
   pciutils: ['lspci'],
   smartmontools: ['smartctl'],
@@ -37,8 +38,15 @@ export const TOOLS: Readonly<Record<string, readonly string[]>> = {
   zstd: ['zstd'],
 }
 
+/** mtools does not start without FAT's code page. */
+const CODE_PAGE = ['IBM850.so', 'gconv-modules', 'gconv-modules.d/gconv-modules-extra.conf'].map(
+  (name) => `usr/lib/x86_64-linux-gnu/gconv/${name}`,
+)
+
 /** Other files of those packages that come with a program. */
 export const TOOL_FILES: Readonly<Record<string, readonly string[]>> = {
+  mcopy: CODE_PAGE,
+  mformat: CODE_PAGE,
   udevadm: ['lib/udev/ata_id', 'lib/udev/scsi_id', 'lib/udev/rules.d/60-persistent-storage.rules'],
 }
 

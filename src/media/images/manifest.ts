@@ -12,7 +12,7 @@ export interface Layout {
 export interface Manifest extends Layout {
   /** The start and length, in bytes, of each run of mebibytes that are not all zeros. */
   readonly extents: readonly (readonly [number, number])[]
-  /** Of the extents' bytes. It guards against accidents only, and is the quickest sum that BusyBox has. */
+  /** Of the extents' bytes. It guards against accidents only, and is quicker to check than SHA-256. */
   readonly md5: string
   /** The size of the converted file. */
   readonly packed: number

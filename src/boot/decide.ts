@@ -3,12 +3,18 @@ import type { Clock } from '../base/time.js'
 import type { WaitingJob } from '../events/doubts.js'
 import { describeJob, exhaustion } from '../jobs/job-states.js'
 import { jobToken, machineToken } from '../jobs/tokens.js'
-import { waitingJob } from '../jobs/waiting.js'
+import { othersHoldSentence, waitingJob } from '../jobs/waiting.js'
 import { sourceOf, UNASSIGNED, type Assignment } from '../machines/assignment.js'
 import { identityParams, type Observation } from '../machines/facts.js'
 import { doubtAboutHost, type HostDoubt } from '../machines/host-warning.js'
 import type { Claimant } from '../machines/identity/claims.js'
-import { bootQueue, queueKeys, type BootQueue, type QueueHead } from '../machines/identity/queue.js'
+import {
+  bootQueue,
+  jobInTheWay,
+  queueKeys,
+  type BootQueue,
+  type QueueHead,
+} from '../machines/identity/queue.js'
 import type { Machines } from '../machines/machines.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
@@ -69,8 +75,9 @@ export async function decide(
   const head: QueueHead = isSpent ? { kind: 'empty' } : queue.head
   const job = head.kind === 'take' ? head.job : undefined
   const hostDoubt = job ? undefined : await doubtAboutHost(store, site, who)
+  const inTheWay = head.kind === 'empty' ? await othersJob(store, site, open, who) : undefined
   // Whatever stops a job stops everything that would run in its place.
-  const stop = isSpent ? SPENT : head.kind === 'take' || head.kind === 'empty' ? undefined : STOPS[head.kind]
+  const stop = isSpent ? SPENT : STOPS[inTheWay ? 'inTheWay' : head.kind]
 
   const known = identityParams(machine)
   const request = Object.assign(
@@ -101,6 +108,7 @@ export async function decide(
     notices.push(`The queue is held because ${describeJob(head.job)} failed${why ? `: ${why}` : '.'}`)
   }
   if (isSpent) notices.push(`No job is handed out, because ${SPENT}.`)
+  if (inTheWay?.state === 'failed') notices.push(othersHoldSentence(inTheWay, machine))
   if (hostDoubt) notices.push(hostDoubt.sentence)
   if (selected !== undefined && !site.catalogue.choices.has(selected))
     notices.push(site.catalogue.unknown(selected))
@@ -127,9 +135,22 @@ export async function decide(
 
 const SPENT = 'this request has had its job already'
 const STOPS = {
+  take: undefined,
+  empty: undefined,
+  inTheWay: 'it may be another machine, whose queue is not empty',
   held: 'the queue is held',
   exhausted: 'the queue is held',
   waiting: 'Zygote cannot tell whether the next job is meant for it',
+}
+
+async function othersJob(
+  store: DecideOptions['store'],
+  { hosts }: Site,
+  open: readonly Job[],
+  who: Claimant,
+): Promise<Job | undefined> {
+  const pins = new Set(open.flatMap(({ pin }) => (pin === undefined || pin === who.machine.id ? [] : pin)))
+  return pins.size > 0 ? jobInTheWay(open, await store.machinesNamed([...pins]), who, hosts) : undefined
 }
 
 /** Whether this very URL has been answered with a job before. */

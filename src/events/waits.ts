@@ -18,13 +18,14 @@ export interface Wait extends Step {
 
 /** What a machine with this history should do next. Undefined if it owes nothing. */
 export function waitOf(
-  { facts }: Pick<Machine, 'facts'>,
+  { facts, ip, formerMacs = [] }: Pick<Machine, 'facts' | 'ip' | 'formerMacs'>,
   history: readonly MachineEvent[],
 ): Wait | undefined {
   const staged = history.filter(stageOf)
   const steps = staged.filter(({ kind }) => kind !== 'stall')
   const [last, before] = [steps.at(-1), steps.at(-2)]
-  if (!last) return undefined
+  // Its adapter has turned up in another machine, whose first steps these were.
+  if (!last || (ip === undefined && formerMacs.length > 0)) return undefined
   const offer = before && last.at - before.at < SAME_EXCHANGE_MS ? before : undefined
   const step = (isSwitchPlatform(facts.platform) ? switchStepAfter : stepAfter)(last, offer)
   return step

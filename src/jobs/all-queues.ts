@@ -1,11 +1,13 @@
 import { groupBy } from '../base/group-by.js'
+import { serialKeys } from '../machines/facts.js'
 import { claim, claimantOf } from '../machines/identity/claims.js'
-import { isVirtual } from '../machines/identity/evidence.js'
+import { hasSerial, isSwitch, isVirtual } from '../machines/identity/evidence.js'
 import { identifierKeys, identifiersOf } from '../machines/identity/hosts.js'
 import { filingOf, recipientOf, type Named } from '../machines/identity/names.js'
 import { belongsTo, inQueueOrder } from '../machines/identity/queue.js'
 import { lookUpAll, type Directory } from '../machines/look-up.js'
-import type { Job, Machine } from '../store/records.js'
+import { nameKey } from '../net/machine-name.js'
+import type { Job, Machine, Recipient } from '../store/records.js'
 
 interface Filed {
   readonly job: Job
@@ -23,26 +25,45 @@ export async function allQueues(directory: Directory): Promise<Job[][]> {
   return (await filedQueues(directory)).map((queue) => inQueueOrder(queue.map(({ job }) => job)))
 }
 
+export interface NamedJob {
+  readonly job: Job
+  /** Whom it is for, if the name does not say as much. */
+  readonly recipient: Recipient | undefined
+}
+
 /**
  * Every queue, under a name that reaches the same machine if the queue is imported again: its SKU
  * if that is known and its own.
  */
-export async function namedQueues(directory: Directory): Promise<Map<string, Job[]>> {
+export async function namedQueues(directory: Directory): Promise<Map<string, NamedJob[]>> {
+  const { hosts } = directory.site()
   const named = await Promise.all(
     (await filedQueues(directory)).map(async (queue) => {
-      const name = await nameOf(directory, queue[0])
+      const [name, { owner }] = [await nameOf(directory, queue[0]), queue[0]]
+      const meant = filingOf(await directory.machines.resolve(name), hosts).recipient
       return inQueueOrder(queue.map(({ job }) => job)).map((job) => ({
         job,
-        name: portOf(job, queue[0].owner) ?? name,
+        name: portOf(job, owner) ?? name,
+        recipient: saysAll(job, name, meant, owner) ? undefined : job.recipient,
       }))
     }),
   )
-  return new Map(
-    [...groupBy(named.flat(), ({ name }) => name)].map(([name, queue]) => [
-      name,
-      queue.map(({ job }) => job),
-    ]),
-  )
+  return groupBy(named.flat(), ({ name }) => name)
+}
+
+/** Whether `name`, which now means `meant`, is as narrow as the name that the job was queued under. */
+function saysAll(job: Job, name: string, meant: Recipient, owner: Machine | undefined): boolean {
+  const own = recipientOf(job)
+  // Ids are this server's own, and the host's name makes an import ask for the choice again.
+  if (own.among) return true
+  if (own.by === 'name') {
+    // A job that was imported or assigned has a narrower meaning than its key.
+    const { facts = {}, needs = [] } = own
+    const isByKey =
+      needs.length > 0 ? needs.join() === job.key : !hasSerial(facts) || isSwitch(owner?.facts ?? {})
+    return isByKey && [nameKey(name), ...serialKeys(owner?.facts ?? {})].includes(job.key)
+  }
+  return !own.facts && own.by === meant.by && identifierKeys(own).join() === identifierKeys(meant).join()
 }
 
 async function filedQueues({ store, machines, site }: Directory): Promise<[Filed, ...Filed[]][]> {

@@ -3,11 +3,12 @@ import { groupBy } from '../base/group-by.js'
 import type { Clock } from '../base/time.js'
 import type { EventLog } from '../events/event-log.js'
 import { describeSource } from '../machines/assignment.js'
-import { dependsOnHosts, type Named } from '../machines/identity/names.js'
+import { dependsOnHosts, refiled, type Named } from '../machines/identity/names.js'
 import { inQueueOrder, jobsNamed, namedKeys } from '../machines/identity/queue.js'
 import { lookUpAll } from '../machines/look-up.js'
 import type { Machines } from '../machines/machines.js'
 import { nameWarning } from '../machines/name-warning.js'
+import { nameKey } from '../net/machine-name.js'
 import { DEFAULT_ATTEMPTS } from '../site/catalogue.js'
 import { hostIdentifiers } from '../site/hosts.js'
 import { missingFilesSentence } from '../site/needed-files.js'
@@ -16,6 +17,7 @@ import type { JobRequest } from '../site/queue-file.js'
 import type { CurrentSite, FreshSite } from '../site/site.js'
 import { isOpen, type Job, type Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
+import { parseRecipient, RECIPIENT_PARAM } from './exported.js'
 import { fileUnder } from './filing.js'
 import { describeJob, ended, isActive, requeued, type Report } from './job-states.js'
 import { LateReports } from './late-reports.js'
@@ -93,10 +95,16 @@ export class Queues {
       if (++target.length > LONGEST_QUEUE)
         throw refuse(`The queue of ${name} is at its limit of ${LONGEST_QUEUE} entries.`, 'conflict')
       const entry = site.catalogue.entry(cell)
-      const { selected_cell, ...own } = params
+      const { selected_cell, [RECIPIENT_PARAM]: exported, ...own } = params
+      const recipient = exported === undefined ? undefined : parseRecipient(exported)
+      if (exported !== undefined && !recipient)
+        throw refuse(
+          `"${RECIPIENT_PARAM}" is not as GET /queue printed it. Take it out to go by the name alone.`,
+          'invalid',
+        )
       drafts.push({
         target: name,
-        ...target.filing,
+        ...(recipient ? refiled(target.named, recipient) : target.filing),
         cell,
         params: own,
         until: until ?? entry?.until ?? 'started',
@@ -153,9 +161,18 @@ export class Queues {
     return removed
   }
 
-  clear(name: string): Promise<Job[]> {
-    return this.change(name, 'job-removed', (queue) =>
+  async clear(name: string): Promise<Job[]> {
+    const removed = await this.change(name, 'job-removed', (queue) =>
       queue.map((job) => ({ ...job, state: 'removed', endedAt: this.deps.clock() })),
+    )
+    if (removed.length > 0) return removed
+    // "Empty" would be taken to mean that the job which is listed under this name will not run.
+    const key = nameKey(name)
+    const left = (await this.deps.store.jobs('open', { keys: [key] })).find((job) => job.key === key)
+    if (!left) return []
+    throw new ZygoteError(
+      `The machine that is now ${name} has no jobs, but ${describeJob(left)} was queued for the one that had that name before. To drop it, run \`zygote queue remove ${left.id}\`.`,
+      'conflict',
     )
   }
 

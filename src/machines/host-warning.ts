@@ -3,7 +3,7 @@ import type { Site } from '../site/site.js'
 import { MOST_PER_NAME, type Store } from '../store/store.js'
 import { describeSource } from './assignment.js'
 import type { Claimant } from './identity/claims.js'
-import { fit, hostsNaming, identifierKeys, identifiersOf } from './identity/hosts.js'
+import { fit, hostsNaming, identifierKeys, identifiersOf, verdicts } from './identity/hosts.js'
 
 export interface HostDoubt {
   readonly sentence: string
@@ -21,8 +21,15 @@ export async function doubtAboutHost(
   if (!host) {
     const [near] = hosts.size > 0 ? hostsNaming(hosts, { ...machine, formerMacs: undefined }) : []
     const hasMac = near?.mac.some((mac) => machine.macs.includes(mac))
-    const why = hasMac ? 'its serial or UUID is another' : 'its MAC or UUID is another'
-    return near && { sentence: `This is not ${named(near)}: ${why}.`, withholdsCell: false }
+    const isUnlistedPort =
+      !hasMac && near !== undefined && !verdicts(identifiersOf(near), machine).includes(false)
+    const why = isUnlistedPort ? 'its MAC is not listed there' : 'its serial or UUID is another'
+    return (
+      near && {
+        sentence: `This is not ${named(near)}: ${why}. If it is, correct that row.`,
+        withholdsCell: false,
+      }
+    )
   }
   const withholdsCell = host.cell !== undefined
   if (second) return { sentence: `This fits both ${named(host)} and ${named(second)}.`, withholdsCell }

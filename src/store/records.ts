@@ -80,6 +80,8 @@ export interface Machine {
   readonly baseMac?: Mac | undefined
   /** Adapters that have since turned up in another machine. */
   readonly formerMacs?: readonly Mac[] | undefined
+  /** Adapters that were in another machine before. */
+  readonly movedMacs?: readonly Mac[] | undefined
   /** Keys that it no longer sends: a switch's other serial, or those of a record that was merged into it. */
   readonly aliases?: readonly string[] | undefined
 }

@@ -100,3 +100,39 @@ t.test("a forgotten machine's job goes to it again, and to no other", async (t) 
     ['wipe', 'wipe'],
   )
 })
+
+t.test("a new board is not given its host's or rule's cell past the old one's hold", async (t) => {
+  const listed = { hosts: [{ name: 'db-1', mac: mac(1), serial: 'TAG1', cell: 'wipe' }] }
+  for (const config of [listed, { rules: [{ match: { serial: 'TAG*' }, cell: 'wipe' }] }]) {
+    const site = await identitySite(t, [], { 'config/zygote.yml': JSON.stringify(config) })
+    await site.runs(...OLD)
+    await site.add(config.hosts ? 'db-1' : 'TAG1', 'burnin', { attempts: 1 })
+    t.strictSame([await site.runs(...OLD), await site.runs(...OLD)], ['burnin', undefined])
+    const { selected, script } = await site.boot({ mac: mac(1), ...NEW[1] })
+    t.equal(selected, undefined)
+    t.match(script, /whose queue is held/)
+    await site.settle((await site.cli('explain', mac(1))).stdout, 'machines merge')
+    t.equal(await site.runs(1, NEW[1]), undefined, 'the hold is now its own')
+    await site.post(`/api/queues/${mac(1)}/skip`)
+    t.equal(await site.runs(1, NEW[1]), 'wipe')
+  }
+})
+
+t.test('a host that is listed only by an adapter that has moved gets a warning', async (t) => {
+  const site = await identitySite(t, [{ name: 'usb', mac: mac(1) }])
+  await site.runs(1, { serial: 'A', uuid: uuid(1) })
+  t.strictSame((await site.add('usb', 'secret')).warnings, [])
+  await site.runs(1, { serial: 'B', uuid: uuid(2) })
+  t.match((await site.add('usb')).warnings.join(), /has been in several machines.* UKN-B\./)
+})
+
+t.test('a name that has changed hands is not called empty while its job is still to run', async (t) => {
+  const hosts = (...names) => names.map((name, at) => ({ name, mac: mac(at + 1) }))
+  const site = await identitySite(t, hosts('a', 'b'))
+  for (const n of [1, 2]) await site.runs(n, { serial: `S${n}`, uuid: uuid(n) })
+  await site.add('a')
+  await site.setHosts(hosts('b', 'a'))
+  const { stderr } = await site.cli('queue', 'clear', 'a')
+  t.match((await site.settle(stderr)).stdout, /^Removed job 1/)
+  t.match((await site.cli('queue', 'clear', 'a')).stdout, /empty/)
+})

@@ -6,6 +6,7 @@ import { createCore } from '../../dist/app/core.js'
 import { createLogger } from '../../dist/base/log.js'
 import { allQueues, namedQueues } from '../../dist/jobs/all-queues.js'
 import { assignJob, upgradeJobs } from '../../dist/jobs/corrections.js'
+import { entryOf } from '../../dist/jobs/exported.js'
 import { whyWaiting } from '../../dist/jobs/waiting.js'
 import { readChainQuery } from '../../dist/machines/facts.js'
 import { loadSite } from '../../dist/site/site.js'
@@ -227,31 +228,22 @@ export async function playBench(seed, dir, store, counts) {
     saveHosts()
   }
 
-  /** An export has no states, and has one name for each queue, so it cannot carry a begun queue or tell twins apart. */
+  /** An export has no states, so it cannot carry a begun queue. */
   async function exportAndImport() {
     const exported = [...(await namedQueues(core))].flatMap(([name, jobs]) =>
-      jobs.map((job) => ({ name, job })),
+      jobs.map((named) => ({ ...named, name })),
     )
     const modelled = exported.map(({ job }) => model.jobs[job.params.tag])
-    if (modelled.some(({ ranOn, meant }) => ranOn || (meant && hasTwin(bench[meant - 1])))) return
-    // The jobs of a host that is no longer listed go out under one of its MACs, and would then wait for that port.
-    if (
-      exported.some(
-        ({ name }, at) =>
-          name !== modelled[at].name &&
-          bench.some((machine) => portsOf(machine)[1] && portsOf(machine).includes(name)),
-      )
-    )
-      return
+    if (modelled.some(({ ranOn }) => ranOn)) return
     steps.push(`export ${exported.map(({ name, job }) => `${job.params.tag}:${name}`).join(' ')}`)
     for (const { job } of exported) await core.queues.remove(job.id)
     await core.queues.add(
-      exported.map(({ name, job: { cell, params, until, attempts } }) => ({
+      exported.map(({ name, job, recipient }) => ({
         machine: name,
-        cell,
-        params,
-        until,
-        attempts,
+        cell: job.cell,
+        params: JSON.parse(JSON.stringify(entryOf(job, recipient))),
+        until: job.until,
+        attempts: job.attempts,
       })),
     )
     for (const job of modelled) job.order = ++arrivals

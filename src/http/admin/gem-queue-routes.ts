@@ -2,6 +2,7 @@ import { Router, type Request, type Response } from 'express'
 import { ZygoteError } from '../../base/errors.js'
 import { isParams, textOf, type Params } from '../../base/params.js'
 import { namedQueues } from '../../jobs/all-queues.js'
+import { entryOf } from '../../jobs/exported.js'
 import type { Queued } from '../../jobs/queues.js'
 import type { JobRequest } from '../../site/queue-file.js'
 import type { Job } from '../../store/records.js'
@@ -22,7 +23,7 @@ export async function addJobs(services: AdminServices, requests: readonly JobReq
 }
 
 function entriesOf(jobs: readonly Job[]): Params[] {
-  return jobs.map(({ params, cell }) => ({ ...params, selected_cell: cell }))
+  return jobs.map((job) => entryOf(job))
 }
 
 function nameOf(text: string | undefined): string {
@@ -46,7 +47,12 @@ export function gemQueueRoutes(services: AdminServices): Router {
       sendJson(
         response,
         200,
-        Object.fromEntries([...(await namedQueues(services))].map(([name, jobs]) => [name, entriesOf(jobs)])),
+        Object.fromEntries(
+          [...(await namedQueues(services))].map(([name, jobs]) => [
+            name,
+            jobs.map(({ job, recipient }) => entryOf(job, recipient)),
+          ]),
+        ),
       )
     })
     .get('/:sku', async ({ params }, response) =>

@@ -118,7 +118,8 @@ function claimUnpinned(job: Job, recipient: Recipient, who: Claimant, isPort: bo
       { facts: recipient.facts, macs: recipient.macs },
       shown,
     )
-    if (disagrees || !(serialAgrees || uuidAgrees))
+    const lacks = recipient.by === 'name' && recipient.needs?.some((key) => !bears(who, key))
+    if (disagrees || lacks || !(serialAgrees || uuidAgrees))
       return isPort || bears(who, job.key) ? { why: 'unlisted', blocks: false } : 'no'
   }
   if (recipient.by === 'name')

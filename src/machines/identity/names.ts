@@ -3,8 +3,8 @@ import { parseMac } from '../../net/mac.js'
 import { nameKey } from '../../net/machine-name.js'
 import type { Host, Hosts } from '../../site/hosts.js'
 import type { Job, Machine, Recipient } from '../../store/records.js'
-import { factKeys } from '../facts.js'
-import { hasSerial, isSwitch, wasAsked } from './evidence.js'
+import { factKeys, UNIQUE_FACTS } from '../facts.js'
+import { allMacs, compare, hasSerial, isSwitch, wasAsked } from './evidence.js'
 import { fit, hostsOf, identifierKeys, identifiersOf, isSameHost } from './hosts.js'
 
 // What a name means, and what a job keeps of that. A name is resolved once, when the job is queued.
@@ -86,6 +86,9 @@ export function filingOf({ key, kind, host, machines }: Named, hosts: Hosts): Fi
   if (machines.length > 1) {
     // Whoever shares a serial can take a job that names it. A host is one machine.
     if (kind !== 'host' || !listed) return { key, recipient: { by: 'name', macs: [] } }
+    // The members of a stack are one switch, and whichever asks first is configured for all.
+    if ((listed.serials ?? []).length > 1 && machines.every(({ facts }) => isSwitch(facts)))
+      return { key, recipient: { by: 'host', ...listed } }
     return { key, recipient: { by: 'host', ...listed, among: machines.map(({ id }) => id) } }
   }
   const isCertain = only && isCertainly(host, only, hosts)
@@ -102,6 +105,18 @@ export function filingOf({ key, kind, host, machines }: Named, hosts: Hosts): Fi
   // A MAC that has only asked for an address may yet prove to be any machine's.
   const isKnown = only && (kind === 'host' ? isCertain && wasAsked(only) : kind !== 'mac' || wasAsked(only))
   return isKnown ? pinned({ key, recipient }, only) : { key, recipient }
+}
+
+/** An exported job. Unless its very machine is known here, it waits for one that fits all that was known of it. */
+export function refiled({ key, kind, machines }: Named, recipient: Recipient): Filing {
+  const { facts, macs } = recipient
+  const isSame = (machine: Machine): boolean =>
+    facts !== undefined &&
+    !compare({ facts, macs: [...macs, ...allMacs(machine)] }, machine).disagrees &&
+    UNIQUE_FACTS.every((fact) => (machine.facts[fact] === undefined) === (facts[fact] === undefined)) &&
+    (macs.length === 0 || allMacs(machine).some((mac) => macs.includes(mac)))
+  const [only, other] = kind === 'id' ? machines : machines.filter(isSame)
+  return { key, recipient, pin: only && !other ? only.id : undefined }
 }
 
 /** Makes a job one machine's, whatever is renamed later. */

@@ -1,7 +1,8 @@
 import { hostKeys, type Hosts } from '../../site/hosts.js'
 import type { Doubt, Job, Machine, QueueKeys } from '../../store/records.js'
 import { claim, claimantOf, type Claimant } from './claims.js'
-import { hostsOf, identifierKeys } from './hosts.js'
+import { allMacs } from './evidence.js'
+import { hostsOf, identifierKeys, isSameHost } from './hosts.js'
 import { recipientOf, type Named } from './names.js'
 
 // Which of the stored jobs make up a machine's queue.
@@ -56,6 +57,25 @@ export function bootQueue(open: readonly Job[], who: Claimant, hosts: Hosts): Bo
       : [],
   )
   return { head, own, doubtful }
+}
+
+/**
+ * The job of another record that keeps this machine from its host's or rule's cell. A new board makes a
+ * new record, and must not be installed past the old one's failed burn-in. `owners` are the jobs' machines.
+ */
+export function jobInTheWay(
+  open: readonly Job[],
+  owners: readonly Machine[],
+  who: Claimant,
+  hosts: Hosts,
+): Job | undefined {
+  return inQueueOrder(open).find((job) => {
+    const owner = owners.find(({ id }) => id === job.pin)
+    if (!owner) return false
+    if (hostsOf(hosts, owner).some((host) => who.hosts.some((own) => isSameHost(own, host)))) return true
+    const hadPort = allMacs(owner).some((mac) => who.ports.includes(mac))
+    return job.state === 'failed' && hadPort && who.resembles.includes(owner.id)
+  })
 }
 
 function headOf(job: Job, isOwn: boolean): QueueHead {

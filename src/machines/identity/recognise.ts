@@ -20,7 +20,7 @@ import {
   type Evidence,
 } from './evidence.js'
 import { fit, identifiersOf, isSameHost } from './hosts.js'
-import { updated, withoutMacs } from './records.js'
+import { updated, withMovedMac, withoutMacs } from './records.js'
 
 // Which record an observation belongs to. Where that cannot be told, it gets a new one, which no job is waiting for.
 
@@ -64,7 +64,9 @@ export function recognise(
   )
   const strays = host && known?.macs.filter((own) => !isSameHost(listing(hosts, own, known) ?? host, host))
   const base = known && strays?.length ? withoutMacs(known, strays, false) : (known ?? blank(now))
-  const machine = updated(base, observation, named, now)
+  const current = updated(base, observation, named, now)
+  const isMoved = mac && owner && owner !== known && wasAsked(owner) && !isOtherHost(owner)
+  const machine = isMoved ? withMovedMac(current, mac) : current
 
   const put = machine === known ? [] : [machine]
   // What was known only by this MAC turns out to be a port of a known machine.
@@ -73,7 +75,9 @@ export function recognise(
   const twins =
     facts.sku === undefined
       ? []
-      : named.filter((other) => other !== known && sharesSerial(other.facts, machine.facts))
+      : named.filter(
+          (other) => other !== known && other !== owner && sharesSerial(other.facts, machine.facts),
+        )
   return { machine, put, absorb, isNew: !known, twins }
 }
 

@@ -3,7 +3,7 @@ import type { Mac } from '../../net/mac.js'
 import { nameKey } from '../../net/machine-name.js'
 import { addressSeenAt, type Facts, type Lease, type Machine } from '../../store/records.js'
 import { factKeys, serialKeys, type Observation } from '../facts.js'
-import { hasSerial, isSwitch, sharesSerial } from './evidence.js'
+import { allMacs, hasSerial, isSwitch, sharesSerial } from './evidence.js'
 
 // How a machine's record changes.
 
@@ -62,6 +62,7 @@ export function updated(
     baseMac,
     aliases,
     formerMacs: machine.formerMacs?.filter((own) => own !== mac),
+    movedMacs: machine.movedMacs,
   }
 }
 
@@ -70,6 +71,10 @@ export function withoutMacs(machine: Machine, gone: readonly Mac[], moved: boole
   const formerMacs = moved ? [...gone, ...(machine.formerMacs ?? [])].slice(0, MOST_MACS) : machine.formerMacs
   const ip = gone.some((mac) => mac === machine.macs[0]) ? undefined : machine.ip
   return { ...machine, macs: machine.macs.filter((mac) => !gone.includes(mac)), formerMacs, ip }
+}
+
+export function withMovedMac(machine: Machine, mac: Mac): Machine {
+  return { ...machine, movedMacs: [...new Set([mac, ...(machine.movedMacs ?? [])])].slice(0, MOST_MACS) }
 }
 
 /** One record for two that an administrator says are one machine. The old one's names lead to it too. */
@@ -86,6 +91,7 @@ export function merged(old: Machine, heir: Machine): Machine {
     aliases,
     keys: keysOf(facts, macs, aliases),
     formerMacs: former.filter((mac) => !macs.includes(mac)).slice(0, MOST_MACS),
+    movedMacs: heir.movedMacs?.filter((mac) => !allMacs(old).includes(mac)),
     firstSeen: Math.min(old.firstSeen, heir.firstSeen),
   }
 }

@@ -3,7 +3,7 @@ import { serialKeys } from '../machines/facts.js'
 import { claim, claimantOf } from '../machines/identity/claims.js'
 import { hasSerial, isSwitch, isVirtual } from '../machines/identity/evidence.js'
 import { identifierKeys, identifiersOf } from '../machines/identity/hosts.js'
-import { filingOf, recipientOf, type Named } from '../machines/identity/names.js'
+import { filingOf, pinned, recipientOf, type Named } from '../machines/identity/names.js'
 import { belongsTo, inQueueOrder } from '../machines/identity/queue.js'
 import { lookUpAll, type Directory } from '../machines/look-up.js'
 import { nameKey } from '../net/machine-name.js'
@@ -41,11 +41,18 @@ export async function namedQueues(directory: Directory): Promise<Map<string, Nam
     (await filedQueues(directory)).map(async (queue) => {
       const [name, { owner }] = [await nameOf(directory, queue[0]), queue[0]]
       const meant = filingOf(await directory.machines.resolve(name), hosts).recipient
-      return inQueueOrder(queue.map(({ job }) => job)).map((job) => ({
-        job,
-        name: portOf(job, owner) ?? name,
-        recipient: saysAll(job, name, meant, owner) ? undefined : job.recipient,
-      }))
+      return inQueueOrder(queue.map(({ job }) => job)).map((job) => {
+        const own = recipientOf(job)
+        // A job that still waits for whoever bears its name has nothing else to go by.
+        const isBare = own.by === 'name' && !own.facts && job.pin === undefined
+        if (isBare && !owner) return { job, name: job.target, recipient: undefined }
+        const recipient = isBare && owner ? pinned({ key: job.key, recipient: own }, owner).recipient : own
+        return {
+          job,
+          name: portOf(job, owner) ?? name,
+          recipient: saysAll(job, name, meant, owner) ? undefined : recipient,
+        }
+      })
     }),
   )
   return groupBy(named.flat(), ({ name }) => name)

@@ -1,7 +1,7 @@
 import { hostKeys, type Hosts } from '../../site/hosts.js'
 import type { Doubt, Job, Machine, QueueKeys } from '../../store/records.js'
 import { claim, claimantOf, type Claimant } from './claims.js'
-import { allMacs } from './evidence.js'
+import { allMacs, compare } from './evidence.js'
 import { hostsOf, identifierKeys, isSameHost } from './hosts.js'
 import { recipientOf, type Named } from './names.js'
 
@@ -74,7 +74,9 @@ export function jobInTheWay(
     if (!owner) return false
     if (hostsOf(hosts, owner).some((host) => who.hosts.some((own) => isSameHost(own, host)))) return true
     const hadPort = allMacs(owner).some((mac) => who.ports.includes(mac))
-    return job.state === 'failed' && hadPort && who.resembles.includes(owner.id)
+    const cameByAdapter =
+      who.ports.some((mac) => who.machine.movedMacs?.includes(mac)) && !compare(owner, who.machine).disagrees
+    return job.state === 'failed' && (hadPort || cameByAdapter) && who.resembles.includes(owner.id)
   })
 }
 

@@ -11,7 +11,7 @@ const LAYERS = [
   ['site', 'store'],
   ['events'],
   ['machines'],
-  ['jobs', 'power', 'syslog'],
+  ['jobs', 'power', 'syslog', 'dns', 'ntp'],
   ['boot'],
   ['render', 'download'],
   ['switches', 'media'],

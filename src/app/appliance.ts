@@ -86,7 +86,17 @@ export class Appliance {
     const syslog = core.site().settings.syslog ? this.syslog : undefined
     this.links = plan.links.map(
       (settings) =>
-        new ServedLink({ name: settings.interface, settings, core, libc, networks, responder, http, syslog }),
+        new ServedLink({
+          name: settings.interface,
+          settings,
+          core,
+          libc,
+          networks,
+          responder,
+          http,
+          syslog,
+          share: plan.share,
+        }),
     )
     this.stalls = new StallWatch(core)
     this.webhooks = new Webhooks({

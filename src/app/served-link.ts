@@ -13,6 +13,7 @@ import { serverUrl } from '../site/server-url.js'
 import type { SyslogReceiver } from '../syslog/receiver.js'
 import { TftpFiles } from '../tftp/files.js'
 import { TftpService } from '../tftp/service.js'
+import { BenchServices } from './bench-services.js'
 import type { Core } from './core.js'
 
 export interface ServedLinkOptions {
@@ -25,6 +26,7 @@ export interface ServedLinkOptions {
   readonly http: HttpListeners
   /** Undefined if the site turns syslog off. */
   readonly syslog: SyslogReceiver | undefined
+  readonly share: string | undefined
 }
 
 export interface Serving {
@@ -35,6 +37,7 @@ export interface Serving {
   readonly dhcp: DhcpService | undefined
   /** The socket, or why there is none. */
   readonly syslog: Socket | string | undefined
+  readonly bench: BenchServices
 }
 
 const POLL_MS = 200
@@ -94,7 +97,9 @@ export class ServedLink {
           })
     // Before DHCP, which advertises it. Machines boot without it, so a host's own syslog daemon may keep the port.
     const syslog = await this.deps.syslog?.listen(link)
-    this.serving = { link, network, tftp, dhcp, syslog }
+    const bench = new BenchServices({ core, link, network, networks, share: this.deps.share })
+    this.serving = { link, network, tftp, dhcp, syslog, bench }
+    await bench.follow(settings.mode)
     try {
       await dhcp?.listen(link)
       await tftp.listen(link)
@@ -109,6 +114,7 @@ export class ServedLink {
   /** Resolves once the mode is decided. From then on the link is watched. */
   async begin(): Promise<void> {
     await this.serving?.dhcp?.linkUp(this.serving.link, false)
+    await this.followMode()
     this.timer = setInterval(() => {
       this.following ??= this.follow()
         .catch((error: unknown) =>
@@ -132,6 +138,7 @@ export class ServedLink {
       url,
       literalUrl: isLiteral ? url : `http://${formatIpv4(address)}:${http.port}`,
       logServer: typeof this.serving?.syslog === 'object' ? address : undefined,
+      offered: this.serving?.bench,
     }
   }
 
@@ -142,11 +149,18 @@ export class ServedLink {
     serving.dhcp?.close()
     if (typeof serving.syslog === 'object') serving.syslog.close()
     this.deps.networks.remove(serving.network)
-    await serving.tftp.close(graceMs)
+    await Promise.all([serving.tftp.close(graceMs), serving.bench.close()])
+  }
+
+  private async followMode(): Promise<void> {
+    const keeper = this.serving?.dhcp?.keeper
+    // Clients that wait for the decision are answered the moment that it is made, so all must be ready by then.
+    await this.serving?.bench.follow(keeper?.unsure ? 'auto' : (keeper?.state.mode ?? 'off'))
   }
 
   private async follow(): Promise<void> {
     const { name, libc, core } = this.deps
+    await this.followMode()
     const before = this.signature
     const now = (this.signature = linkSignature({ name, libc }))
     if (

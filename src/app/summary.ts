@@ -4,6 +4,7 @@ import type { Network } from '../dhcp/network.js'
 import { relayedMode } from '../dhcp/networks.js'
 import { describeInterface, listInterfaces } from '../net/interfaces.js'
 import { formatCidr, formatIpv4, formatRange } from '../net/ipv4.js'
+import { DEFAULT_DOMAIN } from '../site/networks.js'
 import type { Appliance } from './appliance.js'
 import type { Serving } from './served-link.js'
 
@@ -18,7 +19,7 @@ export async function summarise(appliance: Appliance, logs: string): Promise<str
       ? []
       : [['HTTPS', `port ${http.tlsPort}, the only one for remote administration`] as const]),
     ['Dashboard', `http://127.0.0.1:${http.port}/ui`],
-    ...links.flatMap(({ serving }) => (serving ? linkRows(serving) : [])),
+    ...links.flatMap(({ serving }) => (serving ? [...linkRows(serving), ...benchRows(serving)] : [])),
     ...networks.all.flatMap((network): Row[] =>
       network.relayed
         ? [
@@ -45,6 +46,15 @@ function leases(network: Network, mode: string): string {
   return mode === 'full'
     ? `, leasing ${formatRange(network.pool.range)} for ${formatDuration(network.settings().lease)}`
     : ''
+}
+
+function benchRows({ bench, network }: Serving): Row[] {
+  const gives = [
+    ...(bench.dns ? [`DNS for ${network.settings().domain ?? DEFAULT_DOMAIN}`] : []),
+    ...(bench.ntp ? ['NTP'] : []),
+    ...(bench.uplink === undefined ? [] : [`a route through ${bench.uplink}`]),
+  ]
+  return gives.length > 0 ? [['', `also ${gives.join(', ')}`]] : []
 }
 
 function linkRows({ link, network, dhcp }: Serving): Row[] {

@@ -26,6 +26,7 @@ export function addServe(program: Command): void {
         'auto (the default) is proxy if the link has another DHCP server, else full',
       ).choices(['auto', 'full', 'proxy', 'off']),
     )
+    .option('--share <uplink>', 'be the router to this interface; auto is the one with the default route')
     .option('--port <number>', 'the HTTP port (default: 7000)', wholeNumber(0, 65535))
     .option('--listen <address>', 'also serve HTTP on this address; 0.0.0.0 is all', repeated)
     .addHelpText('after', EXAMPLES)

@@ -23,6 +23,8 @@ export const OPTION = {
   dns: 6,
   logServer: 7,
   hostname: 12,
+  domain: 15,
+  ntp: 42,
   vendor: 43,
   requestedAddress: 50,
   leaseTime: 51,

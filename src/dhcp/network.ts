@@ -1,8 +1,8 @@
 import { ZygoteError } from '../base/errors.js'
-import { rangeMistake, type NetworkSettings } from '../site/networks.js'
-import { formatPlace } from '../site/problems.js'
 import { formatSubnet, ipv4, rangeSize, span, type Cidr, type Ipv4, type Range } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
+import { rangeMistake, type NetworkSettings } from '../site/networks.js'
+import { formatPlace } from '../site/problems.js'
 import type { Pool } from './pool.js'
 
 /** A subnet that is being served: a link's own, or one behind a relay. */
@@ -28,6 +28,15 @@ export interface NetworkContext {
   readonly literalUrl: string
   /** Where we receive syslog, if we do. */
   readonly logServer?: Ipv4 | undefined
+  readonly offered?: Offered | undefined
+}
+
+/** What else we serve at the link's address, as of now. */
+export interface Offered {
+  readonly dns: boolean
+  readonly ntp: boolean
+  /** Where we route the link's traffic to, if we do. */
+  readonly uplink: string | undefined
 }
 
 /** How machines on a link reach us. */

@@ -50,7 +50,7 @@ export class Networks {
         store.peers.addresses.has(ip) ||
         ip === router ||
         ip === network.lastRelay ||
-        dns.includes(ip) ||
+        dns?.includes(ip) === true ||
         site().hosts.reserving(ip) !== undefined
       )
     }

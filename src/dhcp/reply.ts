@@ -1,6 +1,7 @@
 import { SECOND } from '../base/time.js'
 import { ANY, ipv4Bytes, netmask, type Ipv4 } from '../net/ipv4.js'
 import type { DhcpOptions } from '../site/dhcp-options/options.js'
+import { DEFAULT_DOMAIN } from '../site/networks.js'
 import type { Client } from './client.js'
 import type { Decision } from './decide.js'
 import { BROADCAST_FLAG, LONGEST_FILE, OP, OPTION, TYPE, type Message } from './message.js'
@@ -71,10 +72,17 @@ export function buildReply(
     options.set(OPTION.netmask, ipv4Bytes(netmask(network.subnet.prefix)))
     // Behind a relay nothing can reach us without a router, and the relay is one.
     const requires = boot?.switch?.requires
-    const router = settings.router ?? network.lastRelay ?? (requires?.router ? link.cidr.address : undefined)
+    const { offered } = context
+    const own = link.cidr.address
+    const routes = requires?.router || offered?.uplink !== undefined
+    const router = settings.router ?? network.lastRelay ?? (routes ? own : undefined)
     if (router !== undefined) options.set(OPTION.router, ipv4Bytes(router))
-    if (settings.dns.length > 0) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
-    else if (requires?.dns) options.set(OPTION.dns, ipv4Bytes(link.cidr.address))
+    const resolves = settings.dns === undefined && offered?.dns
+    if (settings.dns?.length) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
+    else if (resolves || requires?.dns) options.set(OPTION.dns, ipv4Bytes(own))
+    const domain = settings.domain ?? (resolves ? DEFAULT_DOMAIN : undefined)
+    if (domain !== undefined) options.set(OPTION.domain, Buffer.from(domain))
+    if (offered?.ntp) options.set(OPTION.ntp, ipv4Bytes(own))
     if (context.logServer !== undefined) options.set(OPTION.logServer, ipv4Bytes(context.logServer))
     const name = assignment.host?.name
     if (name !== undefined && /^[a-z0-9][a-z0-9.-]*$/i.test(name))

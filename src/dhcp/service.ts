@@ -143,8 +143,8 @@ export class DhcpService {
     if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`)
     const mode = network.relayed ? relayedMode(network) : this.keeper.state.mode
     if (mode === 'off') return `DHCP is off on ${network.name}`
-    const { url, literalUrl, logServer } = this.endpoints(this.open)
-    const context = { network, link: this.open.link, url, literalUrl, logServer }
+    const { url, literalUrl, logServer, offered } = this.endpoints(this.open)
+    const context = { network, link: this.open.link, url, literalUrl, logServer, offered }
     return {
       client,
       context,

@@ -6,6 +6,7 @@ import { Upstream } from '../download/upstream.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
 import { UNASSIGNED } from '../machines/assignment.js'
 import { inSubnet, parseIpv4 } from '../net/ipv4.js'
+import { DEFAULT_DOMAIN } from '../site/networks.js'
 import type { Job } from '../store/records.js'
 import { locate, type Location } from './location.js'
 import { imagineMachine } from './preview.js'
@@ -77,13 +78,18 @@ async function problemsOf(
 /** Only where Zygote gives the leases does it know what a machine can reach. */
 function outOfReach({ hostname }: URL, { network, serving }: Location): string | undefined {
   if (!network || network.relayed || serving?.dhcp?.keeper.state.mode !== 'full') return undefined
-  const { router, dns, options } = network.settings()
+  const { router, dns, domain = DEFAULT_DOMAIN, options } = network.settings()
   const address = parseIpv4(hostname)
   if (address !== undefined && inSubnet(network.subnet, address)) return undefined
-  const lacks =
-    address === undefined ? dns.length === 0 && !options.has(6) : router === undefined && !options.has(3)
-  if (!lacks) return undefined
-  return `Machines on ${network.name} cannot reach ${hostname}, because they are given no ${address === undefined ? 'DNS server' : 'router'}. List it under "upstreams" in config/zygote.yml with "public: true", and name that upstream instead.`
+  const { forwardsNames, uplink } = serving.bench
+  const hasRoute = router !== undefined || options.has(3) || uplink !== undefined
+  const isOurs = dns === undefined && !options.has(6)
+  if (isOurs && (!hostname.includes('.') || hostname.endsWith(`.${domain}`))) return undefined
+  const hasNames = isOurs ? forwardsNames : options.has(6) || Boolean(dns?.length)
+  // A resolver of the site's own may know the name to be on this link.
+  if (address === undefined ? hasNames && (hasRoute || !isOurs) : hasRoute) return undefined
+  const lack = address === undefined && !hasNames && (hasRoute || !isOurs) ? 'DNS server' : 'router'
+  return `Machines on ${network.name} cannot reach ${hostname}, because they are given no ${lack}. List it under "upstreams" in config/zygote.yml with "public: true", and name that upstream instead, or serve with --share.`
 }
 
 async function notServed(

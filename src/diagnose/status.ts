@@ -33,7 +33,7 @@ export async function statusOf(appliance: InspectedServer, startedAt: number): P
 }
 
 export function linkView({ name, serving, urls }: InspectedLink): LinkView {
-  const { link, dhcp, syslog } = serving ?? {}
+  const { link, dhcp, syslog, bench } = serving ?? {}
   return {
     name,
     address: link ? formatCidr(link.cidr) : null,
@@ -46,6 +46,10 @@ export function linkView({ name, serving, urls }: InspectedLink): LinkView {
     ipv6_wait: dhcp?.ipv6.state ?? 'off',
     syslog: typeof syslog === 'object',
     syslog_trouble: typeof syslog === 'string' ? syslog : null,
+    dns: bench?.dns ?? false,
+    ntp: bench?.ntp ?? false,
+    share: bench?.uplink ?? null,
+    service_troubles: [...(bench?.troubles ?? [])],
   }
 }
 

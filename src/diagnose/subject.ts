@@ -1,7 +1,7 @@
 import type { Clock } from '../base/time.js'
 import type { Boots } from '../boot/boots.js'
 import type { Loaders } from '../boot/loaders.js'
-import type { Network } from '../dhcp/network.js'
+import type { Network, Offered } from '../dhcp/network.js'
 import type { Responder } from '../dhcp/responder.js'
 import type { DhcpService } from '../dhcp/service.js'
 import type { Directory } from '../machines/look-up.js'
@@ -34,6 +34,7 @@ export interface InspectedLink {
         readonly network: Network
         readonly dhcp: DhcpService | undefined
         readonly syslog: object | string | undefined
+        readonly bench: Offered & { readonly troubles: readonly string[]; readonly forwardsNames: boolean }
       }
     | undefined
   readonly urls: (address: Ipv4) => { readonly url: string }

@@ -83,7 +83,8 @@ export function interfaceNames(): string[] {
   return readProc('dev').match(/[^\s:|]+(?=:)/g) ?? []
 }
 
-function defaultRouteInterfaces(): string[] {
+/** The kernel lists the best route first. */
+export function defaultRouteInterfaces(): string[] {
   const rows = readProc('route')
     .split('\n')
     .map((line) => line.split('\t'))

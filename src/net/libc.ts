@@ -18,6 +18,7 @@ export const SO = {
   forceReceiveBuffer: 33,
 } as const
 const F_DUPFD_CLOEXEC = 1030
+const TIME_ERROR = 5
 const MSG_DONTWAIT = 0x40
 const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000
 
@@ -48,6 +49,8 @@ export interface Libc {
   sendFile(socket: number, file: number, position: number, count: number): Promise<number | undefined>
   /** 0 if there is no such interface. */
   interfaceIndex(name: string): number
+  /** The most by which the clock may be wrong, in seconds. Undefined unless the kernel holds it to be synchronised. */
+  clockError(): number | undefined
 }
 
 interface Call {
@@ -93,6 +96,7 @@ function wrap(koffi: Koffi): Libc {
   const length = new Uint32Array(new ArrayBuffer(4))
   const wouldBlock = (): boolean => koffi.errno() === constants.errno.EAGAIN
   const nameToIndex = library.func('uint32_t if_nametoindex(const char *)')
+  const adjtimex = library.func('int adjtimex(void *)')
 
   const checked = (call: string, result: number): number => {
     if (result >= 0) return result
@@ -146,6 +150,13 @@ function wrap(koffi: Koffi): Libc {
         )
       }),
     interfaceIndex: (name) => nameToIndex(name),
+    clockError() {
+      // Zeroed, struct timex asks for no change. Its fourth word is maxerror, in microseconds.
+      const timex = new ArrayBuffer(512)
+      const state = adjtimex(Buffer.from(timex))
+      const words = koffi.sizeof('long') === 8 ? new BigInt64Array(timex) : new Int32Array(timex)
+      return state < 0 || state === TIME_ERROR ? undefined : Number(words[3]) / 1e6
+    },
   }
 }
 

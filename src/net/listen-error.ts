@@ -15,7 +15,7 @@ export function listenError(error: unknown, { service, protocol, port, place }: 
   switch (codeOf(error)) {
     case 'EADDRINUSE': {
       const finder = `sudo ss -${protocol === 'TCP' ? 't' : 'u'}lpn sport = :${port}`
-      const other = protocol === 'TCP' ? ', or choose another with --port' : ''
+      const other = service.startsWith('HTTP') ? ', or choose another with --port' : ''
       return new ZygoteError(
         `${start}: ${protocol} port ${port} is already in use, so stop the program that \`${finder}\` names${other}.`,
       )

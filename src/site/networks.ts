@@ -1,8 +1,9 @@
 import type * as z from 'zod'
-import { DAY, HOUR, SECOND, parseDuration } from '../base/time.js'
+import { DAY, HOUR, parseDuration, SECOND } from '../base/time.js'
 import { formatRange, formatSubnet, isHostOf, overlaps, type Cidr, type Range } from '../net/ipv4.js'
-import * as field from './fields.js'
+import { INTERFACE_NAME } from '../net/sharing.js'
 import { dhcpOptions } from './dhcp-options/options.js'
+import * as field from './fields.js'
 import type { Place, Problems } from './problems.js'
 
 export const MODES = ['auto', 'full', 'proxy', 'off'] as const
@@ -13,6 +14,17 @@ const lease = field.parsed('a time from 1s to 3650d, such as 10m or 1h', (text) 
   return ms >= SECOND && ms <= 3650 * DAY ? ms : undefined
 })
 
+export const DEFAULT_DOMAIN = 'lab.internal'
+
+const domain = field.parsed('a domain name such as lab.internal', (text) => {
+  const name = text.toLowerCase().replace(/\.$/, '')
+  return name.length <= 63 && /^([a-z0-9]([a-z0-9-]*[a-z0-9])?(\.(?!$)|$))+$/.test(name) ? name : undefined
+})
+
+export const uplink = field.parsed('the name of an interface such as wlan0, or auto', (text) =>
+  INTERFACE_NAME.test(text) && !/^(true|false)$/.test(text) ? text : undefined,
+)
+
 export const networkSchema = field.section({
   interface: field.text.optional(),
   address: field.cidr.optional(),
@@ -21,7 +33,9 @@ export const networkSchema = field.section({
   range: field.range.optional(),
   lease: lease.default(HOUR),
   router: field.ip.optional(),
-  dns: field.oneOrMore(field.ip).default([]),
+  dns: field.oneOrMore(field.ip).optional(),
+  domain: domain.optional(),
+  share: uplink.optional(),
   probe: field.flag.default(true),
   options: dhcpOptions,
 })
@@ -46,6 +60,8 @@ export function checkNetworks(
     }
     if (network.address && network.interface === undefined)
       problems.error(place, '"address" needs an "interface" to put it on.')
+    if (network.share !== undefined && [undefined, network.share].includes(network.interface))
+      problems.error(place, '"share" names the way out for the machines on another "interface".')
     const mistake = range && subnet && rangeMistake(range, subnet)
     if (mistake) problems.error(place, mistake)
     const twin = earlier.find(

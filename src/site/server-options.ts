@@ -3,12 +3,12 @@ import { ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { reveal } from '../base/secret.js'
 import type { Clock } from '../base/time.js'
-import type { IdentifierHook } from './hooks/identifier.js'
+import { ANY, LOOPBACK, type Ipv4 } from '../net/ipv4.js'
 import * as field from './fields.js'
-import { MODES, networkSchema, type Mode, type NetworkSettings } from './networks.js'
+import type { IdentifierHook } from './hooks/identifier.js'
+import { MODES, networkSchema, uplink, type Mode, type NetworkSettings } from './networks.js'
 import type { SiteLocation } from './paths.js'
 import type { Site } from './site.js'
-import { ANY, LOOPBACK, type Ipv4 } from '../net/ipv4.js'
 
 /** The flags of `zygote serve`, and a few things that only a program can give. */
 export interface ServerOptions extends SiteLocation {
@@ -17,6 +17,8 @@ export interface ServerOptions extends SiteLocation {
   /** An address with its prefix length, to put on the one interface. */
   readonly address?: string | undefined
   readonly mode?: Mode | undefined
+  /** Route the served interfaces out through this one. `auto` is the one with the default route. */
+  readonly share?: string | undefined
   /** The HTTP port; 0 for any that is free. */
   readonly port?: number | undefined
   /** More addresses for HTTP, beyond loopback and the served interfaces. `0.0.0.0` is all. */
@@ -35,6 +37,7 @@ export interface ServerOptions extends SiteLocation {
 export interface Plan {
   readonly port: number
   readonly store: string | undefined
+  readonly share: string | undefined
   readonly listen: readonly Ipv4[]
   readonly links: readonly (NetworkSettings & { readonly interface: string })[]
   readonly relayed: readonly NetworkSettings[]
@@ -63,6 +66,12 @@ export function planServer(options: ServerOptions, { settings, networks }: Site)
       'invalid',
     )
   }
+  const share = read('share', uplink.optional(), options.share)
+  if (share !== undefined && (links.length === 0 || links.some((link) => link.interface === share)))
+    throw new ZygoteError(
+      '--share names the way out, and needs another --interface for the machines.',
+      'invalid',
+    )
   const listen = [
     LOOPBACK,
     ...settings.http.listen,
@@ -73,6 +82,7 @@ export function planServer(options: ServerOptions, { settings, networks }: Site)
     listen: listen.includes(ANY) ? [ANY] : listen,
     store:
       options.store ?? (process.env.ZYGOTE_STORE || (settings.store && reveal(settings.store, 'The store'))),
+    share,
     links,
     relayed: networks.filter((network) => network.interface === undefined),
   }

@@ -51,7 +51,9 @@ t.test('a sound server passes; a firewall is found, and its remedy works', lab, 
   const { found, text } = await doctor(t, node, ['--dir', dir])
   t.match(
     text,
-    phrase('fail firewall The chain inet guard input drops TFTP (UDP 69), syslog (UDP 514) on br0.'),
+    phrase(
+      'fail firewall The chain inet guard input drops TFTP (UDP 69), syslog (UDP 514), DNS (UDP 53), DNS (TCP 53), NTP (UDP 123) on br0.',
+    ),
   )
   t.match((await remotely()).text, /fail tftp Could not fetch.*\nok http/, 'the kernel agrees')
 

@@ -153,7 +153,7 @@ t.test('a mirror that the bench cannot reach is caught when the job is queued', 
     ['debian', /Upstream "debian" cannot be reached/],
     [
       'http://mirror.example/debian',
-      /cannot reach mirror.example, because they are given no DNS server. List it under "upstreams"/,
+      /cannot reach mirror.example, because they are given no router. List it under "upstreams"/,
     ],
     ['http://198.51.100.7/debian', /cannot reach 198.51.100.7, because they are given no router/],
     ['http://192.0.2.7/debian', /^$/],

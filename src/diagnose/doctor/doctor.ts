@@ -1,17 +1,18 @@
 import { Loaders } from '../../boot/loaders.js'
-import { sitePaths } from '../../site/paths.js'
-import { formatProblem } from '../../site/problems.js'
-import { readSite, type Site } from '../../site/site.js'
 import type { StatusView } from '../../http/admin/api-types.js'
-import { diskView, loaderViews } from '../resources.js'
 import { listInterfaces, type Interface } from '../../net/interfaces.js'
 import { ANY, formatIpv4, LOOPBACK, type Cidr } from '../../net/ipv4.js'
 import { loadLibc, type Libc } from '../../net/libc.js'
 import type { Link } from '../../net/link.js'
+import { sitePaths } from '../../site/paths.js'
+import { formatProblem } from '../../site/problems.js'
 import { planServer, type Plan, type ServerOptions } from '../../site/server-options.js'
+import { readSite, type Site } from '../../site/site.js'
+import { diskView, loaderViews } from '../resources.js'
 import { checkFetches } from './fetches.js'
-import { findings, portsOf, type Finding } from './finding.js'
+import { benchPorts, findings, portsOf, type Finding } from './finding.js'
 import { checkFirewall } from './firewall.js'
+import { checkForwarding } from './forwarding.js'
 import { checkPorts, checkPrivileges, checkWritable } from './host.js'
 import { checkInterface, judgeRivals, noInterface, probeRivals } from './network.js'
 import { checkDisk, checkLoaders, checkPool, checkServedLink } from './running.js'
@@ -189,7 +190,14 @@ async function examineRunning(url: string, status: StatusView, around: Context):
   )
   for (const link of links.filter(({ address }) => address !== null)) {
     const { name, mode, rivals, syslog } = link
-    if (isHere) found.push(...(await checkFirewall(name, portsOf(status.port, mode !== 'off', syslog))))
+    if (isHere)
+      found.push(
+        ...(await checkFirewall(name, [
+          ...portsOf(status.port, mode !== 'off', syslog),
+          ...benchPorts(link),
+        ])),
+      )
+    if (isHere && link.share) found.push(...(await checkForwarding(name, link.share)))
     // Only in mode full does the server keep looking by itself.
     if (!(isHere && probes.has(name)) && (mode === 'full' || rivals.length > 0))
       found.push(judgeRivals(name, mode, rivals, 'when the server last looked'))

@@ -39,6 +39,20 @@ export function portsOf(http: number, dhcp: boolean, syslog: boolean): Port[] {
   ]
 }
 
+/** Those of the services that a running link offers beside booting. */
+export function benchPorts({ dns, ntp }: { readonly dns: boolean; readonly ntp: boolean }): Port[] {
+  const port = (service: string, protocol: Port['protocol'], number: number): Port => ({
+    service,
+    protocol,
+    port: number,
+    optional: true,
+  })
+  return [
+    ...(dns ? [port('DNS', 'udp', 53), port('DNS', 'tcp', 53)] : []),
+    ...(ntp ? [port('NTP', 'udp', 123)] : []),
+  ]
+}
+
 export function describePort({ service, protocol, port }: Port): string {
   return `${service} (${protocol.toUpperCase()} ${port})`
 }

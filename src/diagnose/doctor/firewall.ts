@@ -6,7 +6,7 @@ import { obstacleTo, type Chain, type Ruleset } from './nftables.js'
 
 const { ok, warn, fail, skip } = findings('firewall')
 
-async function readRuleset(): Promise<Ruleset | undefined> {
+export async function readRuleset(): Promise<Ruleset | undefined> {
   // Without -t, which would have iptables-legacy load the table.
   const [nft, saved] = await Promise.all([
     outputIfAny('nft', '--json', 'list', 'ruleset'),
@@ -22,10 +22,14 @@ async function readRuleset(): Promise<Ruleset | undefined> {
   return { nftables: [...others, ...fromIptables(filter)] }
 }
 
+export function hasChain({ nftables }: Ruleset, table: string, prefix: string): boolean {
+  return nftables.some(({ chain }) => chain?.table === table && chain.name.startsWith(prefix))
+}
+
 /** In the terms of whichever program manages the chain, since it would undo anything else. */
 function opening(
   { family, table, name }: Chain,
-  { nftables }: Ruleset,
+  ruleset: Ruleset,
   device: string,
   ports: readonly Port[],
 ): string {
@@ -33,7 +37,7 @@ function opening(
     const added = ports.map(({ port, protocol }) => `--add-port=${port}/${protocol}`).join(' ')
     return `sudo firewall-cmd --permanent ${added} && sudo firewall-cmd --reload (add --zone if ${device} is not in the default zone)`
   }
-  const isUfw = nftables.some(({ chain }) => chain?.table === table && chain.name.startsWith('ufw-'))
+  const isUfw = hasChain(ruleset, table, 'ufw-')
   const command = ({ port, protocol }: Port): string =>
     isUfw
       ? `sudo ufw allow in on ${device} to any port ${port} proto ${protocol}`

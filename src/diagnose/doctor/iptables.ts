@@ -10,6 +10,7 @@ const port = (field: string): Params => ({ payload: { protocol: 'th', field } })
 /** What an option compares. Any other option is a match that cannot be judged. */
 const SUBJECTS: Readonly<Record<string, Params>> = {
   '-i': { meta: { key: 'iifname' } },
+  '-o': { meta: { key: 'oifname' } },
   '-p': { meta: { key: 'l4proto' } },
   '--dport': port('dport'),
   '--dports': port('dport'),
@@ -21,7 +22,7 @@ const SUBJECTS: Readonly<Record<string, Params>> = {
 }
 
 function valueOf(option: string, text: string): unknown {
-  if (option === '-i') return text.replace(/\+$/, '*')
+  if (option === '-i' || option === '-o') return text.replace(/\+$/, '*')
   if (/^\d+:\d+$/.test(text)) return { range: text.split(':') }
   return /^\d+$/.test(text) ? Number(text) : text.toLowerCase()
 }
@@ -46,7 +47,7 @@ export function fromIptables(listing: string): Ruleset['nftables'] {
     chain: {
       ...FILTER_TABLE,
       name,
-      ...(name === 'INPUT' && { hook: 'input', policy: policy.toLowerCase() }),
+      ...(['INPUT', 'FORWARD'].includes(name) && { hook: name.toLowerCase(), policy: policy.toLowerCase() }),
     },
   }))
   const names = new Set(chains.map(({ chain }) => chain.name))

@@ -26,6 +26,9 @@ export interface Ruleset {
 
 export interface Packet extends Port {
   readonly device: string
+  /** Where it leaves again, if it is routed through this host. */
+  readonly out?: string
+  readonly state?: 'new' | 'established'
 }
 
 /** `perhaps` is a rule that looks at something which we do not know, such as the sender. */
@@ -47,7 +50,7 @@ export function obstacleTo(packet: Packet, ruleset: Ruleset): Obstacle | undefin
     if (
       !chain ||
       !['ip', 'inet'].includes(chain.family) ||
-      !['prerouting', 'input'].includes(chain.hook ?? '')
+      !['prerouting', packet.out === undefined ? 'input' : 'forward'].includes(chain.hook ?? '')
     )
       return []
     const walk = new Walk(packet, ruleset, chain)
@@ -116,16 +119,17 @@ class Walk {
 
   /** The packet's value for an expression, in each spelling. Empty if it has none, and undefined if it is not known. */
   private valuesOf(expression: unknown): (string | number)[] | undefined {
-    const { device, protocol, port, service } = this.packet
+    const { device, protocol, port, service, out, state = 'new' } = this.packet
     const { meta, payload, ct, fib } = (isParams(expression) ? expression : {}) as Partial<
       Record<string, Params>
     >
     if (meta?.key === 'iif' || meta?.key === 'iifname') return [device]
+    if (out !== undefined && (meta?.key === 'oif' || meta?.key === 'oifname')) return [out]
     if (meta?.key === 'nfproto') return ['ipv4']
     if (meta?.key === 'l4proto') return [protocol, PROTOCOL_NUMBERS[protocol]]
     if (fib?.result === 'type' && String(fib.flags) === 'daddr')
-      return [service === 'DHCP' ? 'broadcast' : 'local']
-    if (ct?.key === 'state') return ['new']
+      return [service === 'DHCP' ? 'broadcast' : out === undefined ? 'local' : 'unicast']
+    if (ct?.key === 'state') return [state]
     if (ct?.key === 'status') return ['none']
     if (payload?.protocol === 'ip')
       return payload.field === 'protocol' ? [protocol, PROTOCOL_NUMBERS[protocol]] : undefined

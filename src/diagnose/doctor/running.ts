@@ -59,6 +59,8 @@ export function checkServedLink(link: LinkView, { port, koffi }: StatusView): Fi
   return [
     carrier ? ok(`${name} is served as ${address}, in mode ${mode} (${reason}).`) : noCarrier(name),
     ports.ok(`Zygote has ${open} on ${name}.`),
+    // A server of release 0.1 does not send these.
+    ...((link as Partial<typeof link>).service_troubles ?? []).map((trouble) => ports.warn(trouble)),
     ...(syslog_trouble === null
       ? []
       : [ports.warn(`What devices say by syslog on ${name} is not received.`, syslog_trouble)]),

@@ -139,6 +139,10 @@ const Link = z.object({
     .describe("Whether iPXE's wait for IPv6 is ended."),
   syslog: flag,
   syslog_trouble: maybe,
+  dns: flag,
+  ntp: flag,
+  share: maybe,
+  service_troubles: z.array(z.string()),
 })
 
 const Loader = z.object({

@@ -30,6 +30,8 @@ export interface LinkRequest {
 /** Finds the interface and makes it ready to serve from. It need not have a carrier. */
 export async function prepareLink(request: LinkRequest): Promise<Link> {
   const { name, libc, address, near } = request
+  if (process.platform !== 'linux')
+    throw new ZygoteError(`Serving a link needs Linux, so run Zygote there to serve ${name}.`)
   let found = await findInterface(name)
   const isWanted = (cidr: Cidr): boolean => cidr.address === address?.address
   const needsAddress = address !== undefined && !found.addresses.some(isWanted)

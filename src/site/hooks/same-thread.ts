@@ -1,6 +1,6 @@
-import { register } from 'node:module'
 import { createContext, Script } from 'node:vm'
 import { blame, importHook, timedOut, type Call, type Hook, type Runner } from './calls.js'
+import { registerModuleHooks } from './register-hooks.js'
 
 /** Nothing else runs while a hook computes, so it gets far less time for that than for waiting. */
 const LONGEST_BLOCK_MS = 1000
@@ -23,7 +23,7 @@ export class SameThread implements Runner {
 
   private async import(call: Omit<Call, 'task'>, url: string): Promise<Hook> {
     // Node.js keeps hooks for the life of the process, so they are registered once however many sites it has.
-    if (!(HOOKS_REGISTERED in globalThis)) register('./module-hooks.js', import.meta.url)
+    if (!(HOOKS_REGISTERED in globalThis)) registerModuleHooks()
     Object.assign(globalThis, { [HOOKS_REGISTERED]: true })
     const hook = await this.limited(call, () => importHook(call, url))
     this.hooks.set(url, hook)

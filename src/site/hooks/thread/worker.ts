@@ -1,8 +1,8 @@
-import { register } from 'node:module'
 import { getHeapStatistics } from 'node:v8'
 import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:worker_threads'
 import { messageOf } from '../../../base/errors.js'
 import { blame, importHook, LOAD, type Blamed, type Hook, type Task } from '../calls.js'
+import { registerModuleHooks } from '../register-hooks.js'
 import {
   MOST_MEMORY_MB,
   SLOT,
@@ -28,7 +28,7 @@ export class SiteWorker {
   constructor(private readonly thread: ThreadData) {
     const { port1, port2 } = new MessageChannel()
     this.loader = port1
-    register('../module-hooks.js', import.meta.url, { data: port2, transferList: [port2] })
+    registerModuleHooks(port2)
     this.running = new RunningCall(thread.shared)
   }
 

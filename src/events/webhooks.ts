@@ -1,4 +1,5 @@
 import { createHmac, randomUUID } from 'node:crypto'
+import type { IncomingHttpHeaders } from 'node:http'
 import { setTimeout as delay } from 'node:timers/promises'
 import { LRUCache } from 'lru-cache'
 import { messageOf, ZygoteError } from '../base/errors.js'
@@ -7,7 +8,7 @@ import type { Logger } from '../base/log.js'
 import { isParams } from '../base/params.js'
 import { reveal } from '../base/secret.js'
 import { plural } from '../base/text.js'
-import { SECOND, type Clock } from '../base/time.js'
+import { MINUTE, SECOND, type Clock } from '../base/time.js'
 import { httpCall } from '../net/http-client.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Webhook, WebhookEvent } from '../site/webhooks.js'
@@ -32,6 +33,14 @@ interface Delivery {
   readonly event: WebhookEvent
   readonly id: string
   readonly body: string
+  readonly text: string
+}
+
+interface Failure {
+  readonly why: string
+  readonly final: boolean
+  /** How long the receiver asked to be left alone. */
+  readonly wait?: number
 }
 
 /** The deliveries for one URL, which leave in order. */
@@ -51,6 +60,7 @@ const EVENTS: Partial<Record<EventKind, WebhookEvent>> = {
 
 const TIMEOUT_MS = 10 * SECOND
 const PAUSES_MS = [SECOND, 5 * SECOND, 30 * SECOND]
+const LONGEST_WAIT_MS = 15 * MINUTE
 /** Anyone on the link can make up machines, and must not crowd out the outcomes of jobs that way. */
 const MOST_WAITING = { machine: 5000, job: 10_000 }
 
@@ -110,7 +120,8 @@ export class Webhooks {
     const at = new Date(clock()).toISOString()
     const fields = withoutSecrets({ message, data, ...describe(machine, job) }, secrets)
     const body = JSON.stringify({ id, event, at, text, ...fields })
-    for (const hook of hooks) this.enqueue({ hook, event, id, body }, MOST_WAITING[job ? 'job' : 'machine'])
+    for (const hook of hooks)
+      this.enqueue({ hook, event, id, body, text }, MOST_WAITING[job ? 'job' : 'machine'])
   }
 
   private enqueue(delivery: Delivery, most: number): void {
@@ -154,26 +165,45 @@ export class Webhooks {
           `${nameOf(delivery.hook)} did not get ${delivery.event} in ${after}: ${failure.why}`,
         )
       }
-      await delay(pause, undefined, { signal: this.stopping.signal }).catch(() => undefined)
+      await delay(Math.max(pause, failure.wait ?? 0), undefined, { signal: this.stopping.signal }).catch(
+        () => undefined,
+      )
     }
   }
 
-  private async attempt(delivery: Delivery): Promise<{ why: string; final: boolean } | undefined> {
+  private async attempt(delivery: Delivery): Promise<Failure | undefined> {
     try {
-      const { status } = await httpCall({
+      const url = new URL(reveal(delivery.hook.url, 'It'))
+      const body = isGoogleChat(url) ? JSON.stringify({ text: delivery.text }) : delivery.body
+      const { status, headers } = await httpCall({
         method: 'POST',
-        url: new URL(reveal(delivery.hook.url, 'It')),
-        headers: headersOf(delivery),
-        body: delivery.body,
+        url,
+        headers: headersOf({ ...delivery, body }),
+        body,
         timeout: TIMEOUT_MS,
         signal: this.abandoned.signal,
       })
       if (status >= 200 && status < 300) return undefined
-      return { why: `it answered ${status}`, final: status < 500 && status !== 408 && status !== 429 }
+      return {
+        why: `it answered ${status}`,
+        final: status < 500 && status !== 408 && status !== 429,
+        wait: waitAskedFor(headers, this.deps.clock()),
+      }
     } catch (error) {
       return { why: messageOf(error), final: !(error instanceof ZygoteError) || error.refusal === 'failed' }
     }
   }
+}
+
+/** It refuses a message with any field that it does not know. */
+function isGoogleChat({ hostname, pathname }: URL): boolean {
+  return hostname === 'chat.googleapis.com' || /^\/v1\/spaces\/[^/]+\/messages$/.test(pathname)
+}
+
+/** Retry-After is a number of seconds, or a date by the receiver's clock. */
+function waitAskedFor({ 'retry-after': after = '', date = '' }: IncomingHttpHeaders, now: number): number {
+  const wait = /^[\d.]+$/.test(after) ? Number(after) * SECOND : Date.parse(after) - (Date.parse(date) || now)
+  return Math.min(wait || 0, LONGEST_WAIT_MS)
 }
 
 /** A job's result is the machine's own JSON, so a secret can also be a key in it. */

@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto'
 import t from 'tap'
 import { matches } from '../support/match.js'
+import { origin } from '../support/origin.js'
 import { makeSite, until, zygote } from '../support/site.js'
 import { receiver } from '../support/webhook-receiver.js'
 import { dell, historySite } from '../support/history-site.js'
@@ -81,4 +82,22 @@ t.test('check names the line of a faulty webhook, and does not quote its URL', a
   const { stdout } = await zygote(t, ['check', '--dir', dir])
   t.match(stdout, /zygote.yml:2: webhooks.url must be an http[^]*zygote.yml:3: .*job.done/)
   t.notMatch(stdout, 'key-0123')
+})
+
+t.test('Google Chat gets only the text, and Retry-After is obeyed', async (t) => {
+  const chat = await receiver(t)
+  const times = []
+  const busy = await origin(t, (_, response) =>
+    response.writeHead(times.push(Date.now()) === 1 ? 429 : 200, { 'retry-after': '2' }).end(),
+  )
+  const site = await historySite(t, {
+    'config/zygote.yml': `
+webhooks:
+  - { url: "${chat.url}/v1/spaces/A/messages?key=k", events: job.done }
+  - { url: "${busy.url}", events: job.done }`,
+  })
+  await site.burn(dell(1), 'done', {})
+  await until('the second try', () => times.length === 2 && chat.got.length === 1, 30_000)
+  t.strictSame(chat.got[0].json, { text: 'DEL-CN1: Finished job 1 (burnin)' })
+  t.ok(times[1] - times[0] > 1900)
 })

@@ -60,6 +60,7 @@ export class Client {
       url: new URL(`${this.base}/api${path}`),
       headers,
       body: body instanceof Readable ? body : JSON.stringify(body),
+      direct: true,
       patience: { connect: this.patience, idle: this.patience },
     }).catch((error: unknown) => Promise.reject(this.unreachable(error)))
     const { statusCode: status = 0 } = response

@@ -72,7 +72,8 @@ async function pull(url: string, partial: string, onProgress: OnProgress): Promi
     const have = sizeOf(partial)
     const response = await httpFetch(url, {
       signal: abort.signal,
-      headers: { 'accept-encoding': 'identity', ...(have > 0 && { range: `bytes=${have}-` }) },
+      verbatim: true,
+      headers: have > 0 ? { range: `bytes=${have}-` } : {},
     })
     if (!response.ok) {
       await response.body?.cancel()

@@ -1,7 +1,7 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { reveal } from '../base/secret.js'
 import { formatDuration } from '../base/time.js'
-import { httpFetch } from '../net/http-fetch.js'
+import { httpFetch, type FetchOptions } from '../net/http-fetch.js'
 import type { UpstreamSettings } from '../site/settings.js'
 
 /** A server that Zygote calls on a machine's behalf, with credentials that the machine never sees. */
@@ -28,7 +28,7 @@ export class Upstream {
   }
 
   /** The timeout covers the wait for the headers. */
-  async fetch(path: string = '', init: RequestInit = {}): Promise<Response> {
+  async fetch(path: string = '', init: FetchOptions = {}): Promise<Response> {
     const url = this.urlOf(path)
     const credentials = this.credentials()
     const timeout = new AbortController()

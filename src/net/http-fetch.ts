@@ -3,11 +3,17 @@ import { once } from 'node:events'
 import type { IncomingMessage } from 'node:http'
 import { pipeline, Readable, type Transform } from 'node:stream'
 import zlib from 'node:zlib'
-import { MINUTE, SECOND } from '../base/time.js'
+import { MINUTE } from '../base/time.js'
 import { httpRequest } from './http-client.js'
+import { basicAuthentication } from './http-proxy.js'
+
+export interface FetchOptions extends RequestInit {
+  /** Gives the bytes that curl would save: no compression is asked for, and none is undone. */
+  readonly verbatim?: boolean
+}
 
 const MOST_REDIRECTS = 20
-const PATIENCE = { connect: 10 * SECOND, idle: 5 * MINUTE }
+const PATIENCE = { connect: MINUTE, idle: 5 * MINUTE }
 /** A small body is taken in even if nobody reads it, which frees its connection. */
 const READ_AHEAD = 65_536
 
@@ -23,13 +29,19 @@ const DECODERS = new Map<string, () => Transform>([
 /** `fetch`, by way of our own client. `credentials` go only to the first origin, wherever it redirects. */
 export async function httpFetch(
   start: URL | string,
-  init: RequestInit = {},
+  init: FetchOptions = {},
   credentials: Headers = new Headers(),
 ): Promise<Response> {
   let [url, request] = [new URL(start), init]
   const { origin } = url
+  let login: { readonly origin: string; readonly value: string } | undefined
   for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
     const headers = new Headers(request.headers)
+    if (url.username || url.password) {
+      login = { origin: url.origin, value: basicAuthentication(url) }
+      url.username = url.password = ''
+    }
+    if (url.origin === login?.origin) headers.set('authorization', login.value)
     if (url.origin === origin) credentials.forEach((value, name) => headers.set(name, value))
     const response = await exchange(url, { ...request, headers }).catch((error: unknown) => {
       init.signal?.throwIfAborted()
@@ -43,14 +55,17 @@ export async function httpFetch(
     )
       return init.integrity ? verified(response, init.integrity) : response
     await response.body?.cancel()
-    url = new URL(location, url)
+    url = new URL(
+      location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`),
+      url,
+    )
     if (response.status < 307 && request.method !== 'HEAD')
       request = { ...request, method: 'GET', body: null }
   }
   throw new Error('it redirects in a loop')
 }
 
-async function exchange(url: URL, { signal, ...init }: RequestInit): Promise<Response> {
+async function exchange(url: URL, { signal, verbatim, ...init }: FetchOptions): Promise<Response> {
   // Request checks the options, and encodes every kind of body.
   const request = new Request(url, init)
   const streamed = Symbol.asyncIterator in Object(init.body)
@@ -59,7 +74,7 @@ async function exchange(url: URL, { signal, ...init }: RequestInit): Promise<Res
   const encodings = url.protocol === 'https:' ? 'br, gzip, deflate' : 'gzip, deflate'
   const headers = {
     accept: '*/*',
-    'accept-encoding': request.headers.has('range') ? 'identity' : encodings,
+    'accept-encoding': verbatim === true || request.headers.has('range') ? 'identity' : encodings,
     'user-agent': 'node',
     ...Object.fromEntries(request.headers),
     ...(body instanceof Buffer && { 'content-length': String(body.length) }),
@@ -71,7 +86,7 @@ async function exchange(url: URL, { signal, ...init }: RequestInit): Promise<Res
   const { statusCode: status = 0, statusMessage: statusText, headersDistinct } = answer
   const empty = method === 'HEAD' || [204, 205, 304].includes(status)
   if (empty) answer.resume()
-  const response = new Response(empty ? null : bodyOf(answer, signal), {
+  const response = new Response(empty ? null : bodyOf(answer, signal, verbatim), {
     status: Math.min(status, 599),
     headers: Object.entries(headersDistinct).flatMap(([name, all = []]) => all.map((one) => [name, one])),
   })
@@ -83,8 +98,12 @@ async function exchange(url: URL, { signal, ...init }: RequestInit): Promise<Res
   })
 }
 
-function bodyOf(answer: IncomingMessage, signal: RequestInit['signal']): ReadableStream<Uint8Array> {
-  const chunks = decoded(answer)
+function bodyOf(
+  answer: IncomingMessage,
+  signal: RequestInit['signal'],
+  verbatim: boolean = false,
+): ReadableStream<Uint8Array> {
+  const chunks = decoded(answer, verbatim)
   return new ReadableStream<Uint8Array>(
     {
       async pull(controller): Promise<void> {
@@ -102,8 +121,9 @@ function bodyOf(answer: IncomingMessage, signal: RequestInit['signal']): Readabl
 }
 
 /** With a coding that is not known, the bytes are left as they came. */
-async function* decoded(answer: IncomingMessage): AsyncGenerator<Buffer, void> {
-  const codings = answer.headers['content-encoding']?.toLowerCase().split(/\s*,\s*/) ?? []
+async function* decoded(answer: IncomingMessage, verbatim: boolean): AsyncGenerator<Buffer, void> {
+  const stated = verbatim ? undefined : answer.headers['content-encoding']
+  const codings = stated?.toLowerCase().split(/\s*,\s*/) ?? []
   const decoders = codings.flatMap((coding) => DECODERS.get(coding) ?? [])
   // "deflate" should have a zlib header, but some servers send none (RFC 9110, 8.4.1.2).
   if (codings.at(-1) === 'deflate' && ((await firstByte(answer)) & 0x0f) !== 8)

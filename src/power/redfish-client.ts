@@ -5,8 +5,8 @@ import { dig, isParams, parseJson, textOf, type Params } from '../base/params.js
 import { reveal } from '../base/secret.js'
 import { deviceText } from '../base/text.js'
 import { SECOND } from '../base/time.js'
-import type { Bmc } from '../site/bmc.js'
 import { httpCall, UntrustedCertificate, type HttpAnswer } from '../net/http-client.js'
+import type { Bmc } from '../site/bmc.js'
 
 const TIMEOUT_MS = 20 * SECOND
 const MOST_ROUNDS = 4
@@ -103,7 +103,16 @@ export class RedfishClient {
     const { bmc: trust, signal } = this
     const text = body && JSON.stringify(body)
     try {
-      return await httpCall({ method, url, headers, body: text, timeout: TIMEOUT_MS, trust, signal })
+      return await httpCall({
+        method,
+        url,
+        headers,
+        body: text,
+        timeout: TIMEOUT_MS,
+        trust,
+        signal,
+        direct: true,
+      })
     } catch (error) {
       if (!(error instanceof UntrustedCertificate)) throw error
       const remedy = `If it is the right one, set bmc.fingerprint to ${error.fingerprint}`

@@ -10,7 +10,15 @@ import { recordSent } from './file-routes.js'
 import type { BootServices } from './services.js'
 
 // Lists of what may pass, so that no cookie, challenge or echoed credential does.
-const REQUEST_HEADERS = ['range', 'if-range', 'if-none-match', 'if-modified-since', 'accept']
+const REQUEST_HEADERS = [
+  'range',
+  'if-range',
+  'if-none-match',
+  'if-modified-since',
+  'accept',
+  'cache-control',
+  'pragma',
+]
 const RESPONSE_HEADERS = ['content-type', 'content-range', 'accept-ranges', 'etag', 'last-modified']
 
 /** A page from an upstream must not run with the dashboard's origin. */
@@ -32,7 +40,10 @@ async function proxy(services: BootServices, cache: UpstreamCache, exchange: Exc
   const upstream = new Upstream(name, settings)
   const path = `${file}${query && `?${query}`}`
   const began = services.clock()
-  const found = settings.cache > 0 ? await cache.lookUp(upstream, path, isHead) : ({ kind: 'pass' } as const)
+  const found =
+    settings.cache > 0
+      ? await cache.lookUp(upstream, path, isHead, exchange.request.headers)
+      : ({ kind: 'pass' } as const)
   const sent =
     found.kind === 'file'
       ? await sendFile(exchange, found.file, { ...found.headers, ...INERT, 'x-cache': found.how })
@@ -53,7 +64,8 @@ function ask({ request, response }: Exchange, upstream: Upstream, path: string):
   )
   return upstream.fetch(path, {
     method: request.method,
-    headers: [...headers, ['accept-encoding', 'identity']],
+    headers,
+    verbatim: true,
     signal: abort.signal,
   })
 }

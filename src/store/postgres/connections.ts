@@ -1,6 +1,7 @@
 import pg from 'pg'
 import { codeOf, messageOf } from '../../base/errors.js'
 import { MINUTE, SECOND } from '../../base/time.js'
+import { waysToConnect } from './tls.js'
 
 /** Runs a statement and returns its rows. Without `values` it may be several, and returns those of the last. */
 export type Sql = <Row = never>(text: string, values?: readonly unknown[]) => Promise<Row[]>
@@ -40,6 +41,11 @@ function fail(error: unknown): never {
   throw error instanceof SqlFailure ? error : new SqlFailure(error)
 }
 
+/** By pg_hba.conf, or for want of TLS, to which pg gives no code. */
+function turnedDown(error: unknown): boolean {
+  return /^28000$|SSL|CERT|UNABLE_TO_VERIFY/.test(codeOf(error) ?? messageOf(error))
+}
+
 export function sqlOn(client: pg.ClientBase, timeoutMs: number): Sql {
   return async <Row>(text: string, values: readonly unknown[] = []) => {
     const query = { text, values: [...values], query_timeout: timeoutMs }
@@ -55,14 +61,20 @@ export class Connections {
   private readonly waiting = new Set<(error: Error) => void>()
   private readonly Client: new () => pg.Client
   private readonly pool: pg.Pool
+  private readonly ways: pg.ClientConfig[]
+  /** The way that new connections take. */
+  private way: pg.ClientConfig | undefined
 
   constructor(url: string) {
     const { clients } = this
+    this.ways = waysToConnect(url)
+    this.way = this.ways[0]
+    const way = (): pg.ClientConfig | undefined => this.way
     // The time limit is the client's: as the pool's, it would also cut short the wait for a busy pool.
     this.Client = class extends pg.Client {
       constructor() {
         super({
-          connectionString: url,
+          ...way(),
           connectionTimeoutMillis: ANSWER_MS,
           fallback_application_name: 'zygote',
         })
@@ -76,15 +88,18 @@ export class Connections {
 
   /** A connection outside the pool. */
   async dedicated(): Promise<pg.Client> {
-    const client = new this.Client()
-    await client.connect().catch(fail)
+    const client = await this.negotiated(async () => {
+      const made = new this.Client()
+      await made.connect()
+      return made
+    }).catch(fail)
     await sqlOn(client, ANSWER_MS)(SESSION)
     return client
   }
 
   /** Lends a connection. If `work` fails, any transaction that it began is rolled back. */
   async use<T>(timeoutMs: number, work: (sql: Sql) => Promise<T>): Promise<T> {
-    const client = await this.borrow().catch(fail)
+    const client = await this.negotiated(() => this.borrow()).catch(fail)
     const sql = sqlOn(client, timeoutMs)
     let broken = false
     try {
@@ -105,6 +120,22 @@ export class Connections {
     for (const reject of this.waiting) reject(new Error('the connection was closed'))
     void this.pool.end()
     for (const client of this.clients) client.connection.stream.destroy()
+  }
+
+  /** With `prefer` or `allow`, a server that turns down one way is tried the other way. */
+  private async negotiated<T>(connect: () => Promise<T>): Promise<T> {
+    const tried = this.way
+    const other = this.ways.find((way) => way !== tried)
+    try {
+      return await connect()
+    } catch (first) {
+      if (!other || this.pool.ending || !turnedDown(first)) throw first
+      this.way = other
+      return connect().catch((second: unknown) => {
+        this.way = this.ways[0]
+        throw turnedDown(second) && codeOf(first) !== undefined ? first : second
+      })
+    }
   }
 
   /** A pool that has been ended never answers those who are waiting for it. */

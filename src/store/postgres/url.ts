@@ -1,5 +1,6 @@
 import pg from 'pg'
 import { codeOf, messageOf, ZygoteError } from '../../base/errors.js'
+import { waysToConnect } from './tls.js'
 
 const SOURCE = 'The store (ZYGOTE_STORE, or "store" in config/zygote.yml)'
 const EXAMPLE = 'postgres://zygote:password@db.example:5432/zygote'
@@ -15,11 +16,12 @@ export function locationOf(url: string): string {
   // Otherwise the end of a password would be taken for the database's name, and printed.
   if (/^\w+:\/\/[^/?#]*[/?#].*@|#/s.test(url)) throw malformed
   try {
-    const { user = '', host, port, database = '' } = new pg.Client({ connectionString: url })
+    const { user = '', host, port, database = '' } = new pg.Client(waysToConnect(url)[0])
     if (!(port > 0 && port < 65_536)) throw malformed
     if (host.startsWith('/')) return `postgres://${user}@/${database}?host=${host}`
     return `postgres://${user}@${/^[^[].*:|^:/.test(host) ? `[${host}]` : host}:${port}/${database}`
   } catch (error) {
+    if (error instanceof ZygoteError) throw error
     const isFile = error instanceof Error && 'path' in error && codeOf(error) !== undefined
     throw isFile ? refuse(`names a file that cannot be read (${messageOf(error)})`) : malformed
   }

@@ -108,22 +108,29 @@ index:
           path: [/boot/memtest86+x64.efi, /boot/memtest86+/memtest.efi]
           hint: *memtest
 
+    # These run on the worker: `zygote assets fetch worker`. docs/worker.md says how to add your own.
     run:
-      menu: { class: util, label: Report a hardware inventory }
-      until: done
+      worker: true
       args: { script: run/inventory }
-      files: *debian_installer
 
-    # `run` uses the disk drivers if they are there. This one does not start without them.
+    inventory:
+      delegate: run
+      menu: { class: util, label: Report a hardware inventory }
+      args: { script: run/inventory, lldp_seconds: 31 }
+
+    burn-in:
+      worker: true
+      menu: { class: util, label: 'Burn in the processor, memory and disks' }
+      args: { seconds: 3600 }
+
+    wipe:
+      worker: true
+      menu: { class: util, label: Wipe a disk }
+
+    # Another name for `run`.
     run-with-disks:
       delegate: run
-      until: done
       args: { script: run/inventory }
-      files:
-        <<: *debian_installer
-        debian/drivers.gz:
-          url: https://deb.debian.org/debian/dists/bookworm/main/installer-amd64/current/images/hd-media/initrd.gz
-          checksums: *debian_sums
 
     # docs/images.md describes this one. To have it in the menu, give it `menu` and the arg `image`.
     image:

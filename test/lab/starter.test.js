@@ -6,6 +6,7 @@ import t from 'tap'
 import { bench, FIRMWARE, needs } from '../support/lab.js'
 import { matches } from '../support/match.js'
 import { makeSite, writeFiles, zygote } from '../support/site.js'
+import { addWorker } from '../support/worker.js'
 
 const INSTALLER = '/usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64'
 const lab = needs(...FIRMWARE, `${INSTALLER}/linux`, '/boot/memtest86+x64.bin', 'gpg', 'busybox')
@@ -21,7 +22,8 @@ async function starterBench(t, { host = {}, args = {}, upstreams = {}, files = {
   await zygote(t, ['init', dir])
   const hosts = [{ name: 'bench-1', mac: MAC, ...host, args: { console: 'ttyS0', ...args } }]
   writeFiles(dir, { 'config/zygote.yml': JSON.stringify({ hosts, upstreams }), ...files })
-  t.equal((await zygote(t, ['assets', 'fetch', 'run', 'memtest', '--dir', dir])).code, 0)
+  t.equal((await zygote(t, ['assets', 'fetch', 'debian', 'memtest', '--dir', dir])).code, 0)
+  addWorker(dir)
   const site = await bench(t, dir)
   return { ...site, queue: (...words) => site.node.zygote('queue', 'add', 'bench-1', ...words) }
 }
@@ -67,7 +69,6 @@ t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86
   const { node, queue } = await starterBench(t)
   await queue('run')
   await queue('memtest')
-  // USB is the one kind of disk that the installer's own archive has drivers for.
   const disk = `if=none,id=d,format=raw,file=${bootableDisk(t, '')}`
   const extra = ['-smp', '2', '-drive', disk, '-device', 'qemu-xhci', '-device', 'usb-storage,drive=d']
   await node.qemu('bios', { reboot: true, serial: 'A"B\\1', extra }).sees(MEMTEST, 350_000)
@@ -81,7 +82,7 @@ t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86
     cpu: { threads: 2 },
     nics: [{ mac: MAC, driver: 'e1000' }],
     disks: [{ name: 'sda', bytes: 16 * 2 ** 20, model: 'QEMU HARDDISK' }],
-    storage_controllers: [{ id: '8086:7010', driver: null }],
+    storage_controllers: [{ id: '8086:7010', driver: 'ata_piix' }],
   })
   t.equal(Math.ceil(run.result.memory.bytes / 2 ** 28), 2, 'most of 512 MB')
 })

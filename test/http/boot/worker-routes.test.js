@@ -6,8 +6,6 @@ import { matches } from '../../support/match.js'
 import { makeSite, ROOT, serve, start, writeFiles, zygote } from '../../support/site.js'
 
 const dir = makeSite(t, {
-  'config/cells.yml': 'index: { cells: { hello: {}, run: { worker: true }, other: { delegate: run } } }',
-  'cells/run/boot.njk': "#!ipxe\n{{ partial('_shared/worker', { cell: 'run' }) }}\n",
   'assets/worker/linux': '',
   'assets/worker/initrd': '',
   'cells/own/good.njk': '#!/bin/sh\nls\ntouch left-over\nprogress 50 half\necho "queued: $QUEUED"\n',
@@ -36,11 +34,11 @@ async function boot(...queue) {
 }
 
 t.test('a lost reply neither loses a job nor doubles it', async (t) => {
-  const { next, end, states } = await boot(['run'], ['other'], ['run'])
+  const { next, end, states } = await boot(['run'], ['wipe'], ['run'])
   t.equal(await next('a'), '', 'not while the first is running')
   await end('done')
   const [first, again] = await Promise.all([next('b'), next('b')])
-  t.match(first, /\/worker\/job\/run\?delegated=other&/)
+  t.match(first, /\/worker\/job\/wipe\?/)
   t.equal(again, first)
   t.equal(await next('c'), '', 'an old token takes nothing more')
   t.strictSame(await states(), ['done 1', 'running 1', 'queued 0'])
@@ -57,6 +55,14 @@ t.test('nothing is taken from a held queue, or if it needs a reboot', async (t) 
     t.equal(await next('a'), '')
     t.equal((await states())[1], 'queued 0')
   }
+})
+
+t.test('wipe erases only if queued or confirmed', async (t) => {
+  const { cell, cellUrl } = await site.boot({ mac: '52:54:00:00:01:00', selected_cell: 'wipe' })
+  t.match(cell.text, /^choose --default keep [^]*^:confirmed\n[^]*confirmed=yes/m)
+  const script = cellUrl.replace('/boot?', '/worker?')
+  t.notMatch((await site.get(script)).text, /wipefs/)
+  t.match((await site.get(`${script}&confirmed=yes`)).text, /wipefs/)
 })
 
 t.test("the worker's shell goes on until a job fails", { skip: !!spawnSync('busybox').error }, async (t) => {

@@ -9,6 +9,7 @@ import { makeSite, writeFiles, zygote } from '../support/site.js'
 import { addWorker } from '../support/worker.js'
 
 const INSTALLER = '/usr/lib/debian-installer/images/12/amd64/text/debian-installer/amd64'
+// Each test takes a copy: tap keeps a test's output in its options, so tests that run together must not share them.
 const lab = needs(...FIRMWARE, `${INSTALLER}/linux`, '/boot/memtest86+x64.bin', 'gpg', 'busybox')
 t.jobs = 2
 const MAC = '52:54:00:12:34:56'
@@ -65,7 +66,7 @@ function bootableDisk(t, line) {
   return path
 }
 
-t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86+', lab, async (t) => {
+t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86+', { ...lab }, async (t) => {
   const { node, queue } = await starterBench(t)
   await queue('run')
   await queue('memtest')
@@ -87,7 +88,7 @@ t.test('BIOS goes through two jobs across a reboot: an inventory, then memtest86
   t.equal(Math.ceil(run.result.memory.bytes / 2 ** 28), 2, 'most of 512 MB')
 })
 
-t.test('on UEFI a script that fails reports its output, and holds the queue', lab, async (t) => {
+t.test('on UEFI a script that fails reports its output, and holds the queue', { ...lab }, async (t) => {
   const files = {
     'cells/burn/test.njk': '#!/bin/sh\necho "fan {{ params.fan }} is stuck, $QUEUED" >&2\nexit 3\n',
   }
@@ -101,13 +102,13 @@ t.test('on UEFI a script that fails reports its output, and holds the queue', la
   ])
 })
 
-t.test('memtest86+ starts on UEFI', lab, async (t) => {
+t.test('memtest86+ starts on UEFI', { ...lab }, async (t) => {
   const { node, queue } = await starterBench(t)
   await queue('memtest')
   t.ok(await node.qemu('uefi').sees(MEMTEST))
 })
 
-t.test('an install that was not queued waits for a yes at the console', lab, async (t) => {
+t.test('an install that was not queued waits for a yes at the console', { ...lab }, async (t) => {
   const host = { cell: 'debian-unattended' }
   const extra = ['-drive', `format=raw,file=${bootableDisk(t, 'THE OLD SYSTEM')}`]
 
@@ -147,7 +148,7 @@ t.test('an install that was not queued waits for a yes at the console', lab, asy
   )
 })
 
-t.test('a mirror that the bench cannot reach is caught when the job is queued', lab, async (t) => {
+t.test('a mirror that the bench cannot reach is caught when the job is queued', { ...lab }, async (t) => {
   const upstreams = { debian: { url: 'http://127.0.0.1:9', public: true } }
   const { queue } = await starterBench(t, { args: { ssh_key: KEY }, upstreams })
   for (const [mirror, warning] of [
@@ -162,7 +163,7 @@ t.test('a mirror that the bench cannot reach is caught when the job is queued', 
     matches(t, await queue('debian-unattended', `mirror=${mirror}`), { code: 0, stderr: warning })
 })
 
-t.test('a queued install with no login says so on the console, and fails', lab, async (t) => {
+t.test('a queued install with no login says so on the console, and fails', { ...lab }, async (t) => {
   const { node, server, queue } = await starterBench(t)
   await queue('debian-unattended')
   await node.qemu('bios').sees(/nothing was erased\.\s+Nobody could log in[^]*Press a key for the menu/)

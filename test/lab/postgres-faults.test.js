@@ -173,12 +173,15 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     const { near, far, route } = await pair(t, { identifier })
     const why = async (site, nonce) => (await site.get(`/why/${nonce}`)).text
     await far.chain({ ...who(1), nonce: 'first' })
-    t.match(await why(near, 'first'), /not in the inventory/)
+    // On a slow machine the answer goes out before the error is stored.
+    t.ok(await until('the error', async () => /not in the inventory/.test(await why(near, 'first'))))
 
     await add(near, 2, 'burn', { until: 'done' })
     const cellUrl = urlOf((await near.chain(who(2))).text, 'burn')
     await near.get(cellUrl.replace('burn/boot', 'burn/gone'))
-    await far.get(`/job/${/boot=(\S+)/.exec(cellUrl)[1]}/fail?from=ipxe`)
+    const [, token] = /boot=(\S+)/.exec(cellUrl)
+    await until('the error', async () => /no template/.test(await why(far, token)))
+    await far.get(`/job/${token}/fail?from=ipxe`)
     matches(t, (await near.get('/api/jobs')).json, [
       { state: 'failed', message: /no template cells\/burn\/gone/ },
     ])
@@ -256,7 +259,9 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     route.cut()
     t.match((await health(far, 503)).text, /^The database postgres:.* is unavailable: .*nothing is changed/)
     t.equal((await far.get(cellUrl)).status, 503, 'a cell is not rendered without its job')
-    await far.get(`/job/${/boot=(\S+)/.exec(cellUrl)[1]}/fail?from=ipxe`)
+    const [, token] = /boot=(\S+)/.exec(cellUrl)
+    await until('the error', async () => /no template/.test(await why(far, token)))
+    await far.get(`/job/${token}/fail?from=ipxe`)
     matches(t, await far.chain(who(1)), { status: 503, text: /^#!ipxe\necho.*database/ })
     matches(t, await far.cli('queue', 'add', 'SN1', 'burn'), { code: 1, stderr: /is unavailable/ })
     t.equal((await far.get('/assets/kernel')).text, 'a kernel')

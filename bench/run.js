@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { closeAll, RUNS } from './measure.js'
 
-const PARTS = ['boot', 'dhcp', 'dns', 'tftp', 'asset', 'chain', 'storm', 'footprint', 'reload']
+const PARTS = ['boot', 'dhcp', 'dns', 'tftp', 'asset', 'chain', 'storm', 'footprint', 'reload', 'install']
 const TOOLS = [
   'ip',
   'qemu-system-x86_64',

@@ -45,15 +45,23 @@ async function install(t, firmware, lines, command) {
   const facts = `hostname; findmnt -no SOURCE /; df -BG --output=size / | tail -n 1; sudo id -un; ${command}`
   const said = await logIn(node, home, address, facts, machine)
   const jobs = await node.json('queue', 'list', 'bench-1', '--all')
-  t.same(jobs.map(({ cell, state }) => `${cell} ${state}`).sort(), ['image done'])
+  t.same(jobs.map(({ cell, state }) => `${cell} ${state}`).sort(), [
+    'image done',
+    'inventory done',
+    'wipe done',
+  ])
   return { said: said.trim().split(/\s+/), boots: server.output.match(/Fetched the entry script/g).length }
 }
 
-const LINES = ['zygote queue add bench-1 image image=debian-cloud ssh_key@=~/.ssh/id_ed25519.pub']
+const LINES = [
+  'zygote queue add bench-1 inventory',
+  'zygote queue add bench-1 wipe',
+  'zygote queue add bench-1 image image=debian-cloud ssh_key@=~/.ssh/id_ed25519.pub',
+]
 const GROWN = ['bench-1', '/dev/vda1', '8G', 'root']
 
 // tap keeps a test's output in its options, so tests that run together cannot share them.
-t.test('UEFI: the image, then a restart into the new system', { ...lab }, async (t) => {
+t.test('UEFI: three jobs in one boot, then a restart into the new system', { ...lab }, async (t) => {
   const { said, boots } = await install(t, 'uefi', LINES, 'ls -d /sys/firmware/efi')
   t.same(said, [...GROWN, '/sys/firmware/efi'])
   t.equal(boots, 2, 'the restart went through the network')

@@ -23,7 +23,7 @@ async function doctor(t, node, args, { wrapper = [], env } = {}) {
   }
 }
 
-t.test('a sound server passes; a firewall is found, and its remedy works', lab, async (t) => {
+t.test('a sound server passes; a firewall is found, and its remedy works', { ...lab }, async (t) => {
   const { node, dir } = await bench(t, {}, { env: { ZYGOTE_TOKEN: 'lab-token' } })
   const client = node.plug(new Node(t), { address: '192.0.2.9/24' })
   const remotely = () => doctor(t, client, ['--dir', dir, '--server', '192.0.2.1', '--token', 'lab-token'])
@@ -62,7 +62,7 @@ t.test('a sound server passes; a firewall is found, and its remedy works', lab, 
   matches(t, await remotely(), { code: 0, text: /ok tftp/ })
 })
 
-t.test('with no server it finds taken ports, a rival and missing loaders', lab, async (t) => {
+t.test('with no server it finds taken ports, a rival and missing loaders', { ...lab }, async (t) => {
   const dir = makeSite(t)
   const node = new Node(t).bridge('br0', '192.0.2.1/24')
   const flags = [
@@ -95,28 +95,32 @@ t.test('with no server it finds taken ports, a rival and missing loaders', lab, 
   t.match((await doctor(t, node, ['--dir', dir, '-i', 'br0'])).text, /ok dhcp .*it gives the addresses/)
 })
 
-t.test('it says what is lost without privileges or koffi, and what is wrong with a site', lab, async (t) => {
-  const dir = makeSite(t, { 'config/zygote.yml': 'boot: { unknown: maybe }' })
-  const node = new Node(t).bridge()
-  const wrapper = ['setpriv', '--bounding-set', '-net_bind_service,-net_admin,-net_raw']
-  const { text } = await doctor(t, node, ['--dir', dir, '-i', 'br0', '--address', '192.0.2.1/24'], {
-    wrapper,
-  })
-  t.match(text, /fail site config\/zygote.yml:1\b/)
-  t.match(
-    text,
-    /fail privileges .*ports of DHCP and TFTP.\nfail privileges .*give it an address.\nwarn privileges Without CAP_NET_RAW, .*about 15 s/,
-  )
-  t.match(text, phrase('skip firewall'))
-  t.notMatch(node.ip('address show br0'), '192.0.2.1', 'it changes nothing')
+t.test(
+  'it says what is lost without privileges or koffi, and what is wrong with a site',
+  { ...lab },
+  async (t) => {
+    const dir = makeSite(t, { 'config/zygote.yml': 'boot: { unknown: maybe }' })
+    const node = new Node(t).bridge()
+    const wrapper = ['setpriv', '--bounding-set', '-net_bind_service,-net_admin,-net_raw']
+    const { text } = await doctor(t, node, ['--dir', dir, '-i', 'br0', '--address', '192.0.2.1/24'], {
+      wrapper,
+    })
+    t.match(text, /fail site config\/zygote.yml:1\b/)
+    t.match(
+      text,
+      /fail privileges .*ports of DHCP and TFTP.\nfail privileges .*give it an address.\nwarn privileges Without CAP_NET_RAW, .*about 15 s/,
+    )
+    t.match(text, phrase('skip firewall'))
+    t.notMatch(node.ip('address show br0'), '192.0.2.1', 'it changes nothing')
 
-  const served = await bench(
-    t,
-    { 'config/zygote.yml': 'http: { url: "http://192.0.2.1:7001" }' },
-    { env: { ZYGOTE_NO_KOFFI: '1' } },
-  )
-  t.match(
-    (await doctor(t, served.node, ['--dir', served.dir])).text,
-    /warn privileges The server lacks .*koffi.*about 15 s[^]*fail http Could not fetch http:\/\/192.0.2.1:7001\b/,
-  )
-})
+    const served = await bench(
+      t,
+      { 'config/zygote.yml': 'http: { url: "http://192.0.2.1:7001" }' },
+      { env: { ZYGOTE_NO_KOFFI: '1' } },
+    )
+    t.match(
+      (await doctor(t, served.node, ['--dir', served.dir])).text,
+      /warn privileges The server lacks .*koffi.*about 15 s[^]*fail http Could not fetch http:\/\/192.0.2.1:7001\b/,
+    )
+  },
+)

@@ -34,7 +34,7 @@ const PATHS = [
 ]
 
 for (const [name, firmware, chainload, loader] of PATHS) {
-  t.test(`${name} boots straight into a queued cell`, lab, async (t) => {
+  t.test(`${name} boots straight into a queued cell`, { ...lab }, async (t) => {
     // No --mode, and a bridge that has no carrier until the machine is on.
     const { node, server } = await bench(
       t,
@@ -57,7 +57,7 @@ for (const [name, firmware, chainload, loader] of PATHS) {
   })
 }
 
-t.test('with an empty queue the menu shows, and a submenu works by keyboard', lab, async (t) => {
+t.test('with an empty queue the menu shows, and a submenu works by keyboard', { ...lab }, async (t) => {
   const { node } = await bench(t, SITE)
   const machine = node.qemu('bios')
   await machine.sees(/Boot from the local disk/)
@@ -69,7 +69,7 @@ t.test('with an empty queue the menu shows, and a submenu works by keyboard', la
   t.equal((await machine.sees(/SHOWN (\w+) /))[1], 'second')
 })
 
-t.test('a download that fails on the machine holds its queue', lab, async (t) => {
+t.test('a download that fails on the machine holds its queue', { ...lab }, async (t) => {
   const { node } = await bench(t, SITE)
   for (const cell of ['broken', 'show']) await node.zygote('queue', 'add', 'ab12', cell)
   await node.qemu('bios').sees(/Zygote: iPXE could not boot it/)
@@ -79,7 +79,7 @@ t.test('a download that fails on the machine holds its queue', lab, async (t) =>
   ])
 })
 
-t.test("an identifier's error reaches the console, and costs no entry", lab, async (t) => {
+t.test("an identifier's error reaches the console, and costs no entry", { ...lab }, async (t) => {
   const { node, server } = await bench(t, {
     ...SITE,
     'config/identifier.js': 'export default () => {\n  throw new Error("inventory is down")\n}',

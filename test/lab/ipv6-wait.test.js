@@ -29,7 +29,7 @@ async function boot(t, node, stage = /ARRIVED/) {
   }
 }
 
-t.test('iPXE gets one by unicast, and no one else does', lab, async (t) => {
+t.test('iPXE gets one by unicast, and no one else does', { ...lab }, async (t) => {
   const { node } = await bench(t, SITE)
   const { empties, solicitations } = await boot(t, node)
   node.plug(new Node(t), { mac: '52:54:00:00:00:09' })
@@ -43,7 +43,7 @@ t.test('iPXE gets one by unicast, and no one else does', lab, async (t) => {
   }
 })
 
-t.test('none is sent beside a real router', lab, async (t) => {
+t.test('none is sent beside a real router', { ...lab }, async (t) => {
   const node = new Node(t).bridge('br0', '192.0.2.1/24')
   // So that only its advertisements can give the router away.
   await node.run('sh', ['-c', 'echo 0 >/proc/sys/net/ipv6/conf/br0/accept_ra'])
@@ -57,7 +57,7 @@ t.test('none is sent beside a real router', lab, async (t) => {
   t.same([solicitations('52:54:00:12:34:56') > 0, empties()], [true, []])
 })
 
-t.test('boot.fast: false sends none', lab, async (t) => {
+t.test('boot.fast: false sends none', { ...lab }, async (t) => {
   const { node } = await bench(t, { ...SITE, 'config/zygote.yml': 'boot: { fast: false }' })
   const { empties, solicitations } = await boot(t, node, /Configuring/)
   await until('iPXE to ask again and again', () => solicitations('52:54:00:12:34:56') >= 4)

@@ -39,7 +39,7 @@ function diskWith(t, paths, index) {
 
 t.test(
   "UEFI goes from the menu's timeout to a distribution's own folder, on the second disk",
-  lab,
+  { ...lab },
   async (t) => {
     const { node, server } = await bench(t, SITE)
     const extra = [
@@ -57,7 +57,7 @@ t.test(
   },
 )
 
-t.test('UEFI goes from the local cell to \\EFI\\BOOT', lab, async (t) => {
+t.test('UEFI goes from the local cell to \\EFI\\BOOT', { ...lab }, async (t) => {
   const { node } = await bench(t, SITE)
   await node.zygote('queue', 'add', 'ab12', 'local')
   const machine = node.qemu('uefi', { extra: diskWith(t, ['EFI/BOOT/BOOTX64.EFI'], 2) })
@@ -65,7 +65,7 @@ t.test('UEFI goes from the local cell to \\EFI\\BOOT', lab, async (t) => {
 })
 
 for (const firmware of ['uefi', 'bios'])
-  t.test(`a machine with nothing to boot says so, on ${firmware}`, lab, async (t) => {
+  t.test(`a machine with nothing to boot says so, on ${firmware}`, { ...lab }, async (t) => {
     const { node } = await bench(t, SITE)
     t.ok(
       await node

@@ -1,12 +1,13 @@
 // The real worker, kept outside the repository. Run this file to build it, outside any test's namespace.
 import { execFileSync } from 'node:child_process'
-import { cpSync, mkdirSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { BIN } from './site.js'
 
 const SITE = join(process.env.ZYGOTE_TEST_CACHE ?? '/var/cache/zygote-tests', 'worker-site')
-let isBuilt = false
+// .ci/run has just built it, so there no test asks the mirror again.
+let isBuilt = process.env.CI === 'true' && existsSync(join(SITE, 'assets/worker'))
 
 function build() {
   mkdirSync(SITE, { recursive: true })

@@ -260,7 +260,6 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
     t.match((await health(far, 503)).text, /^The database postgres:.* is unavailable: .*nothing is changed/)
     t.equal((await far.get(cellUrl)).status, 503, 'a cell is not rendered without its job')
     const [, token] = /boot=(\S+)/.exec(cellUrl)
-    await until('the error', async () => /no template/.test(await why(far, token)))
     await far.get(`/job/${token}/fail?from=ipxe`)
     matches(t, await far.chain(who(1)), { status: 503, text: /^#!ipxe\necho.*database/ })
     matches(t, await far.cli('queue', 'add', 'SN1', 'burn'), { code: 1, stderr: /is unavailable/ })

@@ -33,6 +33,7 @@ export class BenchServices implements Offered {
   private readonly forwarder: Forwarder
   /** The networks whose addresses we lease. */
   private served: readonly Network[] = []
+  private isQuiet = true
   private checkedAt = -Infinity
   private wanted: string | undefined | null = null
 
@@ -97,6 +98,12 @@ export class BenchServices implements Offered {
       )
   }
 
+  /** From now on failures are logged. Until the link is served, they would only hide the reason why it is not. */
+  report(): void {
+    this.isQuiet = false
+    for (const sentence of this.troubles) this.deps.core.log.warn({}, sentence)
+  }
+
   async close(): Promise<void> {
     for (const socket of [this.sockets.dns, this.sockets.ntp]) socket?.close()
     await this.attempt('share', () => this.sharing.stop())
@@ -136,7 +143,7 @@ export class BenchServices implements Offered {
   }
 
   private fail(name: Service, sentence: string): void {
-    if (this.failures.get(name) !== sentence) this.deps.core.log.warn({}, sentence)
+    if (!this.isQuiet && this.failures.get(name) !== sentence) this.deps.core.log.warn({}, sentence)
     this.failures.set(name, sentence)
   }
 }

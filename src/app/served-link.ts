@@ -109,6 +109,7 @@ export class ServedLink {
       throw error
     }
     if (typeof syslog === 'string') core.log.warn({}, syslog)
+    bench.report()
   }
 
   /** Resolves once the mode is decided. From then on the link is watched. */

@@ -39,6 +39,8 @@ export interface BootPlan {
   readonly reason: string
   /** What someone at the console should know. */
   readonly notices: readonly string[]
+  /** Those of `notices` that end in a remedy, which a narrow console must not cut off. */
+  readonly doubts?: readonly string[]
   /** The jobs that it does not get because Zygote cannot tell whether they are its own. */
   readonly waiting: readonly WaitingJob[]
 }
@@ -108,8 +110,10 @@ export async function decide(
     notices.push(`The queue is held because ${describeJob(head.job)} failed${why ? `: ${why}` : '.'}`)
   }
   if (isSpent) notices.push(`No job is handed out, because ${SPENT}.`)
-  if (inTheWay?.state === 'failed') notices.push(othersHoldSentence(inTheWay, machine))
-  if (hostDoubt) notices.push(hostDoubt.sentence)
+  const doubts: string[] = []
+  if (inTheWay?.state === 'failed') doubts.push(othersHoldSentence(inTheWay, machine))
+  if (hostDoubt) doubts.push(hostDoubt.sentence)
+  notices.push(...doubts)
   if (selected !== undefined && !site.catalogue.choices.has(selected))
     notices.push(site.catalogue.unknown(selected))
 
@@ -130,7 +134,7 @@ export async function decide(
   }
   const caller = { by: 'token', ip: asked.ip, machine, boot, assignment } as const
   const waiting = queue.doubtful.map((own) => waitingJob(own, own.doubt))
-  return { caller, reason, notices, waiting, who, queue: { ...queue, head } }
+  return { caller, reason, notices, doubts, waiting, who, queue: { ...queue, head } }
 }
 
 const SPENT = 'this request has had its job already'

@@ -50,7 +50,10 @@ export class Menus {
   ) {}
 
   render({ caller: { boot }, waiting, ...plan }: BootPlan, url: string): string {
-    const notices = [...plan.notices, ...waiting.slice(0, 1).flatMap(doubtSentences)].flatMap(consoleLines)
+    const notices = [
+      ...plan.notices.flatMap((notice) => (plan.doubts?.includes(notice) ? consoleLines(notice) : notice)),
+      ...waiting.slice(0, 1).flatMap(doubtSentences).flatMap(consoleLines),
+    ]
     const site = this.site()
     let { prepared } = this
     if (

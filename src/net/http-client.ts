@@ -75,7 +75,7 @@ export async function httpRequest(asked: HttpRequest): Promise<IncomingMessage> 
   const isTls = url.protocol === 'https:'
   if (!isTls && url.protocol !== 'http:') throw new Error(`${url.protocol} is neither http: nor https:`)
   const proxy = asked.direct ? undefined : proxyFor(url)
-  const forwarder = isTls ? undefined : proxy
+  const forwarder = isTls || proxy?.socks ? undefined : proxy
   const options: Opening = {
     ...urlToHttpOptions(url),
     protocol: 'http:',
@@ -115,7 +115,9 @@ async function connection(asked: HttpRequest, proxy: WebProxy | undefined): Prom
   try {
     socket = await dial(proxy?.host ?? hostOf(url), proxy?.port ?? portOf(url), signal)
     if (proxy?.isTls) socket = await secure(socket, proxy.host, {}, signal)
-    if (proxy && isTls) await tunnel(socket, proxy, url, signal)
+    if (proxy?.socks)
+      await (await import('./http-socks.js')).socksTunnel(socket, proxy, proxy.socks, url, signal)
+    else if (proxy && isTls) await tunnel(socket, proxy, url, signal)
     atFault = undefined
     return isTls ? await secure(socket, hostOf(url), trust, signal) : socket
   } catch (error) {

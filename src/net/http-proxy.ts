@@ -2,6 +2,14 @@ import { BlockList, isIP } from 'node:net'
 import { networkInterfaces } from 'node:os'
 import { unescape } from 'node:querystring'
 
+export interface SocksTerms {
+  readonly version: 4 | 5
+  /** The proxy looks names up, and not this host. */
+  readonly resolves: boolean
+  readonly user: string
+  readonly password: string
+}
+
 export interface WebProxy {
   /** For errors, so without its password. */
   readonly name: string
@@ -9,6 +17,7 @@ export interface WebProxy {
   readonly host: string
   readonly port: number
   readonly headers: Readonly<Record<string, string>>
+  readonly socks: SocksTerms | undefined
 }
 
 export const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '')
@@ -29,10 +38,11 @@ export function proxyFor(url: URL, env: NodeJS.ProcessEnv = process.env): WebPro
 
   const given = env[variable]?.trim() ?? ''
   const text = given.includes('://') ? given : `http://${given}`
-  if (!/^https?:/i.test(text) || !URL.canParse(text))
-    throw new Error(`${variable} is not the URL of an http:// or https:// proxy`)
+  if (!/^(https?|socks(4a?|5h?)?):/i.test(text) || !URL.canParse(text))
+    throw new Error(`${variable} is not the URL of an http://, https:// or SOCKS proxy`)
   const proxy = new URL(text)
   const isTls = proxy.protocol === 'https:'
+  const [isSocks, version, resolves] = /^socks(\d?)([ah]?)/.exec(proxy.protocol) ?? []
   // URL drops a port of 80, and curl's default is another.
   const port = isTls || /:\d+(\/[^@]*)?$/.test(text) ? portOf(proxy) : 1080
   return {
@@ -41,6 +51,14 @@ export function proxyFor(url: URL, env: NodeJS.ProcessEnv = process.env): WebPro
     host: hostOf(proxy),
     port,
     headers: proxy.username || proxy.password ? { 'proxy-authorization': basicAuthentication(proxy) } : {},
+    socks: isSocks
+      ? {
+          version: version === '5' ? 5 : 4,
+          resolves: Boolean(resolves),
+          user: unescape(proxy.username),
+          password: unescape(proxy.password),
+        }
+      : undefined,
   }
 }
 

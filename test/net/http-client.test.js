@@ -55,6 +55,23 @@ const address = await listening(asProxy(createServer()))
 const proxy = `me:p%40ss@${address}`
 const tlsProxy = `https://me:p%40ss@${await listening(asProxy(createTlsServer(pem)))}`
 
+// RFC 1928, with no authentication. It knows one name.
+const socksServer = net.createServer(async (near) => {
+  near.on('error', () => undefined)
+  await once(near, 'data')
+  near.write(Buffer.of(5, 0))
+  const [asked] = await once(near, 'data')
+  if (!asked.includes('mirror.test')) return near.end(Buffer.of(5, 4, 0, 1, 0, 0, 0, 0, 0, 0))
+  const far = net.connect(
+    (asked.readUInt16BE(asked.length - 2) === 443 ? secure : plain).split(':')[1],
+    '127.0.0.1',
+  )
+  near.write(Buffer.of(5, 0, 0, 1, 0, 0, 0, 0, 0, 0))
+  near.pipe(far.on('error', () => near.destroy())).pipe(near)
+})
+await once(socksServer.listen(0, '127.0.0.1').unref(), 'listening')
+const socks = `socks5h://127.0.0.1:${socksServer.address().port}`
+
 const DOWNLOAD = `
   import { readFileSync } from 'node:fs'
   import { download } from '${new URL('../../dist/download/download.js', import.meta.url)}'
@@ -78,6 +95,9 @@ t.test('a download gets what curl gets', async (t) => {
     ['https://mirror.test/a', { https_proxy: tlsProxy, ...trusting }, true],
     ['https://other.test/a', { https_proxy: proxy, ...trusting }, false],
     ['https://mirror.test/a', { https_proxy: address, ...trusting }, false],
+    ['http://mirror.test/a', { all_proxy: socks }, true],
+    ['https://mirror.test/a', { all_proxy: socks, ...trusting }, true],
+    ['http://other.test/a', { all_proxy: socks }, false],
     [`https://${secure}/a`, {}, false],
     [`https://${secure}/a`, { SSL_CERT_DIR: hashed }, true],
     [`http://${plain}/a.gz`, {}, true],

@@ -1,21 +1,16 @@
 // Names, time and a way out, with real clients, and an uplink that is a namespace too.
 import { createHash } from 'node:crypto'
-import { chmodSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { needs, Node } from '../support/lab.js'
+import { leasedNode, withResolvers } from '../support/leased-node.js'
 import { matches } from '../support/match.js'
 import { BIN, makeSite, until } from '../support/site.js'
 
 t.jobs = 2
 const [DB, OTHER] = ['52:54:00:00:00:01', '52:54:00:00:00:02']
 const SERVE = ['--interface', 'br0', '--address', '192.0.2.1/24', '--mode', 'full']
-const HOOK = `#!/bin/sh
-[ "$1" = bound ] || exit 0
-ip address replace "$ip/24" dev "$interface"
-[ -z "$router" ] || ip route replace default via "$router"
-echo "GOT {\\"ip\\":\\"$ip\\",\\"router\\":\\"$router\\",\\"dns\\":\\"$dns\\",\\"domain\\":\\"$domain\\",\\"ntp\\":\\"$ntpsrv\\"}"
-`
 const WEB = `require('http').createServer((request, response) => {
   const files = JSON.parse(process.argv[1]), body = request.url === '/who' ? request.socket.remoteAddress : files[request.url.replace('./', '')]
   response.writeHead(body === undefined ? 404 : 200).end(body)
@@ -25,21 +20,12 @@ const web = (node, files = {}) =>
   node.start(process.execPath, ['-e', WEB, JSON.stringify(files)]).waitFor(/listening/)
 const curl = (node, url) => node.run('curl', ['-fsS', '-m', '2', '--noproxy', '*', url])
 
-/** `ip netns exec` gives each command a mount namespace, in which the resolvers can be its own. */
-const withResolvers = (file, ...command) => [
-  'sh',
-  ['-c', 'mount --bind "$0" /etc/resolv.conf && exec "$@"', file, ...command],
-]
-
 /** Zygote on a bench, with a second port to an office that has a resolver and a web server. */
 async function lab(t, config = '') {
   const dir = makeSite(t, {
     'config/zygote.yml': config,
-    hook: HOOK,
     resolvers: 'nameserver 198.51.100.1\n',
-    bench: 'nameserver 192.0.2.1\n',
   })
-  chmodSync(join(dir, 'hook'), 0o755)
   const [host, office] = [new Node(t).bridge(), new Node(t).bridge('br0', '198.51.100.1/24')]
   office.plug(host, { name: 'wlan0', address: '198.51.100.2/24' })
   host.ip('route add default via 198.51.100.1')
@@ -56,12 +42,10 @@ async function lab(t, config = '') {
       return server
     },
     async machine(mac, name) {
-      const node = host.plug(new Node(t), { mac })
-      const options = ['-fnq', '-i', 'eth0', '-s', join(dir, 'hook'), '-x', `hostname:${name}`]
-      const { stdout } = await node.run('busybox', ['udhcpc', ...options])
+      const node = await leasedNode(t, host, name, mac)
       const dig = async (...args) =>
         (await node.run('dig', ['@192.0.2.1', '+tries=1', '+time=1', ...args])).stdout.trim()
-      return Object.assign(node, { lease: JSON.parse(/GOT (.*)/.exec(stdout)[1]), dig })
+      return Object.assign(node, { dig })
     },
     state: async () =>
       (
@@ -168,7 +152,7 @@ t.test(
     t.match(server.stdout, /a route through wlan0/)
     const machine = await bench.machine(DB, 'db')
     await web(machine)
-    const inBench = (...command) => machine.run(...withResolvers(join(dir, 'bench'), ...command))
+    const inBench = (command, ...args) => machine.resolving.run(command, args)
     t.equal(
       (await inBench('curl', '-fsS', '--noproxy', '*', 'http://mirror.example/who')).stdout,
       '198.51.100.2',

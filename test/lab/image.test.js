@@ -5,6 +5,7 @@ import t from 'tap'
 import { cloudImage } from '../support/images.js'
 import { emptyDisk, homeWithKey, logIn, MAC, powerOn } from '../support/imaging.js'
 import { bench, FIRMWARE, needs } from '../support/lab.js'
+import { leasedNode } from '../support/leased-node.js'
 import { BIN, makeSite, start, writeFiles } from '../support/site.js'
 import { addWorker } from '../support/worker.js'
 
@@ -41,9 +42,10 @@ async function install(t, firmware, lines, command) {
   const machine = powerOn(node, firmware, emptyDisk(t))
   const waited = await node.zygote('queue', 'wait', 'bench-1', '--timeout', '8m')
   if (waited.code !== 0) throw new Error(`${waited.output}\n${machine.output.slice(-3000)}`)
-  const address = async () => (await node.json('machines'))[0].ip
+  // Another machine on the bench, which knows only its lease, logs in by name.
+  const neighbour = (await leasedNode(t, node, 'laptop')).resolving
   const facts = `hostname; findmnt -no SOURCE /; df -BG --output=size / | tail -n 1; sudo id -un; ${command}`
-  const said = await logIn(node, home, address, facts, machine)
+  const said = await logIn(neighbour, home, () => 'bench-1', facts, machine)
   const jobs = await node.json('queue', 'list', 'bench-1', '--all')
   t.same(jobs.map(({ cell, state }) => `${cell} ${state}`).sort(), [
     'image done',

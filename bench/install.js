@@ -1,6 +1,6 @@
 // Power-on to a login by key, through an inventory, a wipe and an image. On BIOS, or with FIRMWARE=uefi.
 import { execFileSync, execSync } from 'node:child_process'
-import { readFileSync, symlinkSync } from 'node:fs'
+import { chmodSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { cloudImage } from '../test/support/images.js'
 import { emptyDisk, homeWithKey, logIn, MAC, powerOn } from '../test/support/imaging.js'
@@ -57,7 +57,12 @@ const ours = (home, site, args) => async (scope) => {
   while (
     !/^end$/m.test(await succeed(node.run('curl', ['-fsS', '--noproxy', '*', `${URL}/images/debian-cloud`])))
   );
-  return seconds(() => login(node, home, powerOn(node, FIRMWARE, emptyDisk(scope), MACHINE)))
+  const began = Date.now()
+  const time = await seconds(() => login(node, home, powerOn(node, FIRMWARE, emptyDisk(scope), MACHINE)))
+  if (process.env.VERBOSE)
+    for (const { at, message } of await node.json('history', 'bench-1'))
+      console.log(`    ${((new Date(at) - began) / 1000).toFixed(1).padStart(6)} s  ${message.slice(0, 80)}`)
+  return time
 }
 
 const usual = (home, files, live) => async (scope) => {
@@ -65,9 +70,10 @@ const usual = (home, files, live) => async (scope) => {
   const root = publicFolder(scope, {
     'undionly.kpxe': readFileSync('/usr/lib/ipxe/undionly.kpxe'),
     'boot.ipxe': `#!ipxe
-      kernel live/vmlinuz boot=live fetch=${URL}/live/filesystem.squashfs console=ttyS0 quiet norandmaps mitigations=off cryptomgr.notests
+      kernel live/vmlinuz boot=live fetch=${URL}/live/filesystem.squashfs console=ttyS0 quiet norandmaps mitigations=off cryptomgr.notests systemd.mask=serial-getty@ttyS0.service
       initrd live/initrd.img\nboot\n`,
   })
+  chmodSync(files, 0o755)
   symlinkSync(live, join(root, 'live'))
   symlinkSync(files, join(root, 'files'))
   await nginx(scope, node, root)

@@ -39,7 +39,10 @@ export const show = (value) => Number(value.toPrecision(3)).toLocaleString('en')
 export async function compare(title, unit, contenders) {
   const samples = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]))
   for (let run = 0; run < RUNS; run++) {
-    for (const [name, measure] of Object.entries(contenders)) samples[name].push(await scoped(measure))
+    for (const [name, measure] of Object.entries(contenders)) {
+      samples[name].push(await scoped(measure))
+      if (process.env.VERBOSE) console.log(`  ${name}: ${show(samples[name].at(-1))} ${unit}`)
+    }
   }
   console.log(`\n${title}`)
   for (const [name, values] of Object.entries(samples)) {

@@ -15,6 +15,7 @@ const LAYERS = [
   ['boot'],
   ['render', 'download'],
   ['switches', 'media'],
+  ['secure-boot'],
   ['dhcp', 'tftp', 'http'],
   ['diagnose'],
   ['app'],

@@ -151,13 +151,13 @@ export class Boots {
 
   /** The plan that a machine would get now. Its token opens nothing. */
   async planFor(machine: Machine, asked: BootRequest): Promise<BootPlan> {
-    const { caller, reason, notices, doubts, waiting, who, queue } = await decide(this.deps, machine, asked)
+    const { caller, who, queue, ...plan } = await decide(this.deps, machine, asked)
     const boot = { ...caller.boot, token: caller.boot.token.replace(/\w{32}$/, '0'.repeat(32)) }
     const job =
       queue.head.kind === 'take'
         ? started(claimed(queue.head.job, who, this.deps.site().hosts), boot)
         : undefined
-    return { caller: { ...caller, boot, job }, reason, notices, doubts, waiting }
+    return { ...plan, caller: { ...caller, boot, job } }
   }
 
   /** Or the plan for a request that speaks for another machine than the one that has its address. */

@@ -1,8 +1,8 @@
 import { defined, textOf, type Params } from '../base/params.js'
-import type { Clock } from '../base/time.js'
+import { MINUTE, type Clock } from '../base/time.js'
 import type { WaitingJob } from '../events/doubts.js'
 import { describeJob, exhaustion } from '../jobs/job-states.js'
-import { jobToken, machineToken } from '../jobs/tokens.js'
+import { jobToken, machineToken, tokenOwner } from '../jobs/tokens.js'
 import { othersHoldSentence, waitingJob } from '../jobs/waiting.js'
 import { sourceOf, UNASSIGNED, type Assignment } from '../machines/assignment.js'
 import { identityParams, type Observation } from '../machines/facts.js'
@@ -43,6 +43,8 @@ export interface BootPlan {
   readonly doubts?: readonly string[]
   /** The jobs that it does not get because Zygote cannot tell whether they are its own. */
   readonly waiting: readonly WaitingJob[]
+  /** It has restarted because the last job in its queue is done. */
+  readonly afterLastJob?: boolean
 }
 
 /** A plan, with the head of the queue that is to be taken or failed if the plan is carried out. */
@@ -52,7 +54,7 @@ export interface BootDecision extends BootPlan {
 }
 
 export interface DecideOptions {
-  readonly store: Pick<Store, 'jobs' | 'machinesNamed'>
+  readonly store: Pick<Store, 'job' | 'jobs' | 'machinesNamed'>
   readonly site: CurrentSite
   readonly machines: Pick<Machines, 'assignmentOf' | 'claimant'>
   readonly code: SiteCode
@@ -134,7 +136,18 @@ export async function decide(
   }
   const caller = { by: 'token', ip: asked.ip, machine, boot, assignment } as const
   const waiting = queue.doubtful.map((own) => waitingJob(own, own.doubt))
-  return { caller, reason, notices, doubts, waiting, who, queue: { ...queue, head } }
+  const isQuiet = selected === undefined && stop === undefined && notices.length + waiting.length === 0
+  const afterLastJob = isQuiet && machine.boot !== undefined && (await hasJustFinished(deps, machine.boot))
+  return { caller, reason, notices, doubts, waiting, afterLastJob, who, queue: { ...queue, head } }
+}
+
+/** A server with much memory takes this long to restart. */
+const RESTART_MS = 15 * MINUTE
+
+async function hasJustFinished({ store, clock }: DecideOptions, last: Boot): Promise<boolean> {
+  const owner = tokenOwner(last.token)
+  const job = owner && 'job' in owner ? await store.job(owner.job) : undefined
+  return job?.until === 'done' && job.state === 'done' && clock() - (job.endedAt ?? 0) < RESTART_MS
 }
 
 const SPENT = 'this request has had its job already'

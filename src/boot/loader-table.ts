@@ -2,13 +2,14 @@ import { posix } from 'node:path'
 import type { Arch, Target } from '../machines/architectures.js'
 import type { Settings } from '../site/settings.js'
 
-/** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE; and where the first two keep GRUB. */
+/** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE; and where the first two keep GRUB and the shim. */
 export const DISTRIBUTION_FOLDERS: readonly string[] = [
   '/usr/lib/ipxe',
   '/usr/share/ipxe',
   '/usr/share/ipxe/efi',
   '/boot',
   '/usr/lib/grub',
+  '/usr/lib/shim',
 ]
 
 interface EfiArchitecture {
@@ -42,17 +43,42 @@ export function archOf(target: Target | undefined): Arch | undefined {
   return target?.startsWith('efi-') ? (target.slice('efi-'.length) as Arch) : undefined
 }
 
-/** The names of the loaders that suit a target, best first. */
-export function loaderNames(target: Target, boot: Settings['boot']): string[] {
+/** What UEFI file names end in, on the processors that have Secure Boot. */
+export const EFI_SUFFIXES: Readonly<Partial<Record<Arch, string>>> = { x86_64: 'x64', arm64: 'aa64' }
+
+/** Debian's shim loads the signed GRUB that is beside it. */
+const GRUB_CHAIN = 'grub-sb/'
+
+export function isGrubShim(name: string): boolean {
+  return name.startsWith(`${GRUB_CHAIN}shim`)
+}
+
+/** The other half of Debian's chain. */
+export function grubBeside(shim: string): string {
+  return shim.replace('/shim', '/grub')
+}
+
+/** Whether this is part of iPXE's or Debian's chain for Secure Boot. */
+export function isSigned(name: string): boolean {
+  return /-sb\/.*\.efi$/.test(name)
+}
+
+/** The names of the loaders that suit a target, best first. `isSecure` says that the machine has refused the ordinary one. */
+export function loaderNames(target: Target, boot: Settings['boot'], isSecure: boolean = false): string[] {
   const override = boot.loaders[target]
   if (override !== undefined) return [override]
   const arch = archOf(target)
   if (!arch) return target === 'bios' ? ['undionly.kpxe', 'ipxe.pxe'] : ['bootcode.bin']
   const builds = boot.snponly ? ['snponly', 'ipxe'] : ['ipxe', 'snponly']
-  // The shim loads the file that has its own name without "-shim", from the same folder.
-  if (boot.secure_boot && (arch === 'x86_64' || arch === 'arm64'))
-    return builds.map((build) => `${arch}-sb/${build}-shim.efi`)
-  return builds.map((build) => `${EFI_ARCHITECTURES[arch].folder}${build}.efi`)
+  const ordinary = builds.map((build) => `${EFI_ARCHITECTURES[arch].folder}${build}.efi`)
+  const suffix = EFI_SUFFIXES[arch]
+  if (suffix === undefined) return ordinary
+  // iPXE's shim loads the file that has its own name without "-shim", from the same folder.
+  const ipxe = builds.map((build) => `${arch}-sb/${build}-shim.efi`)
+  const grub = `${GRUB_CHAIN}shim${suffix}.efi`
+  if (boot.secure_boot === true) return ipxe
+  if (boot.secure_boot === 'grub') return [grub]
+  return boot.secure_boot === 'auto' && isSecure ? [...ipxe, grub, ...ordinary] : ordinary
 }
 
 /** The GRUB that sends a UEFI machine on to its disk. */
@@ -92,4 +118,8 @@ export const PACKAGED: ReadonlyMap<string, Packaged> = new Map<string, Packaged>
       { arch, names: [`${arch}-efi-signed/${file}.signed`, `${arch}-efi/monolithic/${file}`] },
     ] as const
   }),
+  ...(Object.entries(EFI_SUFFIXES) as [Arch, string][]).flatMap(([arch, suffix]): [string, Packaged][] => [
+    [`${GRUB_CHAIN}shim${suffix}.efi`, { arch, names: [`shim${suffix}.efi.signed`] }],
+    [`${GRUB_CHAIN}grub${suffix}.efi`, { arch, names: [`${arch}-efi-signed/grubnet${suffix}.efi.signed`] }],
+  ]),
 ])

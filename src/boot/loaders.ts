@@ -4,7 +4,16 @@ import { fileWithin, type FoundFile } from '../base/confine.js'
 import type { Clock } from '../base/time.js'
 import type { Arch, Target } from '../machines/architectures.js'
 import type { CurrentSite } from '../site/site.js'
-import { archOf, DISTRIBUTION_FOLDERS, EFI_ARCHITECTURES, loaderNames, PACKAGED } from './loader-table.js'
+import {
+  archOf,
+  DISTRIBUTION_FOLDERS,
+  EFI_ARCHITECTURES,
+  grubBeside,
+  isGrubShim,
+  isSigned,
+  loaderNames,
+  PACKAGED,
+} from './loader-table.js'
 
 export type LoaderChoice =
   | { readonly kind: 'found'; readonly name: string; readonly path: string }
@@ -71,16 +80,18 @@ export class Loaders {
   /** Whether this is iPXE or its shim, as against some other file that a machine fetches. */
   isLoader(name: string): boolean {
     return (
-      PACKAGED.has(name) ||
-      /-sb\/.*\.efi$/.test(name) ||
-      Object.values(this.site().settings.boot.loaders).includes(name)
+      PACKAGED.has(name) || isSigned(name) || Object.values(this.site().settings.boot.loaders).includes(name)
     )
   }
 
   /** `wanted` is a host's or rule's choice, which comes before the table's. */
-  choose(target: Target | undefined, wanted?: string): LoaderChoice {
+  choose(target: Target | undefined, wanted?: string, isSecure?: boolean): LoaderChoice {
     const names =
-      wanted === undefined ? (target ? loaderNames(target, this.site().settings.boot) : []) : [wanted]
+      wanted === undefined
+        ? target
+          ? loaderNames(target, this.site().settings.boot, isSecure)
+          : []
+        : [wanted]
     if (Math.abs(this.clock() - this.rememberedAt) > REMEMBER_MS) {
       this.remembered.clear()
       this.rememberedAt = this.clock()
@@ -98,7 +109,7 @@ export class Loaders {
     for (const name of names) {
       if (/^(https?|tftp):\/\//.test(name)) return { kind: 'found', name, path: name }
       const path = this.find(name)?.path
-      if (path === undefined) continue
+      if (path === undefined || (isGrubShim(name) && !this.find(grubBeside(name)))) continue
       const built = efiArch(path)
       if (built === undefined || target === undefined || built === archOf(target))
         return { kind: 'found', name, path }
@@ -113,7 +124,7 @@ export class Loaders {
 }
 
 function remedyFor(name: string): string {
-  if (['undionly.kpxe', 'ipxe.efi', 'snponly.efi'].includes(name))
+  if (['undionly.kpxe', 'ipxe.efi', 'snponly.efi'].includes(name) || isGrubShim(name))
     return `Run \`zygote loaders install\`, or put it at assets/${name}.`
   if (!PACKAGED.has(name) && !name.includes('-sb/')) return `Put it at assets/${name}.`
   return `Run \`zygote loaders install --from ipxeboot.tar.gz\` with iPXE's release archive, or put it at assets/${name}.`

@@ -2,14 +2,11 @@ import { readFile } from 'node:fs/promises'
 import { versionOf, type FoundFile } from '../base/confine.js'
 import type { Arch } from '../machines/architectures.js'
 import { grubWithScript } from './grub-image.js'
-import { GRUB_NAMES } from './loader-table.js'
+import { EFI_SUFFIXES, GRUB_NAMES } from './loader-table.js'
 import type { Loaders } from './loaders.js'
 
 // Debian 12's iPXE cannot start a disk on UEFI, and returning to the firmware hangs or takes minutes.
 // So it is given a GRUB that finds the disk's own loader.
-
-/** What UEFI file names end in. */
-const SUFFIXES: Readonly<Partial<Record<Arch, string>>> = { x86_64: 'x64', arm64: 'aa64' }
 
 /** For an iPXE that can start a disk itself, and cannot list a folder. */
 const SYSTEM_FOLDERS = [
@@ -37,11 +34,13 @@ function loaderPaths(suffix: string, folders: readonly string[], programs: reado
 
 /** The paths that iPXE's `sanboot --filename` is to try. */
 export function sanbootPaths(arch: Arch): string[] {
-  const suffix = SUFFIXES[arch]
+  const suffix = EFI_SUFFIXES[arch]
   return suffix ? loaderPaths(suffix, SYSTEM_FOLDERS, ['shim']).map((path) => path.replaceAll('/', '\\')) : []
 }
 
-function grubScript(suffix: string): string {
+/** Comes to its end only if no disk has a loader that starts. */
+export function localDiskGrubScript(arch: Arch): string {
+  const suffix = EFI_SUFFIXES[arch] ?? ''
   return `set volumes=
 for volume in (hd*); do
   set type=
@@ -66,7 +65,6 @@ done
 for path in ${loaderPaths(suffix, [], []).join(' ')}; do
   for volume in $volumes; do start $volume $path; done
 done
-exit
 `
 }
 
@@ -83,12 +81,14 @@ export class LocalDiskLoaders {
 
   /** Undefined if there is no GRUB for this architecture. */
   image(arch: Arch): Promise<Buffer> | undefined {
-    const [file, suffix] = [this.source(arch), SUFFIXES[arch]]
-    if (!file || suffix === undefined) return undefined
+    const file = this.source(arch)
+    if (!file) return undefined
     const version = `${file.path} ${versionOf(file.stats)}`
     const last = this.made.get(arch)
     if (last?.version === version) return last.image
-    const image = readFile(file.path).then((bytes) => grubWithScript(bytes, grubScript(suffix), file.path))
+    const image = readFile(file.path).then((bytes) =>
+      grubWithScript(bytes, `${localDiskGrubScript(arch)}exit\n`, file.path),
+    )
     this.made.set(arch, { version, image })
     return image
   }

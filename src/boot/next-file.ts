@@ -5,6 +5,7 @@ import type { Mac } from '../net/mac.js'
 import type { Settings } from '../site/settings.js'
 import type { Handoff, Peers } from '../store/peers.js'
 import { describeFirmware, type Firmware } from './firmware.js'
+import { isGrubShim, isSigned } from './loader-table.js'
 import type { Loaders } from './loaders.js'
 
 /** What booting firmware is told to fetch, and why. */
@@ -20,20 +21,29 @@ export interface NextFileQuery {
   readonly loaders: Pick<Loaders, 'choose'>
   /** This machine was given our loader a moment ago, so this iPXE is that loader. */
   readonly chainloaded: boolean
+  /** It has refused the ordinary loader before. */
+  readonly secureBoot?: boolean | undefined
 }
 
-export function nextFile({ firmware, assignment, boot, loaders, chainloaded }: NextFileQuery): NextFile {
+const NO_HTTP_IN_GRUB =
+  "cannot use Debian's chain for Secure Boot, whose GRUB has no HTTP. Boot the machine by PXE, or install iPXE's signed chain."
+
+export function nextFile(query: NextFileQuery): NextFile {
+  const { firmware, assignment, boot, loaders, chainloaded, secureBoot } = query
   const who = describeFirmware(firmware)
   const { ipxe, target } = firmware
   const wantsOurs = ipxe === 'limited' || boot.chainload === 'always'
   if (ipxe && (chainloaded || !wantsOurs)) return { kind: 'script', reason: who }
 
-  const choice = loaders.choose(target, assignment.loader)
+  const choice = loaders.choose(target, assignment.loader, secureBoot)
+  if (firmware.http && isGrubShim(choice.name)) return { kind: 'none', reason: `${who} ${NO_HTTP_IN_GRUB}` }
   // A Pi 4 or 5 has its boot code in EEPROM and asks for its other files by name.
   if (choice.kind === 'found' || target === 'rpi') {
     const why =
       ipxe === 'limited' ? ', which lacks HTTP or menus' : ipxe ? ', and boot.chainload is always' : ''
-    const source = assignment.loader === undefined ? '' : `; loader set by ${sourceOf(assignment, 'loader')}`
+    const signed = secureBoot && isSigned(choice.name) ? ', with Secure Boot' : ''
+    const source =
+      assignment.loader === undefined ? signed : `; loader set by ${sourceOf(assignment, 'loader')}`
     return { kind: 'loader', name: choice.name, reason: `${who}${why}${source}` }
   }
   const missing = `${who} needs ${choice.name}, which is missing. ${choice.remedy}`

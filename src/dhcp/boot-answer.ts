@@ -29,6 +29,7 @@ export interface BootAnswerQuery {
   readonly site: Site
   readonly loaders: Pick<Loaders, 'choose'>
   readonly chainloaded: boolean
+  readonly secureBoot: boolean | undefined
   /** As the address server, as a proxy on port 67, or as the boot server on port 4011. */
   readonly role: 'full' | 'proxy' | 'pxe'
 }
@@ -52,10 +53,10 @@ const RASPBERRY_PI_MENU = Buffer.concat([
 
 /** Undefined for a client that only wants an address. */
 export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
-  const { client, context, assignment, site, loaders, chainloaded } = query
+  const { client, context, assignment, site, loaders, chainloaded, secureBoot } = query
   const { firmware } = client
   if (!firmware) return undefined
-  const next = nextFile({ firmware, assignment, loaders, boot: site.settings.boot, chainloaded })
+  const next = nextFile({ firmware, assignment, loaders, boot: site.settings.boot, chainloaded, secureBoot })
   const { reason } = next
   const ipxe = firmware.ipxe && (firmware.ipxe === 'limited' ? 'limited-ipxe' : 'ipxe')
   const kind = ipxe ?? (firmware.http ? 'http' : 'pxe')

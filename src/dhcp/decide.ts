@@ -30,6 +30,8 @@ export interface Sender {
   readonly assignment: Assignment
   /** Set if it is to be answered as a switch. */
   readonly platform: Platform | undefined
+  /** Its last loader never started, which its record does not say yet. */
+  readonly refusedLoader: boolean
 }
 
 /** An event goes into the machine's history, and mere text into the debug log. */
@@ -87,7 +89,11 @@ export async function decide(
       boot = await switchAnswer(deps.switches, client, context, machine, platform)
   } else if (client.firmware && site.settings.boot.unknown === 'ignore' && (await isUnknown(deps, sender)))
     ignored = { type: 'ignored', firmware: describeFirmware(client.firmware) }
-  else boot = bootAnswer({ client, context, assignment, role, site, loaders: deps.loaders, chainloaded })
+  else if (client.firmware) {
+    const { loaders } = deps
+    const secureBoot = machine.secureBoot ?? sender.refusedLoader
+    boot = bootAnswer({ client, context, assignment, role, site, loaders, chainloaded, secureBoot })
+  }
 
   const action: Action = ignored
     ? { kind: 'ignore', reason: type === TYPE.discover ? ignored : 'its DISCOVER is ignored too' }

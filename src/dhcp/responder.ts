@@ -1,5 +1,6 @@
 import type { Clock } from '../base/time.js'
 import { Handoffs } from '../boot/next-file.js'
+import { refusedLoader, rememberSecureBoot, type RefusedLoaderOptions } from '../boot/refused-loader.js'
 import type { Machines } from '../machines/machines.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Machine } from '../store/records.js'
@@ -30,9 +31,9 @@ export interface Answer {
   readonly rival?: Ipv4
 }
 
-export interface ResponderOptions extends DecideOptions {
-  readonly store: LeaseStore & Pick<Store, 'jobs' | 'peers'>
-  readonly machines: Pick<Machines, 'observe' | 'peek' | 'assignmentOf'>
+export interface ResponderOptions extends DecideOptions, RefusedLoaderOptions {
+  readonly store: LeaseStore & Pick<Store, 'jobs' | 'peers' | 'events'>
+  readonly machines: Pick<Machines, 'observe' | 'peek' | 'assignmentOf' | 'update'>
   readonly switches: Pick<Switches, 'offer' | 'offered'>
   readonly clock: Clock
 }
@@ -108,7 +109,11 @@ export class Responder {
       machine = await machines[see]({ mac, facts: { ...facts, ...more } })
       assignment = machines.assignmentOf(machine)
     }
-    const sender: Sender = { machine, assignment, platform }
+    const { firmware } = client
+    const isStarting = firmware !== undefined && typeOf(message) === TYPE.discover
+    const refused = isStarting && (await refusedLoader(this.deps, machine, firmware, assignment))
+    if (refused && see === 'observe') await rememberSecureBoot(this.deps, machine)
+    const sender: Sender = { machine, assignment, platform, refusedLoader: refused }
     return decide(this.deps, request, sender, chainloaded ?? this.handoffs.chainloaded(mac, message.xid))
   }
 

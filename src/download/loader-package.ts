@@ -14,9 +14,9 @@ const APT = `own=
       mkdir -p lists/partial cache && apt-get -qq $own update && apt-get -qq $own download "$1"
     } && dpkg-deb -x "$1"_*.deb root || return
   }`
-const APT_GRUB = 'unpack "grub-efi-$(dpkg --print-architecture)-signed"'
+const APT_GRUB = 'unpack "grub-efi-$(dpkg --print-architecture)-signed" && { unpack shim-signed || true; }'
 
-/** Each script runs in an empty folder, and unpacks its distribution's iPXE into root/ without installing it. Debian's also gets GRUB, if it can. */
+/** Each script runs in an empty folder, and unpacks its distribution's iPXE into root/ without installing it. Debian's also gets the signed GRUB and shim, if it can. */
 const RECIPES: readonly (readonly [tool: string, script: string])[] = [
   ['apt-get', `${APT}\nunpack ipxe\n${APT_GRUB} || true`],
   [

@@ -41,6 +41,7 @@ interface Fields {
   'tftp-failed': { file: string; reason: string }
   'http-failed': { file: string; bytes: number; ms: number }
   'entry-script': object
+  'secure-boot': { on: boolean }
   bootstrap: { cell: string; file: string; reason: string }
   'site-bootstrap': { template: string; file?: string; reason?: string }
   menu: { selected?: string | undefined; reason: string }

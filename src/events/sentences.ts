@@ -52,6 +52,12 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
     'warn',
   ],
   'entry-script': () => ['script', 'Fetched the entry script'],
+  'secure-boot': ({ on }) => [
+    'note',
+    on
+      ? 'Its last loader never started, as under Secure Boot, so it gets a signed one from now on'
+      : 'Secure Boot is off, so it gets the ordinary loader again',
+  ],
   bootstrap: ({ cell, file, reason }) => [
     'script',
     `Rendered the bootstrap for ${cell} as ${file}: ${reason}`,

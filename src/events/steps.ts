@@ -54,7 +54,14 @@ export const STEPS = {
     patience: 45 * SECOND,
     symptom: 'it fetched the loader but iPXE never came back',
     cause:
-      'Secure Boot refused the loader (set boot.secure_boot), this build of iPXE cannot drive the adapter (boot.snponly chooses between two), or the switch port is slow to forward (turn on PortFast)',
+      'Secure Boot refused the loader (after `zygote loaders install`, its next try gets a signed one), this build of iPXE cannot drive the adapter (boot.snponly chooses between two), or the switch port is slow to forward (turn on PortFast)',
+  },
+  grub: {
+    awaited: 'the shim to start GRUB, and GRUB to fetch its script',
+    patience: 45 * SECOND,
+    symptom: "it fetched Debian's signed loader but GRUB never came back",
+    cause:
+      "its firmware does not trust Microsoft's key for third parties or has revoked this shim, or another DHCP server does not name Zygote as the next server, which GRUB needs",
   },
   chain: {
     awaited: 'iPXE to say which machine it is',

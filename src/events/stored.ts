@@ -11,6 +11,7 @@ interface StepFields {
   readonly job?: number
   readonly worker?: boolean | undefined
   readonly netboot?: boolean
+  readonly file?: string | undefined
 }
 
 export function fieldsOf(event: MachineEvent): StepFields {

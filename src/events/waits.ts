@@ -66,7 +66,7 @@ function stepAfter(last: MachineEvent, offer: MachineEvent | undefined): StepNam
       return /^https?:/.test(file) ? 'http' : 'tftp'
     }
     case 'loader':
-      return 'ipxe'
+      return fields.file?.startsWith('grub-sb/') ? 'grub' : 'ipxe'
     case 'script':
       return 'chain'
     case 'menu':

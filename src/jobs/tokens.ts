@@ -1,3 +1,4 @@
+import { textOf, type Params } from '../base/params.js'
 import { newSecret } from '../base/token.js'
 import type { Job, Machine } from '../store/records.js'
 
@@ -20,4 +21,11 @@ export function tokenOwner(
 ): { readonly job: number } | { readonly machine: string } | undefined {
   const [, job, machine] = /^(?:j(\d{1,15})|(m[0-9a-f]{12}))-[0-9a-f]{32}$/.exec(token) ?? []
   return job === undefined ? (machine === undefined ? undefined : { machine }) : { job: Number(job) }
+}
+
+/** Takes the token out of a query. `boot` is ours only if it is a token; otherwise it is the kernel's or the site's. */
+export function takeToken(fields: Params): string | undefined {
+  const token = /^(none|\w+-[0-9a-f]{32})$/.exec(textOf(fields.boot) ?? '')?.[0]
+  if (token !== undefined) delete fields.boot
+  return token
 }

@@ -32,6 +32,9 @@ const RECHECK_FILES_MS = 500
 /** 80 columns, less the menu's margins and the mark before a notice. */
 const CONSOLE_WIDTH = 72
 
+/** A machine that has just been installed is only passing through on the way to its disk. */
+const BRIEF_MENU_MS = 2000
+
 interface Prepared {
   readonly site: Site
   readonly at: number
@@ -49,11 +52,9 @@ export class Menus {
     private readonly clock: Clock,
   ) {}
 
-  render({ caller: { boot }, waiting, ...plan }: BootPlan, url: string): string {
-    const notices = [
-      ...plan.notices.flatMap((notice) => (plan.doubts?.includes(notice) ? consoleLines(notice) : notice)),
-      ...waiting.slice(0, 1).flatMap(doubtSentences).flatMap(consoleLines),
-    ]
+  render(plan: BootPlan, url: string): string {
+    const { boot } = plan.caller
+    const notices = menuNotices(plan)
     const site = this.site()
     let { prepared } = this
     if (
@@ -68,20 +69,35 @@ export class Menus {
         parts: body(site).split(URL).join(url).split(TOKEN),
       }
     }
-    const name = (key: string): string =>
-      ipxeText(textOf(boot.changes?.[key] ?? boot.request[key]) || 'unknown')
     const jump =
       boot.selected !== undefined && site.catalogue.choices.has(boot.selected)
         ? `goto ${boot.selected}\n`
         : ''
     const warnings = notices.map((notice) => `item --gap -- ! ${ipxeText(notice)}\n`).join('')
     return `#!ipxe
-set menu-timeout ${Math.round(site.catalogue.timeout)}
+set menu-timeout ${menuTimeout(site, plan)}
 ${jump && notices.map(echo).join('')}${jump}
 :${MENU}
-menu Boot menu for ${name('sku')} at ${name('ip')}
+menu ${ipxeText(menuTitle(plan))}
 ${warnings}${prepared.parts.join(boot.token)}`
   }
+}
+
+export function menuTitle({ caller: { boot } }: BootPlan): string {
+  const name = (key: string): string => textOf(boot.changes?.[key] ?? boot.request[key]) || 'unknown'
+  return `Boot menu for ${name('sku')} at ${name('ip')}`
+}
+
+export function menuNotices({ notices, doubts, waiting }: BootPlan): string[] {
+  return [
+    ...notices.flatMap((notice) => (doubts?.includes(notice) ? consoleLines(notice) : notice)),
+    ...waiting.slice(0, 1).flatMap(doubtSentences).flatMap(consoleLines),
+  ]
+}
+
+/** In milliseconds. With 0 the menu waits for a key. */
+export function menuTimeout({ catalogue }: Site, { afterLastJob }: BootPlan): number {
+  return Math.round(afterLastJob ? Math.min(catalogue.timeout, BRIEF_MENU_MS) : catalogue.timeout)
 }
 
 /** A menu cuts off a line that is wider than the screen. A command stays on one line, so that it can be copied. */

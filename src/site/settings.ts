@@ -27,6 +27,11 @@ export const upstreamSchema = field.section({
 
 export type UpstreamSettings = z.output<typeof upstreamSchema>
 
+const secureBoot = field.parsed(
+  'auto, grub, true or false',
+  (text) => field.parseFlag(text) ?? (['auto', 'grub'] as const).find((word) => word === text.toLowerCase()),
+)
+
 const loaderName = field.text.optional()
 
 /** The schema of config/zygote.yml. */
@@ -48,7 +53,7 @@ export const settingsSchema = field.section({
       chainload: field.choice('auto', 'always').default('auto'),
       unknown: field.choice('menu', 'local', 'ignore').default('menu'),
       fast: field.flag.default(true),
-      secure_boot: field.flag.default(false),
+      secure_boot: secureBoot.default('auto'),
       snponly: field.flag.default(false),
       loaders: field
         .section({

@@ -84,6 +84,8 @@ export interface Machine {
   readonly movedMacs?: readonly Mac[] | undefined
   /** Keys that it no longer sends: a switch's other serial, or those of a record that was merged into it. */
   readonly aliases?: readonly string[] | undefined
+  /** It has refused the ordinary loader, and gets a signed one. */
+  readonly secureBoot?: true | undefined
 }
 
 export type UniqueFact = 'serial' | 'board_serial' | 'uuid'

@@ -46,7 +46,8 @@ function decodeRead(packet: Buffer): Packet {
   for (let at = 0; at + 1 < rest.length; at += 2)
     options.set((rest[at] ?? '').toLowerCase(), rest[at + 1] ?? '')
   // A ROM that reads option 67 past its end takes the end-of-options byte for part of the name.
-  const bytes = Buffer.from(name.split('\xff')[0] ?? '', 'latin1')
+  // A name that ends in a tab is GRUB's, and may hold a serial with that byte.
+  const bytes = Buffer.from(name.endsWith('\t') ? name : (name.split('\xff')[0] ?? ''), 'latin1')
   return { kind: 'read', name: bytes.toString(), mode: mode.toLowerCase(), options }
 }
 

@@ -2,21 +2,16 @@ import { posix } from 'node:path'
 import { fileWithin, spellingWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
-import type { Callers } from '../boot/callers.js'
 import type { Loaders } from '../boot/loaders.js'
 import type { Ipv4 } from '../net/ipv4.js'
-import type { Cells } from '../render/cells.js'
 import { autoexecScript } from '../render/scripts.js'
-import type { CurrentSite } from '../site/site.js'
+import type { GrubFiles, GrubFilesOptions } from '../secure-boot/files.js'
 import { ZTP_SEGMENT } from '../switches/identity.js'
 import type { Switches } from '../switches/switches.js'
 import type { Content } from './blocks.js'
 
-export interface TftpFilesOptions {
-  readonly site: CurrentSite
-  readonly loaders: Pick<Loaders, 'find' | 'isLoader'>
-  readonly cells: Pick<Cells, 'serve'>
-  readonly callers: Pick<Callers, 'find'>
+export interface TftpFilesOptions extends GrubFilesOptions {
+  readonly loaders: Pick<Loaders, 'find' | 'isLoader' | 'choose'>
   readonly switches: Pick<Switches, 'serve'>
 }
 
@@ -24,6 +19,8 @@ export interface Served {
   readonly name: string
   readonly content: Content
   readonly isLoader: boolean
+  /** The history has it as the step that it is, and not as a download. */
+  readonly isRecorded?: boolean
   /** Called once the client has all of it, and so not for a size probe. */
   readonly onSent?: (() => void) | undefined
 }
@@ -38,11 +35,16 @@ export function cleanName(name: string): string {
 
 /** What a TFTP name means: a cell, an asset, a loader, or a file that we make. */
 export class TftpFiles {
+  private grub: Promise<GrubFiles> | undefined
+
   constructor(private readonly deps: TftpFilesOptions) {}
 
   /** Throws a ZygoteError if there is nothing to send. */
   async find(asked: string, ip: Ipv4, url: string): Promise<Served> {
     const name = cleanName(asked)
+    const bytes = name.startsWith('grub/') && (await (await this.grubFiles()).find(asked, { ip, url }))
+    // Not by its whole name, which holds a token.
+    if (bytes) return { name: "GRUB's script", isLoader: false, isRecorded: true, content: { bytes } }
     const [, folder, action] = /^cell\/([^/]+)\/(.+)$/.exec(name) ?? []
     if (folder !== undefined && action !== undefined)
       return { name, isLoader: false, content: await this.cell(folder, action, ip, url) }
@@ -60,6 +62,10 @@ export class TftpFiles {
     if (posix.basename(name).toLowerCase() === 'autoexec.ipxe')
       return { name, isLoader: false, content: { bytes: Buffer.from(autoexecScript(url)) } }
     throw new ZygoteError(`There is no file ${name}`, 'missing')
+  }
+
+  private grubFiles(): Promise<GrubFiles> {
+    return (this.grub ??= import('../secure-boot/files.js').then(({ GrubFiles }) => new GrubFiles(this.deps)))
   }
 
   private file(asked: string): Served | undefined {

@@ -2,6 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Clock } from '../base/time.js'
+import { isOptionalFile } from '../boot/optional-files.js'
 import type { Machines } from '../machines/machines.js'
 import { openDatagrams } from '../net/datagrams.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
@@ -11,7 +12,7 @@ import type { Datagrams } from '../net/udp.js'
 import type { CurrentSite } from '../site/site.js'
 import { Blocks, SharedFiles, sizeOf } from './blocks.js'
 import { decode, encodeError, ERROR, type ReadRequest } from './codec.js'
-import type { Served, TftpFiles } from './files.js'
+import { cleanName, type Served, type TftpFiles } from './files.js'
 import { BLOCK_OVERHEAD, negotiate } from './negotiate.js'
 import { peerKey, TransferPorts } from './ports.js'
 import { Transfer, type Ending } from './transfer.js'
@@ -119,6 +120,8 @@ export class TftpService {
         missing ? ERROR.notFound : ERROR.other,
         missing ? 'File not found' : messageOf(error),
       )
+      if (missing && isOptionalFile(cleanName(request.name)))
+        return this.deps.log.debug({ machine: formatIpv4(ip) }, `${messageOf(error)}, which is optional`)
       this.deps.machines.recordAt(ip, {
         type: 'note',
         level: missing ? undefined : 'error',
@@ -164,13 +167,19 @@ export class TftpService {
     running.transfer.start()
   }
 
-  private record(ip: Ipv4, { name, content, isLoader, onSent }: Served, ending: Ending, ms: number): void {
+  private record(
+    ip: Ipv4,
+    { name, content, isLoader, isRecorded, onSent }: Served,
+    ending: Ending,
+    ms: number,
+  ): void {
     const { machines, log } = this.deps
     if (ending.kind === 'probe')
       return log.debug({ machine: formatIpv4(ip) }, `Asked for the size of ${name} by TFTP`)
     if (ending.kind === 'failed')
       return machines.recordAt(ip, { type: 'tftp-failed', file: name, reason: ending.reason })
     onSent?.()
+    if (isRecorded) return
     const [bytes, { resent }] = [sizeOf(content), ending]
     machines.recordAt(ip, { type: 'transfer', file: name, by: 'TFTP', loader: isLoader, bytes, ms, resent })
   }

@@ -9,6 +9,12 @@ process.env.PATH += ':/usr/sbin:/sbin'
 
 export const OVMF = { code: '/usr/share/OVMF/OVMF_CODE_4M.fd', variables: '/usr/share/OVMF/OVMF_VARS_4M.fd' }
 
+/** With Secure Boot on, and Microsoft's keys. */
+export const SECURE_OVMF = {
+  code: '/usr/share/OVMF/OVMF_CODE_4M.ms.fd',
+  variables: '/usr/share/OVMF/OVMF_VARS_4M.ms.fd',
+}
+
 /** SeaBIOS moves the cursor in the middle of words, so a console is read without its escape sequences. */
 // eslint-disable-next-line no-control-regex
 export const withoutEscapes = (text) => text.replace(/\x1b(\[[\d;?=]*[A-Za-z]|c)|\r/g, '')
@@ -85,7 +91,7 @@ export class Node {
     return other
   }
 
-  /** Powers on a machine on one of this node's bridges. `firmware` is bios, uefi or uefi-http. */
+  /** Powers on a machine on one of this node's bridges. `firmware` is bios, uefi, uefi-http or uefi-secure. */
   qemu(
     firmware,
     {
@@ -120,11 +126,19 @@ export class Node {
       args.push('-boot', 'n', '-device', `${port},netdev=n,mac=${mac}`)
     } else {
       const variables = join(makeSite(this.t), 'variables.fd')
-      copyFileSync(OVMF.variables, variables)
-      args.push('-M', 'q35', '-device', `virtio-net-pci,netdev=n,mac=${mac},romfile=,bootindex=1`)
+      const isSecure = firmware === 'uefi-secure'
+      const ovmf = isSecure ? SECURE_OVMF : OVMF
+      copyFileSync(ovmf.variables, variables)
+      if (isSecure) args.push('-global', 'driver=cfi.pflash01,property=secure,value=on')
+      args.push(
+        '-M',
+        isSecure ? 'q35,smm=on' : 'q35',
+        '-device',
+        `virtio-net-pci,netdev=n,mac=${mac},romfile=,bootindex=1`,
+      )
       args.push(
         '-drive',
-        `if=pflash,format=raw,readonly=on,file=${OVMF.code}`,
+        `if=pflash,format=raw,readonly=on,file=${ovmf.code}`,
         '-drive',
         `if=pflash,format=raw,file=${variables}`,
       )

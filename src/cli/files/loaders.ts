@@ -19,11 +19,14 @@ export function addLoaders(program: Command): void {
     .option('--from <file or URL>', "iPXE's release archive, ipxeboot.tar.gz")
     .option('--sha256 <hex>', 'refuse an archive with any other checksum', sha256)
     .addOption(
-      new Option('--grub', 'get only GRUB, which sends UEFI machines on to their disks').conflicts('from'),
+      new Option(
+        '--grub',
+        'get only the signed GRUB and shim, for Secure Boot and for going on to a disk',
+      ).conflicts('from'),
     )
     .option(
       '--if-missing',
-      'do nothing if there are loaders for BIOS and x86-64 UEFI, or with --grub, a GRUB',
+      'do nothing if there are loaders for BIOS and x86-64 UEFI, or with --grub, those two',
     )
     .action(install)
   siteCommand(loaders, 'list', 'show which loader each kind of machine gets')
@@ -70,11 +73,12 @@ async function install(
 
 /** Only apt has one to give, and the other distributions' iPXE is recent enough to do without. */
 async function needsNoGrub(loaders: Loaders): Promise<boolean> {
-  const [{ GRUB_NAMES }, { hasTool }] = await Promise.all([
+  const [{ grubBeside, isGrubShim, PACKAGED }, { hasTool }] = await Promise.all([
     import('../../boot/loader-table.js'),
     import('../../download/loader-package.js'),
   ])
-  return !hasTool('apt-get') || Object.values(GRUB_NAMES).some((name) => loaders.find(name))
+  const shims = [...PACKAGED.keys()].filter(isGrubShim)
+  return !hasTool('apt-get') || shims.some((name) => loaders.find(name) && loaders.find(grubBeside(name)))
 }
 
 async function list(options: SiteOptions & { json?: boolean }): Promise<void> {

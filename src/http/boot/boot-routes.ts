@@ -1,13 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { messageOf, ZygoteError } from '../../base/errors.js'
-import { isParams, textOf, type Params } from '../../base/params.js'
+import { decodePath, parseFields } from '../../base/nested-query.js'
+import { isParams, type Params } from '../../base/params.js'
 import { newSecret } from '../../base/token.js'
 import type { BootPlan } from '../../boot/decide.js'
+import { takeToken } from '../../jobs/tokens.js'
 import { readChainQuery, withSku } from '../../machines/facts.js'
 import { autoexecScript, entryScript, messageScript } from '../../render/scripts.js'
 import type { LastErrors } from '../../store/last-errors.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { decodePath, LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
+import { LARGEST_BODY, parseBody, readBody } from '../server/request.js'
 import { send, statusOf } from '../server/respond.js'
 import type { BootServices } from './services.js'
 
@@ -73,9 +75,7 @@ async function cell({ cells, callers }: BootServices, errors: LastErrors, exchan
   const body = incoming.method === 'POST' ? await readBody(incoming, LARGEST_BODY) : Buffer.alloc(0)
   const parsed = await parseBody(incoming, body)
   const fields: Params = parseFields(query)
-  // `boot` is ours only if it is a token; otherwise it is the kernel's or the site's.
-  const token = /^(none|\w+-[0-9a-f]{32})$/.exec(textOf(fields.boot) ?? '')?.[0]
-  if (token !== undefined) delete fields.boot
+  const token = takeToken(fields)
   const request = { ...fields, ...(parsed.kind !== 'other' && isParams(parsed.value) && parsed.value) }
   const caller = await callers.find(token, ip, request)
   const http = { method: incoming.method ?? 'GET', headers: incoming.headers, body }

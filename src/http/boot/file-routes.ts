@@ -1,11 +1,12 @@
 import { extname } from 'node:path'
 import { fileWithin, type FoundFile } from '../../base/confine.js'
 import { ZygoteError } from '../../base/errors.js'
+import { decodePath } from '../../base/nested-query.js'
 import { openReadable } from '../../base/readable-file.js'
+import { isOptionalFile } from '../../boot/optional-files.js'
 import { PLAIN_TEXT } from '../../render/handler.js'
 import { autoexecScript } from '../../render/scripts.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { decodePath } from '../server/request.js'
 import { send } from '../server/respond.js'
 import { sendFile, type Sent } from '../server/send-file.js'
 import type { BootServices } from './services.js'
@@ -52,8 +53,7 @@ async function serve(
   const file = find(name)
   if (!file) {
     const text = `There is no file ${route}/${name}.`
-    // The shim probes for optional files beside itself.
-    if (ip !== undefined)
+    if (ip !== undefined && !isOptionalFile(name))
       services.machines.recordAt(ip, { type: 'note', level: route === 'assets' ? 'warn' : undefined, text })
     throw new ZygoteError(text, 'missing')
   }

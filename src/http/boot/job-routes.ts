@@ -1,14 +1,14 @@
 import { ZygoteError } from '../../base/errors.js'
+import { parseFields } from '../../base/nested-query.js'
 import { isParams, textOf } from '../../base/params.js'
 import { formatSize } from '../../base/size.js'
-import type { Caller } from '../../boot/callers.js'
+import { report, reportOnce } from '../../boot/reports.js'
 import type { Report } from '../../jobs/job-states.js'
 import { messageScript } from '../../render/scripts.js'
 import { decodeText } from '../../site/formats/text-file.js'
 import type { LastErrors } from '../../store/last-errors.js'
-import type { Job } from '../../store/records.js'
 import type { Exchange, Routes } from '../server/exchange.js'
-import { LARGEST_BODY, parseBody, parseFields, readBody } from '../server/request.js'
+import { LARGEST_BODY, parseBody, readBody } from '../server/request.js'
 import { send, sendJson } from '../server/respond.js'
 import type { BootServices } from './services.js'
 
@@ -39,7 +39,7 @@ async function callback(services: BootServices, errors: LastErrors, exchange: Ex
       textOf(said)?.slice(0, LONGEST_MESSAGE) ??
       (outcome === 'done' ? undefined : ((await errors.get(token)) ?? `iPXE could not boot it (${cause}).`))
     if (!isHead) {
-      await Promise.all([errors.delete(token), reportOnce(services, token, exchange, { outcome, message })])
+      await Promise.all([errors.delete(token), reportOnce(services, token, ip, { outcome, message })])
     }
     return send(response, 200, messageScript(message ?? 'done.'))
   }
@@ -58,22 +58,6 @@ async function callback(services: BootServices, errors: LastErrors, exchange: Ex
   if (job && job.state !== outcome)
     throw new ZygoteError(`Job ${job.id} is already ${job.state}, and that stands.`, 'conflict')
   sendJson(response, 200, { job: job?.id ?? null, state: outcome })
-}
-
-/** iPXE cannot try again, so what cannot be stored now is stored later. Otherwise the next job would follow a failed one. */
-async function reportOnce(
-  services: BootServices,
-  token: string,
-  { ip }: Exchange,
-  given: Report,
-): Promise<void> {
-  try {
-    const caller = await services.callers.byToken(token, ip)
-    if (caller) await report(services, caller, given)
-  } catch (error) {
-    services.queues.late.add(token, given)
-    throw error
-  }
 }
 
 /** JSON or a form with `message` and `result`; any other JSON is itself the result, and plain text the message. */
@@ -102,17 +86,4 @@ async function readReport({ request }: Exchange): Promise<Omit<Report, 'outcome'
     message: textOf(message),
     result: keys.length === 0 ? undefined : keys.join() === 'result' ? others.result : others,
   }
-}
-
-/** A cell that was chosen at the menu has no job, so its report goes into the history only. */
-async function report(
-  { queues, eventLog }: BootServices,
-  { job, machine }: Caller,
-  given: Report,
-): Promise<Job | undefined> {
-  if (job) return queues.report(job, given)
-  const { outcome, message } = given
-  const result = given.result === undefined ? undefined : JSON.stringify(given.result)
-  if (machine) eventLog.record(machine, { type: 'report', outcome, message, result })
-  return undefined
 }

@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http'
-import { parse as parseFlat } from 'node:querystring'
 import { messageOf, ZygoteError } from '../../base/errors.js'
-import { qs } from '../../base/nested-query.js'
+import { DEEPEST_NESTING, parseFields, tooDeep } from '../../base/nested-query.js'
 import { isParams, nestsDeeperThan, type Params } from '../../base/params.js'
 import { formatSize } from '../../base/size.js'
 import { decodeText } from '../../site/formats/text-file.js'
@@ -10,8 +9,6 @@ import { isLoopback, parseIpv4, type Ipv4 } from '../../net/ipv4.js'
 /** From the boot network, and from administrators, who may queue a whole site at once. */
 export const LARGEST_BODY = 1_000_000
 export const LARGEST_ADMIN_BODY = 16_000_000
-export const DEEPEST_NESTING = 32
-const MOST_FIELDS = 1000
 
 /** The address at the other end of the connection. */
 export function peerOf({ socket }: IncomingMessage): Ipv4 | undefined {
@@ -24,32 +21,6 @@ export function clientOf(request: IncomingMessage): Ipv4 | undefined {
   const forwarded = request.headers['x-forwarded-for']
   if (forwarded === undefined || peer === undefined || !isLoopback(peer)) return peer
   return parseIpv4(String(forwarded).split(',').at(-1)?.trim() ?? '') ?? peer
-}
-
-/** A query string or form. `a[]=1&b[c]=2` nests, as it did under Rack. */
-export function parseFields(text: string): Params {
-  if (text === '') return {}
-  if (text.length > MOST_FIELDS && text.split('&', MOST_FIELDS + 1).length > MOST_FIELDS) {
-    throw new ZygoteError(`A query or form may have at most ${MOST_FIELDS} fields.`, 'too-large')
-  }
-  if (!/\[|%5b/i.test(text)) return parseFlat(text)
-  try {
-    return qs().parse(text, { depth: DEEPEST_NESTING, strictDepth: true, arrayLimit: MOST_FIELDS })
-  } catch {
-    throw tooDeep()
-  }
-}
-
-function tooDeep(): ZygoteError {
-  return new ZygoteError(`Parameters may nest at most ${DEEPEST_NESTING} levels deep.`, 'invalid')
-}
-
-export function decodePath(path: string): string {
-  try {
-    return decodeURIComponent(path)
-  } catch {
-    throw new ZygoteError('The path has a "%" that is not followed by two hex digits of UTF-8.', 'invalid')
-  }
 }
 
 export function readBody(request: IncomingMessage, limit: number): Promise<Buffer> {

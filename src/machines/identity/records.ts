@@ -13,7 +13,7 @@ const MOST_MACS = 32
 const MOST_ALIASES = 32
 
 /** Without a lease of ours, an address means the machine that booted from it for this long. */
-export const RECENT_BOOT_MS = HOUR
+const RECENT_BOOT_MS = HOUR
 
 /** Whether an address that is not leased now still means the machine that last had it. */
 export function stillHasAddress(machine: Machine, lease: Lease | undefined, now: number): boolean {
@@ -63,6 +63,7 @@ export function updated(
     aliases,
     formerMacs: machine.formerMacs?.filter((own) => own !== mac),
     movedMacs: machine.movedMacs,
+    secureBoot: machine.secureBoot,
   }
 }
 
@@ -92,6 +93,7 @@ export function merged(old: Machine, heir: Machine): Machine {
     keys: keysOf(facts, macs, aliases),
     formerMacs: former.filter((mac) => !macs.includes(mac)).slice(0, MOST_MACS),
     movedMacs: heir.movedMacs?.filter((mac) => !allMacs(old).includes(mac)),
+    secureBoot: heir.secureBoot ?? old.secureBoot,
     firstSeen: Math.min(old.firstSeen, heir.firstSeen),
   }
 }

@@ -33,6 +33,17 @@ async function boot(...queue) {
   }
 }
 
+t.test('the menu is brief only on the restart after the last job', async (t) => {
+  const timeout = async () => {
+    const { text } = await site.chain({ mac: `52:54:00:00:00:0${machines}`, serial: `SERIAL${machines}` })
+    return /^set menu-timeout (\d+)/m.exec(text)[1]
+  }
+  await (await boot(['run'])).end('done')
+  t.strictSame([await timeout(), await timeout()], ['2000', '30000'])
+  await (await boot(['run'])).end('fail')
+  t.equal(await timeout(), '30000', 'the reason for a held queue must be read')
+})
+
 t.test('a lost reply neither loses a job nor doubles it', async (t) => {
   const { next, end, states } = await boot(['run'], ['wipe'], ['run'])
   t.equal(await next('a'), '', 'not while the first is running')

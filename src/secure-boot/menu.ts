@@ -1,0 +1,38 @@
+import type { BootPlan } from '../boot/decide.js'
+import { menuNotices, menuTitle, menuTimeout } from '../render/menu.js'
+import { missingFilesSentence } from '../site/needed-files.js'
+import type { Entry } from '../site/catalogue.js'
+import type { Site } from '../site/site.js'
+import { echo, menu, run, scriptPath, type MenuItem } from './grub-text.js'
+
+/** GRUB's counterpart of the script that /chain returns. Submenus are laid out flat. */
+export function grubMenu(site: Site, plan: BootPlan, localDisk: string): string {
+  const { token, selected } = plan.caller.boot
+  const start = ({ symbol }: Entry): string => run(scriptPath('cell', token, symbol))
+  const item = (entry: Entry, label: string): MenuItem => ({
+    label: `${label}${missingFilesSentence(site, entry) ? ' (files missing)' : ''}`,
+    script: start(entry),
+  })
+  const notices = menuNotices(plan)
+  const items: MenuItem[] = [
+    ...[menuTitle(plan), ...notices.map((notice) => `! ${notice}`)].map((label) => ({ label, script: '' })),
+    ...[...site.catalogue.sections.values()]
+      .flat()
+      .flatMap((choice) =>
+        choice.kind === 'entry'
+          ? item(choice, choice.label)
+          : choice.entries.map((entry) => item(entry, `${choice.label}: ${entry.label}`)),
+      ),
+    { label: 'Reboot', script: 'reboot\n' },
+    { label: 'Boot from the local disk', script: localDisk, hotkey: 'x' },
+  ]
+  const entry = site.catalogue.entry(selected)
+  const jump = entry
+    ? start(entry)
+    : selected === 'exit'
+      ? localDisk
+      : selected === 'reboot'
+        ? 'reboot\n'
+        : ''
+  return `${jump && notices.map(echo).join('')}${jump}${menu(items, items.length - 1, menuTimeout(site, plan))}`
+}

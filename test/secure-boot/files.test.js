@@ -1,0 +1,127 @@
+// The steps of a boot through GRUB, with simulated clients. test/lab/secure-boot.test.js has the real one.
+import t from 'tap'
+import { parseIpv4 } from '../../dist/net/ipv4.js'
+import { decode } from '../../dist/tftp/codec.js'
+import { TftpFiles } from '../../dist/tftp/files.js'
+import { dhcpServer, efiProgram, LOADERS, mac } from '../support/decisions.js'
+import { matches } from '../support/match.js'
+import { ipxe, pxe } from '../support/packets.js'
+
+const A = mac(1)
+const SHIM = 'grub-sb/shimx64.efi'
+const KERNEL = efiProgram(0x8664)
+KERNEL.write('ARMd', 0x38)
+const FILES = {
+  ...LOADERS,
+  [`assets/${SHIM}`]: efiProgram(0x8664),
+  'assets/grub-sb/grubx64.efi': efiProgram(0x8664),
+  'assets/grub/grub.cfg': 'own',
+  'assets/k': KERNEL,
+  'cells/linux/boot.njk':
+    '#!ipxe\nkernel {{ asset_url("k") }} n={{ params.n }}\ninitrd {{ cell_url("linux/extra") }}\nboot\n',
+  'cells/linux/extra.njk': 'extra {{ params.n }}',
+  'cells/far/boot.njk': '#!ipxe\nchain http://example.test/x\n',
+}
+
+async function bench(t, more = '', files = FILES) {
+  const server = await dhcpServer(t, { files, more })
+  const tftp = new TftpFiles(server.core)
+  let ip
+  /** A try of the firmware, to the end of the loader's download. */
+  async function power(options = pxe(7)) {
+    const { file, yiaddr } = await server.lease({ mac: A, options })
+    ip = parseIpv4(yiaddr)
+    const transfer = { type: 'transfer', file, by: 'TFTP', loader: true, bytes: 1, ms: 1 }
+    server.core.eventLog.record(await server.core.machines.at(ip), transfer)
+    return file
+  }
+  async function get(name) {
+    const asked = decode(Buffer.from(`\0\x01${name}\0octet\0`, 'latin1')).name
+    const { content } = await tftp.find(asked, ip, 'http://192.0.2.1:7000')
+    return content.bytes?.toString() ?? content.path
+  }
+  const chain = (serial, { nonce = 'n', lockdown = 'y', end = '\t' } = {}) =>
+    get(
+      `/grub/zygote/chain/${[nonce, 'x86_64', lockdown, A, '', serial, '', '\xff\xff', 'Dell Inc.', '', ''].join('\t')}${end}`,
+    )
+  const follow = (script, command = 'configfile') =>
+    get(new RegExp(`${command} "\\$zygote"'(.*?)'`).exec(script)[1])
+  return { ...server, power, get, chain, follow, jobs: () => server.core.store.jobs('open') }
+}
+
+t.test('a loader that never starts is followed by a signed one, for good', async (t) => {
+  const { power, get, chain, ask, core } = await bench(t)
+  t.equal(await power(), 'ipxe.efi')
+  t.match(await get('/grub/grub.cfg'), /assets\/grub\/grub.cfg$/, "a site's own GRUB gets the site's file")
+  t.strictSame([await power(), await power()], [SHIM, SHIM])
+  t.match(await get('/grub/grub.cfg'), /^smbios --type 1/m)
+  await chain('AB12')
+  t.equal(await power(), SHIM)
+  t.match((await ask({ mac: A, options: pxe(16, 'HTTPClient') })).reason, /whose GRUB has no HTTP/)
+
+  t.match(
+    await chain('AB12', { lockdown: '' }),
+    /^chainloader "\$zygote"'\/ipxe.efi'/,
+    'until Secure Boot is off',
+  )
+  t.equal((await core.store.machinesNamed([A]))[0].secureBoot, undefined)
+})
+
+t.test('what does not lead to the signed chain', async (t) => {
+  const started = await bench(t)
+  await started.power()
+  started.core.eventLog.record(
+    (await started.core.store.machinesNamed([A]))[0],
+    (await started.ask({ mac: A, options: ipxe(7) })).event.data,
+  )
+  t.equal(await started.power(), 'ipxe.efi', 'an iPXE that came back')
+  for (const [why, more, files, options, file = 'ipxe.efi'] of [
+    ['secure_boot: false', 'boot: { secure_boot: false }'],
+    ["a rule's own loader", 'rules: [{ match: { arch: amd64 }, loader: ipxe.efi }]'],
+    ['a shim with no GRUB', '', { ...LOADERS, [`assets/${SHIM}`]: efiProgram(0x8664) }],
+    ['BIOS', '', FILES, pxe(0), 'undionly.kpxe'],
+  ]) {
+    const { power } = await bench(t, more, files)
+    t.strictSame([await power(options), await power(options)], [file, file], why)
+  }
+  const { power } = await bench(t, '', { ...FILES, 'assets/x86_64-sb/ipxe-shim.efi': efiProgram(0x8664) })
+  t.strictSame(
+    [await power(), await power()],
+    ['ipxe.efi', 'x86_64-sb/ipxe-shim.efi'],
+    "iPXE's own chain comes first",
+  )
+})
+
+t.test('the queue is taken by the same rules as through iPXE', async (t) => {
+  const { power, chain, follow, core, jobs } = await bench(t, 'boot: { secure_boot: grub }')
+  t.equal(await power(), SHIM)
+  await core.queues.add(
+    [['linux', { n: 1 }], ['far'], ['linux', { n: 2 }]].map(([cell, params = {}]) => ({
+      machine: 'A/B',
+      cell,
+      params,
+    })),
+  )
+  t.notMatch(await chain('OTHER'), /^configfile.*\nset default/m, 'not by another serial')
+  t.match(await chain('A\x01B', { end: '' }), /does not hold this machine.*whole identity/)
+  t.equal((await jobs()).length, 3)
+
+  const menu = await chain('A\x01B', { nonce: 'one' })
+  t.equal(await chain('A\x01B', { nonce: 'one' }), menu, 'a repeated request takes no more')
+  const script = await follow(menu)
+  t.match(script, /^if linux "\$zygote"'\/k' 'n=1'; then if initrd /m)
+  t.equal(await follow(script, 'initrd'), 'extra 1')
+
+  t.match(
+    await follow(await chain('A\x01B', { nonce: 'two' })),
+    /^echo 'Zygote: far cannot boot through GRUB/,
+  )
+  matches(t, await jobs(), [
+    {
+      state: 'failed',
+      message: /its script fetches from example.test, and GRUB can fetch only from Zygote\./,
+    },
+    { state: 'queued' },
+  ])
+  t.match(await chain('A\x01B', { nonce: 'three' }), /^menuentry -- '! The queue is held because job 2/m)
+})

@@ -7,7 +7,7 @@ import tseslint from 'typescript-eslint'
 /** The folders of src/, lowest first. Each may import the layers before its own. docs/architecture.md explains them. */
 const LAYERS = [
   ['base'],
-  ['net'],
+  ['net', 'iso'],
   ['site', 'store'],
   ['events'],
   ['machines'],

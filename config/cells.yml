@@ -72,13 +72,6 @@ index:
         ubuntu/server.iso:
           url: https://releases.ubuntu.com/24.04/ubuntu-24.04.4-live-server-amd64.iso
           checksums: https://releases.ubuntu.com/24.04/SHA256SUMS
-        # These two must come from that very image.
-        ubuntu/casper/vmlinuz:
-          path: assets/ubuntu/casper/vmlinuz
-          hint: &from_image Take it from the image with `bsdtar -xf assets/ubuntu/server.iso -C assets/ubuntu casper/vmlinuz casper/initrd`.
-        ubuntu/casper/initrd:
-          path: assets/ubuntu/casper/initrd
-          hint: *from_image
 
     kickstart:
       menu: { class: os, label: 'AlmaLinux 9, unattended (erases a disk)' }

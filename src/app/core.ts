@@ -2,6 +2,7 @@ import type { Logger } from '../base/log.js'
 import type { Clock } from '../base/time.js'
 import { Boots } from '../boot/boots.js'
 import { Callers } from '../boot/callers.js'
+import { IsoBoots } from '../boot/iso-boots.js'
 import { Loaders } from '../boot/loaders.js'
 import { upstreamClients } from '../download/upstream-clients.js'
 import { EventLog } from '../events/event-log.js'
@@ -39,6 +40,7 @@ export interface Core extends CoreOptions {
   readonly queues: Queues
   readonly callers: Callers
   readonly boots: Boots
+  readonly isoBoots: IsoBoots
   readonly loaders: Loaders
   readonly code: SiteCode
   readonly templates: Templates
@@ -64,12 +66,14 @@ export function createCore(options: CoreOptions): Core {
       })
     : undefined
   const code = new SiteCode(site, log, threads)
+  const isoBoots = new IsoBoots(clock)
   const parts: Omit<Core, 'switches'> = {
     ...options,
     eventLog,
     machines,
     queues,
     callers,
+    isoBoots,
     code,
     templates,
     boots: new Boots({ store, site, machines, queues, callers, eventLog, code, clock, identifier }),
@@ -82,6 +86,7 @@ export function createCore(options: CoreOptions): Core {
       queues,
       eventLog,
       callers,
+      isoBoots,
       task: cellTask(templates, upstreamClients),
     }),
   }

@@ -5,6 +5,10 @@ export interface ReadableFile {
   readonly size: number
   /** Set if all of it is on disk. */
   readonly fd?: number
+  /** Where it starts in `fd`, if it is part of a larger file. */
+  readonly offset?: number
+  /** For a file that may be overwritten: whether all that has been read is of one version. */
+  isUnchanged?(): boolean
   /** Resolves to the count read, which is 0 only if the file has become shorter. */
   read(buffer: Buffer, length: number, position: number): Promise<number>
   close(): Promise<void>

@@ -25,8 +25,9 @@ function init(dir: string): void {
     mkdirSync(dirname(join(dir, name)), { recursive: true })
     copyFileSync(join(PACKAGE_ROOT, name), join(dir, name), constants.COPYFILE_EXCL)
   }
-  mkdirSync(join(dir, 'assets'), { recursive: true })
-  if (!existsSync(join(dir, '.gitignore'))) writeFileSync(join(dir, '.gitignore'), '/state/\n/assets/\n')
+  for (const folder of ['assets', 'media']) mkdirSync(join(dir, folder), { recursive: true })
+  if (!existsSync(join(dir, '.gitignore')))
+    writeFileSync(join(dir, '.gitignore'), '/state/\n/assets/\n/media/\n')
 
   const kept = files.length - added.length
   const where = resolve(dir) === process.cwd() ? '' : ` --dir ${dir}`

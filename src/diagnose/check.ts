@@ -34,7 +34,7 @@ export async function checkSources(core: InspectedSite, problems: Problems): Pro
   for (const entry of site.catalogue.entries()) {
     const missing = missingFilesSentence(site, entry)
     if (missing !== undefined) notes.add(missing)
-    await checkEntry(core, entry, problems, notes)
+    if (!entry.iso) await checkEntry(core, entry, problems, notes)
   }
   await checkSwitches(core, problems, notes)
   for (const [name, { headers }] of Object.entries(site.settings.upstreams)) {

@@ -9,8 +9,10 @@ import type { AdminServices } from './admin/services.js'
 import { bootRoutes } from './boot/boot-routes.js'
 import { fileRoutes } from './boot/file-routes.js'
 import { imageRoutes } from './boot/image-routes.js'
+import { isoSender } from './boot/iso-files.js'
 import { jobRoutes } from './boot/job-routes.js'
 import { localRoutes } from './boot/local-routes.js'
+import { mediaRoutes } from './boot/media-routes.js'
 import type { BootServices } from './boot/services.js'
 import { ztpRoutes } from './boot/switch-routes.js'
 import { upstreamRoutes } from './boot/upstream-routes.js'
@@ -46,11 +48,13 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       send(response, found.length > 0 ? 503 : 200, `${found.join('\n') || 'ok'}\n`)
     },
   }
+  const sendFromIso = isoSender(services)
   const routes = new Map(
     Object.entries({
       ...bootRoutes(services, errors),
       ...jobRoutes(services, errors),
-      ...fileRoutes(services),
+      ...fileRoutes(services, sendFromIso),
+      ...mediaRoutes(services, sendFromIso),
       ...imageRoutes(services, options.images),
       ...ztpRoutes(services),
       ...upstreamRoutes(services, cache),

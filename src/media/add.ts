@@ -2,11 +2,14 @@ import { randomUUID } from 'node:crypto'
 import { constants, existsSync, statSync } from 'node:fs'
 import { copyFile, mkdir, mkdtemp, rename, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { basename, join, resolve } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
+import { unescape } from 'node:querystring'
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { listedChecksum } from '../download/assets.js'
 import { checksumMismatch, checksumOf, download, type OnProgress } from '../download/download.js'
+import { ISO_SUFFIX, isoFiles, isoName, statsOf } from '../site/isos/files.js'
+import { recognise } from '../site/isos/recognise.js'
 import { findImage, IMAGE_SUFFIX, imageFiles, mediaFolder, type MediaPaths } from './files.js'
 import { ImageCache } from './images/cache.js'
 import { convertInBackground } from './images/in-background.js'
@@ -26,25 +29,25 @@ export type Step = <T>(label: string, task: (onProgress: OnProgress) => Promise<
 
 const isUrl = (text: string): boolean => /^https?:\/\//i.test(text) && URL.canParse(text)
 
-/** Copies or downloads an image. It gets its name in media/ only once it is whole, verified and converted. */
-export async function addImage(
+/** Copies or downloads an ISO or a disk image, which has a manifest. It gets its name in media/ only once it is whole and verified. */
+export async function addMediaFile(
   paths: MediaPaths,
   given: string,
   options: AddOptions,
   step: Step,
-): Promise<{ name: string; manifest: Manifest }> {
+): Promise<{ name: string; manifest?: Manifest }> {
   const entry = existsSync(given) ? undefined : PUBLISHED.get(given)
   const source = entry?.url ?? given
   if (!isUrl(source) && !statSync(source, { throwIfNoEntry: false })?.isFile())
     throw new ZygoteError(`There is no file ${given}.${didYouMean(given, PUBLISHED.keys())}`, 'missing')
   const { name, file } = nameFor(
-    entry?.file ?? basename(isUrl(source) ? new URL(source).pathname : source),
+    entry?.file ?? basename(isUrl(source) ? unescape(new URL(source).pathname) : source),
     options,
   )
   const target = join(mediaFolder(paths), file)
-  const inPlace = resolve(source) === target
-  const replaced = imageFiles(paths).filter(
-    (image) => image.name === name && !(inPlace && image.file === file),
+  const isIso = ISO_SUFFIX.test(file)
+  const replaced = (isIso ? isoFiles(paths) : imageFiles(paths)).filter(
+    (image) => image.name === name && image.path !== resolve(source),
   )
   if (replaced[0] && !options.force)
     throw new ZygoteError(
@@ -60,20 +63,33 @@ export async function addImage(
     await step('Downloading', (onProgress) => download(source, partial, checksum, onProgress))
   // A server that runs as another user could not use or clear what we put in its state. It converts for itself.
   const owner = statSync(paths.state, { throwIfNoEntry: false })?.uid
-  const scratch = owner === process.getuid?.() ? undefined : await mkdtemp(join(tmpdir(), 'zygote-image-'))
+  const scratch =
+    isIso || owner === process.getuid?.() ? undefined : await mkdtemp(join(tmpdir(), 'zygote-image-'))
   const cache = new ImageCache({ ...paths, state: scratch ?? paths.state })
   try {
+    // An ISO that is in media/ already is only checked.
+    const isThere =
+      isIso && dirname(resolve(source)) === mediaFolder(paths) && isoName(basename(source)) === name
+    const staged = isThere ? source : partial
     if (!isUrl(source)) {
-      await copyFile(source, partial, constants.COPYFILE_FICLONE)
-      const actual = checksum && (await checksumOf(partial, checksum))
+      if (!isThere) await step('Copying', (onProgress) => copy(source, partial, onProgress))
+      const actual = checksum && (await checksumOf(staged, checksum))
       if (checksum && actual !== checksum) throw checksumMismatch(source, checksum, actual ?? '')
+    }
+    const install = async (): Promise<void> => {
+      await rename(partial, target)
+      for (const old of replaced) if (old.file !== file) await rm(old.path)
+    }
+    if (isIso) {
+      recognise(staged, given, [])
+      if (!isThere) await install()
+      return { name }
     }
     return await cache.withTemporary(async (output) => {
       const manifest = await step('Converting', (onProgress) =>
         convertInBackground({ source: partial, label: given, output }, { onProgress }),
       )
-      await rename(partial, target)
-      for (const old of replaced) if (old.file !== file) await rm(old.path)
+      await install()
       await cache.keep(findImage(paths, file), output, manifest)
       return { name, manifest }
     })
@@ -83,15 +99,26 @@ export async function addImage(
   }
 }
 
+/** copyFile can share the blocks of the source, and says nothing of how far it is. */
+async function copy(source: string, target: string, onProgress: OnProgress): Promise<void> {
+  const { size } = statSync(source)
+  const timer = setInterval(() => onProgress(statsOf(target)?.size ?? 0, size), 200)
+  await copyFile(source, target, constants.COPYFILE_FICLONE).finally(() => clearInterval(timer))
+}
+
 function nameFor(original: string, options: AddOptions): { name: string; file: string } {
-  const suffix = IMAGE_SUFFIX.exec(original)?.[0]
+  const isIso =
+    ISO_SUFFIX.test(original) || (!IMAGE_SUFFIX.test(original) && ISO_SUFFIX.test(options.name ?? ''))
+  const suffix = isIso ? '.iso' : IMAGE_SUFFIX.exec(original)?.[0]
   if (suffix === undefined)
     throw new ZygoteError(
-      `"${original}" is not named as a disk image is: .img, .raw or .qcow2, and perhaps .gz, .xz or .zst after that.`,
+      `"${original}" is not named as a disk image is: .img, .raw or .qcow2, and perhaps .gz, .xz or .zst after that. If it is an ISO, give a --name that ends in .iso.`,
       'invalid',
     )
-  const name = (options.name ?? original).replace(IMAGE_SUFFIX, '')
-  if (!/^\w[\w.+-]*$/.test(name))
+  const name = isIso
+    ? (options.name?.replace(ISO_SUFFIX, '') ?? isoName(original))
+    : (options.name ?? original).replace(IMAGE_SUFFIX, '')
+  if (!/^\w[\w.+-]*$/.test(name) || (isIso && name.endsWith('-')))
     throw new ZygoteError(
       `"${name}" cannot be an image's name. Give a --name of letters, digits, dots and hyphens.`,
       'invalid',
@@ -112,7 +139,14 @@ async function checksumFor(
   }
   if (!isUrl(source) || !verify) return undefined
   const reasons: string[] = []
-  for (const list of ['SHA256SUMS', 'SHA512SUMS', 'CHECKSUM']) {
+  for (const list of [
+    'SHA256SUMS',
+    'SHA512SUMS',
+    'CHECKSUM',
+    'sha256sums.txt',
+    'sha256sum.txt',
+    `./${basename(new URL(source).pathname)}.sha256`,
+  ]) {
     try {
       return await listedChecksum(new URL(list, source).href, source)
     } catch (error) {

@@ -1,8 +1,9 @@
-import { statSync, type Stats } from 'node:fs'
+import type { Stats } from 'node:fs'
 import { join } from 'node:path'
 import { listFolder } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
+import { statsOf } from '../site/isos/files.js'
 import type { SitePaths } from '../site/paths.js'
 
 export type MediaPaths = Pick<SitePaths, 'dir' | 'state'>
@@ -27,14 +28,6 @@ export function imageFiles(paths: MediaPaths): MediaFile[] {
     const stats = IMAGE_SUFFIX.test(file) ? statsOf(path) : undefined
     return stats?.isFile() ? [{ name: file.replace(IMAGE_SUFFIX, ''), file, path, stats }] : []
   })
-}
-
-function statsOf(path: string): Stats | undefined {
-  try {
-    return statSync(path)
-  } catch {
-    return undefined
-  }
 }
 
 /** The one image with this name, or this file name. */

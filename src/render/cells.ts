@@ -4,12 +4,14 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { didYouMean } from '../base/suggest.js'
 import type { Callers } from '../boot/callers.js'
+import type { IsoBoots } from '../boot/iso-boots.js'
 import type { EventLog } from '../events/event-log.js'
 import { isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import type { Task } from '../site/hooks/calls.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
+import { ISO_FOLDER } from '../site/isos/isos.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
 import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
@@ -32,7 +34,8 @@ export interface CellsOptions {
   readonly site: CurrentSite
   readonly templates: Templates
   readonly code: SiteCode
-  readonly queues: Pick<Queues, 'report'>
+  readonly queues: Pick<Queues, 'report' | 'ended'>
+  readonly isoBoots: Pick<IsoBoots, 'begin'>
   readonly eventLog: EventLog
   readonly callers: Pick<Callers, 'isAuthentic'>
   readonly task: Task<CellInput, CellOutput>
@@ -48,6 +51,7 @@ export class Cells {
   constructor(private readonly deps: CellsOptions) {}
 
   has(folder: string, action: string): boolean {
+    // An ISO's templates are not below cells/, so only `templates` finds them.
     return (
       this.deps.templates.has(`${folder}/${action}${TEMPLATE_SUFFIX}`) ||
       this.handlerPath(folder, action) !== undefined
@@ -83,7 +87,8 @@ export class Cells {
   }
 
   /** Writes nothing. `preview` asks the site's handler to do likewise. */
-  async render(asked: CellRequest, preview: boolean = true): Promise<Rendered> {
+  async render(given: CellRequest, preview: boolean = true): Promise<Rendered> {
+    const asked = given.folder === ISO_FOLDER ? await this.withIso(given, preview) : given
     const { templates, code, site, task } = this.deps
     const { folder, action, http = { method: 'GET', headers: {}, body: Buffer.alloc(0) } } = asked
     const template = `${folder}/${action}${TEMPLATE_SUFFIX}`
@@ -125,6 +130,20 @@ export class Cells {
       ? code.run(task, input, join(site().paths.cells, template))
       : code.run(task, input, handlerPath, await code.load(handlerPath)))
     return { ...output, body: asBuffer(output.body) }
+  }
+
+  private async withIso(asked: CellRequest, preview: boolean): Promise<CellRequest> {
+    const { site, queues, isoBoots } = this.deps
+    const { action, caller } = asked
+    const entry = entryFor(site().catalogue, asked)
+    if (!entry?.iso) throw new ZygoteError('That ISO is not in media/ now.', 'missing')
+    const { isoValues } = await import('./iso-values.js')
+    // A machine that is only imagined has no past.
+    const ended = caller.machine ? await queues.ended(caller.machine.id).catch(() => []) : []
+    const iso = isoValues(entry.iso, entry.action, buildScope(site().catalogue, asked), ended)
+    if (!preview && action === entry.action && caller.ip !== undefined)
+      isoBoots.begin(caller.ip, entry.iso.name)
+    return { ...asked, values: { ...asked.values, iso } }
   }
 
   /** Throws unless the caller may have this action. */

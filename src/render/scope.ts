@@ -43,7 +43,10 @@ export function entryFor(
   const [delegated, name] = [textOf(request.delegated), textOf(request.entry)]
   const selected = catalogue.entry(caller.boot ? caller.boot.selected : caller.assignment.cell)
   if (delegated === undefined && name === undefined && selected?.folder === folder) return selected
-  const cell = catalogue.cells.get(delegated ?? folder) ?? catalogue.cells.get(folder)
+  // Older iPXE sends %2B as a plus sign, which a query takes for a space.
+  const unescaped = delegated?.replaceAll(' ', '+') ?? folder
+  const { cells } = catalogue
+  const cell = cells.get(delegated ?? folder) ?? cells.get(unescaped) ?? cells.get(folder)
   const entry = name === undefined ? undefined : catalogue.entry(`${cell?.base.cell ?? ''}-${name}`)
   return entry && entry.cell === cell?.base.cell ? entry : cell?.base
 }

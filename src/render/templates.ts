@@ -6,13 +6,14 @@ import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Params } from '../base/params.js'
 import { oneLine } from '../base/text.js'
+import { decodeFile } from '../site/formats/text-file.js'
 import type { SitePaths } from '../site/paths.js'
 import { SourceError, type Place } from '../site/problems.js'
 import { TEMPLATE_SUFFIX } from '../site/sources.js'
-import { decodeFile } from '../site/formats/text-file.js'
 import { mark, replacePieces } from './client-text.js'
 import { compileTemplate, LOOPED, OPERAND, PRINTED, REQUIRED, UNPACKED } from './compile.js'
 import { FILTERS, UndefinedInput, type Filter } from './filters.js'
+import { asIsoTemplate, isIsoTemplate, isoTemplateFile } from './iso-templates.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { applyFilter } from './provenance/filters.js'
 import { callOpaque, operand, unpacked } from './provenance/runtime.js'
@@ -55,6 +56,7 @@ const { SafeString } = nunjucks.runtime
 /** The state of the one render that is running: rendering never waits. */
 interface Run {
   place: Place
+  readonly isOfIso: boolean
   /** Nunjucks rewraps what is thrown through it, so the original is kept here. */
   failure?: SourceError | OverBudget
   readonly deadline: number | undefined
@@ -140,7 +142,7 @@ export class Templates {
   render(name: string, scope: Params, { onUndefined, budget }: RenderOptions = {}): string {
     const place = { file: this.fileOf(name), line: 1 }
     const deadline = budget === undefined ? undefined : performance.now() + budget
-    const run: Run = (this.run = { place, onUndefined, deadline, prints: [] })
+    const run: Run = (this.run = { place, onUndefined, deadline, prints: [], isOfIso: isIsoTemplate(name) })
     const tracked = Object.entries(scope).map(([key, value]): [string, unknown] => {
       if (typeof value !== 'function') return [key, value]
       const opaque: Filter = (...args) => callOpaque(value as Filter, undefined, args)
@@ -219,12 +221,13 @@ export class Templates {
   }
 
   /** A handler's source is never a template. */
-  private find(name: string): Found | undefined {
+  private find(given: string): Found | undefined {
+    const name = this.run?.isOfIso ? asIsoTemplate(given) : given
     const names = name.endsWith(TEMPLATE_SUFFIX)
       ? [name]
       : [name + TEMPLATE_SUFFIX, ...(/\.[cm]?js$/i.test(name) ? [] : [name])]
     for (const candidate of names) {
-      const file = fileWithin(this.paths.cells, candidate)
+      const file = isIsoTemplate(name) ? isoTemplateFile(candidate) : fileWithin(this.paths.cells, candidate)
       if (file) return { name: candidate, path: file.path, version: versionOf(file.stats) }
     }
     return undefined

@@ -1,5 +1,6 @@
 import type { Params } from '../base/params.js'
 import { asText, toQuery } from './filters.js'
+import { asIsoTemplate, isIsoTemplate } from './iso-templates.js'
 
 /** What the URLs of one request are made from. */
 export interface UrlBase {
@@ -22,7 +23,8 @@ function encodePath(path: string): string {
 export function urlFunctions({ url, folder, route, token }: UrlBase): UrlFunctions {
   return {
     cell_url(target, extra = {}) {
-      const path = asText(target, 'cell_url')
+      const named = asText(target, 'cell_url')
+      const path = isIsoTemplate(`${folder}/`) ? asIsoTemplate(named) : named
       const full = path.includes('/') ? encodePath(path) : `${encodePath(path)}/boot`
       // Another action of the same cell keeps this entry's args.
       const query = toQuery({

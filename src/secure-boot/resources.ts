@@ -79,6 +79,8 @@ export class Resources {
 
   private async asset(name: string): Promise<{ path: string; start: Buffer }> {
     const found = fileWithin(this.deps.site().paths.assets, name)
+    if (!found && /\.iso\//i.test(name))
+      throw new NeedsIpxe(`fetches ${name} from inside an ISO, which GRUB cannot do`)
     if (!found) throw new ZygoteError(`There is no file assets/${name}.`, 'missing')
     const file = await open(found.path)
     try {

@@ -4,6 +4,8 @@ import { didYouMean, nearest } from '../base/suggest.js'
 import { MINUTE } from '../base/time.js'
 import { KNOWN_KEYS, type CellSettings, type CellsFile, type FileSettings } from './cells-schema.js'
 import type { Path, Source } from './formats/yaml.js'
+import { bootCell, delegatedIso, UNATTENDED, unattendedCell } from './isos/cells.js'
+import type { Iso } from './isos/isos.js'
 import { formatPlace, type Place, type Problems } from './problems.js'
 
 export const BUILT_IN = ['shell', 'config', 'reboot', 'exit'] as const
@@ -40,6 +42,8 @@ export interface Entry {
   /** It is a script for the worker, which can take it with no reboot. */
   readonly worker?: boolean | undefined
   readonly files: readonly NeededFile[]
+  /** The ISO that it boots. */
+  readonly iso?: Iso | undefined
   /** Undefined for a folder that cells.yml does not mention. */
   readonly place?: Place
 }
@@ -79,21 +83,26 @@ export class Catalogue {
     private readonly source: Source,
     folders: readonly string[],
     private readonly problems: Problems,
+    isos: readonly Iso[],
   ) {
     this.timeout = file.index.timeout
     this.warnOfSlips(file, [], KNOWN_KEYS.root)
     this.warnOfSlips(file.index, ['index'], KNOWN_KEYS.index)
     const written =
       (source.value as { index?: { cells?: Record<string, Params | null> } } | null)?.index?.cells ?? {}
+    const isoCells: [string, Iso, CellSettings][] = []
     for (const [name, settings] of Object.entries(file.index.cells)) {
+      const iso = delegatedIso(settings, isos)
+      if (iso) isoCells.push([name, iso, bootCell(iso, settings)])
       const worker = settings.worker ?? file.index.cells[settings.delegate ?? name]?.worker
-      this.addCell(name, { ...settings, worker }, written[name] ?? {})
+      this.addCell(name, iso ? bootCell(iso, settings) : { ...settings, worker }, written[name] ?? {}, iso)
     }
     for (const folder of folders.filter((name) => isCellFolder(name) && !this.cells.has(name))) {
       const base = plainEntry(folder)
       this.cells.set(folder, { opts: {}, base })
       if (!this.choices.has(folder)) this.choices.set(folder, base)
     }
+    this.addIsos(file, isos, isoCells)
     this.hasPrivate = this.entries().some((entry) => entry.private)
   }
 
@@ -115,12 +124,42 @@ export class Catalogue {
     return `"${symbol}" is a submenu. Did you mean one of ${symbols.join(', ')}?`
   }
 
-  private addCell(name: string, settings: CellSettings, opts: Params): void {
+  /** Gives a cell to each ISO that cells.yml does not name, and to each installer an unattended one. */
+  private addIsos(
+    file: CellsFile,
+    isos: readonly Iso[],
+    named: readonly [string, Iso, CellSettings][],
+  ): void {
+    const add = (wanted: string, iso: Iso, settings: CellSettings): string => {
+      let name = wanted.startsWith(OWN_LABELS) ? `iso-${wanted}` : wanted
+      // A cell that is there keeps its name, since hosts and jobs may refer to it.
+      while (this.cells.has(name) || this.choices.has(name)) name += '-iso'
+      if (name !== wanted)
+        this.problems.warn(
+          { file: `media/${iso.file}`, line: 1 },
+          `The name "${wanted}" is taken, so this ISO's cell is "${name}".`,
+        )
+      this.addCell(name, settings, {}, iso)
+      return name
+    }
+    const all = [...named]
+    const isTaken = ({ name }: Iso): number => Number(this.cells.has(name) || this.choices.has(name))
+    const unnamed = isos.filter((iso) => !named.some(([, other]) => other === iso))
+    for (const iso of unnamed.sort((a, b) => isTaken(a) - isTaken(b)))
+      all.push([add(iso.name, iso, bootCell(iso)), iso, bootCell(iso)])
+    for (const [name, iso, boot] of all) {
+      const unattended = unattendedCell(iso, boot, file)
+      if (unattended) add(`${name}-${UNATTENDED}`, iso, unattended)
+    }
+  }
+
+  private addCell(name: string, settings: CellSettings, opts: Params, iso?: Iso): void {
     const path = ['index', 'cells', name]
     const { menu } = settings
     const defaults = settings.worker ? workerEntry(name, this.source.at(path)) : plainEntry(name)
     const base: Entry = {
       ...this.refine(defaults, settings, path),
+      ...(iso && { iso }),
       label: menu?.label ?? name,
       folder: settings.delegate ?? name,
       action: menu?.action ?? settings.action ?? defaults.action,

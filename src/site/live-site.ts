@@ -7,6 +7,7 @@ import { plural } from '../base/text.js'
 import { credentialsOf, spellingsOf } from './credentials.js'
 import { fileVersion, HostFileCache } from './host-files/cache.js'
 import type { HostFiles } from './host-files/read.js'
+import { isoVersions } from './isos/files.js'
 import type { SitePaths } from './paths.js'
 import { formatProblem, type Problem } from './problems.js'
 import { assembleSite, CONFIG_FILES, type Site } from './site.js'
@@ -25,6 +26,13 @@ export interface LiveSiteOptions {
   readonly secrets?: Pick<Secrets, 'learn'>
   /** Alters each version of the site. */
   readonly adapt?: ((site: Site) => Site) | undefined
+}
+
+/** The versions of what a site is read from. */
+type Signature = Readonly<Record<'config' | 'isos', string>>
+
+function same(a: Signature, b: Signature): boolean {
+  return a.config === b.config && a.isos === b.isos
 }
 
 /** The parts that sockets were opened by. */
@@ -51,8 +59,8 @@ export class LiveSite {
   hostErrors: readonly Problem[] = []
   private site: Site
   private files: HostFiles
-  private loaded: string
-  private polled: string
+  private loaded: Signature
+  private polled: Signature
   private timer: NodeJS.Timeout | undefined
   private loading: Promise<void> | undefined
   private sourcesDueAt = Infinity
@@ -86,7 +94,10 @@ export class LiveSite {
       const previous = this.polled
       this.polled = this.signature()
       // A file that is still being written would read as empty or cut short.
-      if (this.polled === previous && previous !== this.loaded) void this.reload()
+      // An ISO takes minutes to copy, and holds up no other edit meanwhile.
+      const isDue = (part: keyof Signature): boolean =>
+        this.polled[part] === previous[part] && previous[part] !== this.loaded[part]
+      if (isDue(this.polled.config === this.loaded.config ? 'isos' : 'config')) void this.reload()
       if (performance.now() >= this.sourcesDueAt) void this.compile(compilers, 20 * SOURCES_EVERY_MS)
     }, POLL_MS).unref()
     // The first time is slow on any site, so it says nothing of the site's size.
@@ -97,7 +108,7 @@ export class LiveSite {
   readonly refresh = async (): Promise<Site> => {
     // A reload that is under way may have read a file before the edit.
     await this.loading
-    if (this.signature() !== this.loaded) await this.reload()
+    if (!same(this.signature(), this.loaded)) await this.reload()
     return this.site
   }
 
@@ -118,7 +129,7 @@ export class LiveSite {
       do {
         signature = this.signature()
         files = await this.cache.read(this.closing.signal)
-      } while (signature !== this.signature() && restarts++ < MOST_RESTARTS)
+      } while (signature.config !== this.signature().config && restarts++ < MOST_RESTARTS)
       await this.apply(files)
     } catch (error) {
       const message = `Could not reload the configuration: ${messageOf(error)}.`
@@ -192,8 +203,8 @@ export class LiveSite {
     this.sourcesDueAt = ended + Math.min(SOURCES_EVERY_MS + 100 * (ended - began), longestPause)
   }
 
-  private signature(): string {
+  private signature(): Signature {
     const versions = CONFIG_FILES.map((name) => fileVersion(this.paths.config, name))
-    return JSON.stringify([versions, listFolder(this.paths.cells)])
+    return { config: JSON.stringify([versions, listFolder(this.paths.cells)]), isos: isoVersions(this.paths) }
   }
 }

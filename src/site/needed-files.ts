@@ -1,5 +1,6 @@
 import { fileWithin } from '../base/confine.js'
 import type { Entry, NeededFile } from './catalogue.js'
+import { isoObstacle } from './isos/obstacle.js'
 import type { Site } from './site.js'
 
 /** The files that an entry declares and assets/ lacks. A file gets its name only once it is whole and verified. */
@@ -8,6 +9,8 @@ export function missingFiles({ paths }: Site, entry: Entry | undefined): NeededF
 }
 
 export function missingFilesSentence(site: Site, entry: Entry | undefined): string | undefined {
+  const obstacle = entry?.iso && isoObstacle(site.paths, entry.iso)
+  if (obstacle !== undefined) return obstacle
   const names = missingFiles(site, entry).map(({ name }) => `assets/${name}`)
   if (!entry || names.length === 0) return undefined
   return `${entry.symbol} cannot boot while ${names.join(', ')} ${names.length > 1 ? 'are' : 'is'} missing. Run \`zygote assets fetch ${entry.symbol}\`.`

@@ -9,6 +9,7 @@ import { readTextFile } from './formats/text-file.js'
 import { attach, parseYaml, type Path, type Source } from './formats/yaml.js'
 import { readHostFile, sheetName, type HostFiles } from './host-files/read.js'
 import { Hosts, type HostTable } from './hosts.js'
+import { readIsos, type Iso } from './isos/isos.js'
 import { checkNetworks, type NetworkSettings } from './networks.js'
 import { sitePaths, type SiteLocation, type SitePaths } from './paths.js'
 import { Problems, type Place } from './problems.js'
@@ -24,6 +25,7 @@ export interface Site {
   readonly hosts: Hosts
   readonly rules: readonly Rule[]
   readonly catalogue: Catalogue
+  readonly isos: readonly Iso[]
   /** The path of config/identifier.js, if there is one. */
   readonly identifier: string | undefined
 }
@@ -37,6 +39,7 @@ export type FreshSite = () => Promise<Site>
 /** The files that are left unread, though someone might expect otherwise, and what to do about each. */
 const STRAYS: Readonly<Record<string, string>> = {
   'zygote.yaml': 'its name must be zygote.yml',
+  'recipes.yaml': 'its name must be recipes.yml',
   'cells.yaml': 'its name must be cells.yml',
   ...Object.fromEntries(
     ['xls', 'xlsb', 'xlsm', 'ods', 'numbers'].map((kind) => [
@@ -46,7 +49,14 @@ const STRAYS: Readonly<Record<string, string>> = {
   ),
 }
 
-export const CONFIG_FILES = ['zygote.yml', 'cells.yml', 'hosts.csv', 'hosts.xlsx', 'identifier.js'] as const
+export const CONFIG_FILES = [
+  'zygote.yml',
+  'cells.yml',
+  'hosts.csv',
+  'hosts.xlsx',
+  'identifier.js',
+  'recipes.yml',
+] as const
 
 /** Looking for the cell that was meant takes time. */
 const MOST_UNKNOWN_CELLS = 20
@@ -77,6 +87,7 @@ export function assembleSite(paths: SitePaths, files: HostFiles): { site: Site; 
 
   const placedNetworks = placed(networks, main, ['networks'])
   checkNetworks(placedNetworks, problems)
+  const isos = readIsos(paths, problems)
   const site: Site = {
     paths,
     settings: { ...settings, upstreams: { ...mirrorsOf(cellsFile), ...settings.upstreams } },
@@ -84,7 +95,8 @@ export function assembleSite(paths: SitePaths, files: HostFiles): { site: Site; 
     hosts: new Hosts(files.main.table, files.sheet.table, problems),
     rules: placed(rules, main, ['rules']),
     identifier: [join(paths.config, 'identifier.js')].find((path) => existsSync(path)),
-    catalogue: new Catalogue(cellsFile, cells, cellFolders(paths), problems),
+    catalogue: new Catalogue(cellsFile, cells, cellFolders(paths), problems, isos),
+    isos,
   }
   for (const { table } of [files.main, files.sheet]) checkHostCells(site, table, problems)
   for (const rule of site.rules) checkCell(site, rule, problems)
@@ -149,7 +161,8 @@ function checkHostCells({ catalogue }: Site, { file, cells }: HostTable, problem
 
 function checkEntries({ catalogue, paths }: Site, problems: Problems): void {
   for (const { base } of catalogue.cells.values()) {
-    if (!base.place || base.folder === base.cell || isFolder(join(paths.cells, base.folder))) continue
+    if (!base.place || base.iso || base.folder === base.cell || isFolder(join(paths.cells, base.folder)))
+      continue
     const hint = didYouMean(base.folder, cellFolders(paths))
     problems.warn(
       base.place,

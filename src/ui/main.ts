@@ -8,6 +8,7 @@ import { Fleet } from './fleet.js'
 import { JobsPage } from './jobs-page.js'
 import { LeasesPage } from './leases-page.js'
 import { MachinesPage } from './machines-page.js'
+import { MediaPage } from './media-page.js'
 
 const REFRESH_MS = 3 * SECOND
 
@@ -51,6 +52,7 @@ class Dashboard {
     ['Jobs', new JobsPage(this.api)],
     ['Leases', new LeasesPage(this.api, () => this.status)],
     ['Cells', new CellsPage(this.api)],
+    ['Media', new MediaPage(this.api)],
   ])
 
   start(): void {

@@ -4,6 +4,7 @@ import { parseIpv4 } from '../../dist/net/ipv4.js'
 import { createCore } from '../../dist/app/core.js'
 import { EmbeddedStore } from '../../dist/store/embedded/embedded.js'
 import { CHROMIUM, openBrowser, screenshot } from '../support/browser.js'
+import { LIVE, makeIso } from '../support/isos.js'
 import { needs, Node } from '../support/lab.js'
 import { makeSite, memoryLog } from '../support/site.js'
 import { callback, CELLS, dell } from '../support/history-site.js'
@@ -40,7 +41,7 @@ async function siteWithMachines(t, count) {
   return site.paths.dir
 }
 
-t.test('the dashboard in Chromium', needs(CHROMIUM), async (t) => {
+t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
   const node = new Node(t).bridge()
   const wire = Wire.on(t, node)
   const { page, complaints, requested } = await openBrowser(t, node)
@@ -63,6 +64,17 @@ t.test('the dashboard in Chromium', needs(CHROMIUM), async (t) => {
     await screenshot(page, 'empty')
     await server.stop()
     await sees('Reconnecting')
+  })
+
+  await t.test('it lists the ISOs, and says what is wrong with one', async (t) => {
+    const dir = makeSite(t, { 'media/half.iso': '' })
+    makeIso(t, LIVE, { path: `${dir}/media/rescue.iso` })
+    const server = await node.serve(dir)
+    await page.getByRole('link', { name: 'Media' }).click()
+    t.match(await row('rescue').innerText(), /Debian live\s+x86_64\s+[\d.]+ kB\s+268 MB\s+yes/)
+    t.match(await row('half').innerText(), /is not an ISO 9660 or UDF image/)
+    await screenshot(page, 'media')
+    await server.stop()
   })
 
   const dir = await siteWithMachines(t, 5000)

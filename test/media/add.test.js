@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto'
 import { once } from 'node:events'
-import { readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import t from 'tap'
 import { MIB, smallImage, withTools } from '../support/images.js'
+import { ISO_TOOLS, LIVE, makeIso } from '../support/isos.js'
 import { matches } from '../support/match.js'
-import { makeSite, serve, zygote } from '../support/site.js'
+import { makeSite, serve, until, zygote } from '../support/site.js'
 
 const tools = withTools('sfdisk', 'mformat')
 const mediaOf =
@@ -62,4 +63,36 @@ t.test('a download is kept only if it matches a checksum', tools, async (t) => {
   await media('add', url('bare'), '--name', 'b', '--checksum', sum('sha256', image))
   await media('add', url('bare'), '--name', 'c', '--no-verify')
   t.same(readdirSync(join(dir, 'media')), ['a.raw', 'b.raw', 'c.raw'])
+})
+
+t.test('an ISO is downloaded across a broken connection, verified and described', ISO_TOOLS, async (t) => {
+  const iso = readFileSync(makeIso(t, LIVE))
+  const ranges = []
+  const origin = createServer(({ url, headers }, response) => {
+    if (url === '/My%20Live.iso.sha256')
+      return response.end(`${createHash('sha256').update(iso).digest('hex')}  My Live.iso\n`)
+    if (url !== '/My%20Live.iso') return response.writeHead(404).end()
+    ranges.push(headers.range)
+    if (headers.range) return response.writeHead(206).end(iso.subarray(parseInt(headers.range.slice(6))))
+    response.writeHead(200, { 'content-length': iso.length }).write(iso.subarray(0, 40_000))
+    const begun = () =>
+      statSync(join(dir, 'media/.My-Live.iso.part'), { throwIfNoEntry: false })?.size === 40_000
+    until('the first part', begun).then(() => response.destroy())
+  }).listen(0, '127.0.0.1')
+  t.teardown(() => origin.close())
+  await once(origin, 'listening')
+  const dir = makeSite(t, { 'half.iso': iso.subarray(0, 50_000), download: iso })
+  const media = mediaOf(t, dir)
+
+  const { stdout } = await media('add', `http://127.0.0.1:${origin.address().port}/My%20Live.iso`)
+  t.match(stdout, /^My-Live: Debian live, x86_64, [\d.]+ kB, needs about 268 MB of memory\./)
+  t.strictSame(ranges, [undefined, 'bytes=40000-'])
+  t.match((await media('add', join(dir, 'half.iso'))).stderr, /half.iso is incomplete/)
+  t.match((await media('add', join(dir, 'download'), '--name', 'My-Live.iso')).stderr, /is there already/)
+  t.equal((await media('add', join(dir, 'download'), '--name', 'b.iso')).code, 0)
+  t.match(
+    (await media('add', join(dir, 'media/b.iso'), '--checksum', '0'.repeat(64))).stderr,
+    /does not match/,
+  )
+  t.same(readdirSync(join(dir, 'media')), ['My-Live.iso', 'b.iso'])
 })

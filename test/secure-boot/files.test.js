@@ -1,9 +1,11 @@
 // The steps of a boot through GRUB, with simulated clients. test/lab/secure-boot.test.js has the real one.
+import { readFileSync } from 'node:fs'
 import t from 'tap'
 import { parseIpv4 } from '../../dist/net/ipv4.js'
 import { decode } from '../../dist/tftp/codec.js'
 import { TftpFiles } from '../../dist/tftp/files.js'
 import { dhcpServer, efiProgram, LOADERS, mac } from '../support/decisions.js'
+import { ISO_TOOLS, LIVE, makeIso } from '../support/isos.js'
 import { matches } from '../support/match.js'
 import { ipxe, pxe } from '../support/packets.js'
 
@@ -124,4 +126,20 @@ t.test('the queue is taken by the same rules as through iPXE', async (t) => {
     { state: 'queued' },
   ])
   t.match(await chain('A\x01B', { nonce: 'three' }), /^menuentry -- '! The queue is held because job 2/m)
+})
+
+t.test('a file inside an ISO fails the job with the reason', ISO_TOOLS, async (t) => {
+  const iso = readFileSync(makeIso(t, LIVE))
+  const inner = '#!ipxe\nchain {{ asset_url("x.iso/live/vmlinuz-6.1") }}\n'
+  const files = { ...FILES, 'media/live.iso': iso, 'assets/x.iso': iso, 'cells/inner/boot.njk': inner }
+  for (const [cell, message] of Object.entries({
+    live: /fetches from \/media/,
+    inner: /from inside an ISO/,
+  })) {
+    const { power, chain, follow, core, jobs } = await bench(t, 'boot: { secure_boot: grub }', files)
+    await power()
+    await core.queues.add([{ machine: A, cell, params: {} }])
+    await follow(await chain('AB12'))
+    matches(t, await jobs(), [{ state: 'failed', message }])
+  }
 })

@@ -1,31 +1,40 @@
 import type { Command } from 'commander'
 import { formatSize } from '../../base/size.js'
 import type { AddOptions } from '../../media/add.js'
+import type { MediaRow } from '../../media/listing.js'
 import { PUBLISHED } from '../../media/published.js'
 import { sitePaths } from '../../site/paths.js'
 import { siteCommand, type SiteOptions } from '../options.js'
 import { print, printNote, printRows, printWarning } from '../output.js'
 
+type Columns = Record<string, (row: MediaRow) => string | number | null>
+
 const KNOWN = `These can be added by name, and are untried: ${[...PUBLISHED.keys()].join(', ')}.`
 
 export function addMedia(program: Command): void {
-  const media = program.command('media').description("keep the site's disk images")
-  siteCommand(media, 'add <source>', 'copy or download a disk image into media/, verify it and convert it')
+  const media = program.command('media').description("keep the site's ISOs and disk images")
+  siteCommand(media, 'add <source>', 'copy or download an ISO or a disk image into media/, and verify it')
     .option('--name <name>', "its name in the site (default: the file's)")
     .option('--checksum <sum>', 'its SHA-256 or SHA-512, or the URL of a list (default: the list beside it)')
     .option('--no-verify', 'download it without a checksum')
     .option('--force', 'replace an image of the same name')
     .addHelpText('after', `\nThe source is a file or a URL. ${KNOWN}`)
     .action(add)
-  siteCommand(media, 'list', 'show the disk images').option('--json', 'print JSON, for scripts').action(list)
+  siteCommand(media, 'list', 'show the ISOs and disk images')
+    .option('--json', 'print JSON, for scripts')
+    .action(list)
 }
 
 async function add(source: string, options: SiteOptions & AddOptions): Promise<void> {
-  const [{ addImage }, { withProgress }] = await Promise.all([
+  const [{ addMediaFile }, { withProgress }] = await Promise.all([
     import('../../media/add.js'),
     import('../progress.js'),
   ])
-  const { name, manifest } = await addImage(sitePaths(options), source, options, withProgress)
+  const { name, manifest } = await addMediaFile(sitePaths(options), source, options, withProgress)
+  if (!manifest)
+    return (await readRows(options))
+      .filter((row) => row.kind === 'iso' && row.name === name)
+      .forEach(printIso)
   const firmware = manifest.firmware.map((kind) => kind.toUpperCase()).join(' and ')
   print(
     `${name}: a disk of ${formatSize(manifest.size)}${firmware && ` for ${firmware}`}, sent as ${formatSize(manifest.packed)}.`,
@@ -34,26 +43,51 @@ async function add(source: string, options: SiteOptions & AddOptions): Promise<v
   else printWarning('It has no boot loader for an x86-64 machine, so the image cell will refuse it.')
 }
 
-async function list(options: SiteOptions & { json?: boolean }): Promise<void> {
-  const [{ imageFiles }, { ImageCache }] = await Promise.all([
-    import('../../media/files.js'),
-    import('../../media/images/cache.js'),
+/** A mistake in the site's other files does not hide its media. */
+async function readRows(options: SiteOptions): Promise<MediaRow[]> {
+  const [{ readSite }, { formatProblem }, { mediaRows }] = await Promise.all([
+    import('../../site/site.js'),
+    import('../../site/problems.js'),
+    import('../../media/listing.js'),
   ])
-  const paths = sitePaths(options)
-  const cache = new ImageCache(paths)
-  const rows = imageFiles(paths).map((image) => {
-    const manifest = cache.manifest(image)
-    return {
-      name: image.name,
-      kind: 'image',
-      file: `media/${image.file}`,
-      size: image.stats.size,
-      converted: manifest !== undefined,
-      disk_size: manifest?.size ?? null,
-      sent_size: manifest?.packed ?? null,
-      firmware: manifest?.firmware ?? null,
-    }
-  })
+  const { site, problems } = readSite(sitePaths(options))
+  for (const problem of problems.all)
+    if (/^(media\/|config\/recipes\.)/.test(problem.file)) printWarning(formatProblem(problem))
+  return mediaRows(site)
+}
+
+function printRemarks({ name, problem, note }: MediaRow): void {
+  if (problem !== null) printWarning(problem)
+  else if (note !== null) printNote(`${name}: ${note}`)
+}
+
+function printIso(row: MediaRow): void {
+  const facts = [
+    row.title,
+    row.arch,
+    formatSize(row.size),
+    row.memory && `needs about ${formatSize(row.memory)} of memory`,
+  ]
+  print(`${row.name}: ${facts.filter(Boolean).join(', ')}.`)
+  printRemarks(row)
+  for (const cell of row.cells) printNote(`Boot it with: zygote queue add <machine> ${cell}`)
+}
+
+async function list(options: SiteOptions & { json?: boolean }): Promise<void> {
+  const rows = await readRows(options)
+  const has = (kind: MediaRow['kind']): boolean => rows.some((row) => row.kind === kind)
+  const ofIsos: Columns = {
+    FAMILY: (row) => row.family,
+    ARCH: (row) => row.arch,
+    MEMORY: (row) => row.memory && formatSize(row.memory),
+    TESTED: (row) => (row.tested === null ? null : row.tested ? 'yes' : 'no'),
+    CELLS: (row) => row.cells.join(' '),
+  }
+  const ofImages: Columns = {
+    DISK: (row) => row.disk_size && formatSize(row.disk_size),
+    SENT: (row) =>
+      row.converted === false ? 'converted on first use' : row.sent_size && formatSize(row.sent_size),
+  }
   printRows(
     rows,
     options.json,
@@ -61,10 +95,11 @@ async function list(options: SiteOptions & { json?: boolean }): Promise<void> {
       NAME: (row) => row.name,
       FILE: (row) => row.file,
       SIZE: (row) => formatSize(row.size),
-      DISK: (row) => row.disk_size && formatSize(row.disk_size),
       BOOTS: (row) => row.firmware?.join(' '),
-      SENT: (row) => (row.sent_size === null ? 'converted on first use' : formatSize(row.sent_size)),
+      ...(has('iso') && ofIsos),
+      ...(has('image') && ofImages),
     },
-    `There are no images in media/. Add one with \`zygote media add <file or URL>\`. ${KNOWN}`,
+    `There are no images in media/. Copy an ISO there, or add one with \`zygote media add <file or URL>\`. ${KNOWN}`,
   )
+  if (!options.json) rows.forEach(printRemarks)
 }

@@ -18,6 +18,7 @@ export type LinkView = View<'Link'>
 export type LoaderView = View<'Loader'>
 export type StatusView = View<'Status'>
 export type CellView = View<'Cell'>
+export type MediaView = View<'Media'>
 export type PreviewView = View<'Preview'>
 export type PowerView = View<'Power'>
 export type MergedView = View<'Merged'>

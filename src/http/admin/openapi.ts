@@ -125,6 +125,7 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
     summary: 'New events as they happen, as server-sent events whose data is an Event',
     gives: { 'text/event-stream': { schema: { type: 'string' } } },
   },
+  'GET /media': { id: 'listMedia', summary: 'The ISOs and disk images in media/', gives: many('Media') },
   'GET /leases': {
     id: 'listLeases',
     summary: 'Addresses that are leased, offered or in quarantine',

@@ -1,13 +1,13 @@
 import { Router } from 'express'
 import { sendJson } from '../server/respond.js'
 import { previewBody } from './api-requests.js'
-import type { CellView, PreviewView } from './api-types.js'
+import type { CellView, MediaView, PreviewView } from './api-types.js'
 import { jsonBody } from './json-body.js'
 import type { AdminServices } from './services.js'
 
 export const LONGEST_PREVIEW = 256_000
 
-/** `/api/status`, `/api/cells`, `/api/preview` and `/api/openapi.json`. */
+/** `/api/status`, `/api/cells`, `/api/media`, `/api/preview` and `/api/openapi.json`. */
 export function apiSiteRoutes(services: AdminServices): Router {
   const { freshSite } = services
   return Router()
@@ -19,6 +19,10 @@ export function apiSiteRoutes(services: AdminServices): Router {
         kind: choice.kind,
       }))
       sendJson(response, 200, views)
+    })
+    .get('/media', async (_, response) => {
+      const { mediaRows } = await import('../../media/listing.js')
+      sendJson(response, 200, mediaRows(await freshSite()) satisfies MediaView[])
     })
     .post('/preview', async (request, response) => {
       const { cell: target, machine, params } = await jsonBody(request, previewBody)

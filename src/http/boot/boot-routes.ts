@@ -69,13 +69,21 @@ async function chain(
   send(response, 200, services.menus.render(plan, url))
 }
 
-async function cell({ cells, callers }: BootServices, errors: LastErrors, exchange: Exchange): Promise<void> {
+async function cell(
+  { cells, callers, site }: BootServices,
+  errors: LastErrors,
+  exchange: Exchange,
+): Promise<void> {
   const { request: incoming, response, rest, query, ip, url, isHead } = exchange
-  const [folder = '', ...action] = decodePath(rest).split('/')
+  const [named = '', ...action] = decodePath(rest).split('/')
   const body = incoming.method === 'POST' ? await readBody(incoming, LARGEST_BODY) : Buffer.alloc(0)
   const parsed = await parseBody(incoming, body)
   const fields: Params = parseFields(query)
   const token = takeToken(fields)
+  // An ISO's cell has no folder of its name, and is asked for like one that has.
+  const { iso, folder: isoFolder = named } = site().catalogue.entry(named) ?? {}
+  const folder = iso ? isoFolder : named
+  if (iso) fields.delegated = named
   const request = { ...fields, ...(parsed.kind !== 'other' && isParams(parsed.value) && parsed.value) }
   const caller = await callers.find(token, ip, request)
   const http = { method: incoming.method ?? 'GET', headers: incoming.headers, body }

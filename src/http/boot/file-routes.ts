@@ -1,34 +1,30 @@
-import { extname } from 'node:path'
 import { fileWithin, type FoundFile } from '../../base/confine.js'
 import { ZygoteError } from '../../base/errors.js'
 import { decodePath } from '../../base/nested-query.js'
 import { openReadable } from '../../base/readable-file.js'
 import { isOptionalFile } from '../../boot/optional-files.js'
-import { PLAIN_TEXT } from '../../render/handler.js'
 import { autoexecScript } from '../../render/scripts.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { send } from '../server/respond.js'
-import { sendFile, type Sent } from '../server/send-file.js'
+import { sendFile } from '../server/send-file.js'
+import type { SendFromIso } from './iso-files.js'
+import { fileHeaders, recordSent } from './sent-files.js'
 import type { BootServices } from './services.js'
 
-/** UEFI decides by these what it has downloaded. HTML is left out on purpose: it would run with the dashboard's origin. */
-const TYPES: ReadonlyMap<string, string> = new Map([
-  ['.efi', 'application/efi'],
-  ['.iso', 'application/vnd.efi-iso'],
-  ['.img', 'application/vnd.efi-img'],
-  ['.json', 'application/json'],
-  ['.png', 'image/png'],
-  ...['.txt', '.ipxe', '.cfg', '.sh', '.py', '.yml', '.yaml'].map((suffix) => [suffix, PLAIN_TEXT] as const),
-])
-
 /** `/assets/…` and `/loaders/…`. */
-export function fileRoutes(services: BootServices): Routes {
+export function fileRoutes(services: BootServices, sendFromIso: SendFromIso): Routes {
   const methods = ['GET']
   return {
     assets: {
       methods,
-      handle: (exchange) =>
-        serve(services, exchange, 'assets', (name) => fileWithin(services.site().paths.assets, name)),
+      handle(exchange) {
+        const find = (name: string): FoundFile | undefined => fileWithin(services.site().paths.assets, name)
+        const [, image = '', inner] = /^\/*(.+?\.iso)\/(.+)$/i.exec(decodePath(exchange.rest)) ?? []
+        const path = inner === undefined ? undefined : find(image)?.path
+        return path === undefined
+          ? serve(services, exchange, 'assets', find)
+          : sendFromIso(exchange, { path, label: `assets/${image}`, inner })
+      },
     },
     loaders: {
       methods,
@@ -58,30 +54,8 @@ async function serve(
     throw new ZygoteError(text, 'missing')
   }
   const began = services.clock()
-  const sent = await sendFile(exchange, await openReadable(file.path), {
-    'content-type': TYPES.get(extname(name).toLowerCase()) ?? 'application/octet-stream',
-    'x-content-type-options': 'nosniff',
-    'last-modified': file.stats.mtime.toUTCString(),
-    etag: `"${file.stats.size.toString(36)}-${Math.floor(file.stats.mtimeMs).toString(36)}"`,
-  })
+  const { size, mtime, mtimeMs } = file.stats
+  const headers = fileHeaders(name, mtime, `${size.toString(36)}-${Math.floor(mtimeMs).toString(36)}`)
+  const sent = await sendFile(exchange, await openReadable(file.path), headers)
   recordSent(services, exchange, route === 'loaders' ? 'loader' : 'download', name, sent, began)
-}
-
-export function recordSent(
-  { machines, clock }: BootServices,
-  { ip }: Exchange,
-  kind: 'loader' | 'download',
-  name: string,
-  sent: Sent | undefined,
-  began: number,
-): void {
-  // An image that is mounted over HTTP is read in thousands of ranges.
-  if (!sent || sent.partial || ip === undefined) return
-  const amount = { file: name, bytes: sent.bytes, ms: clock() - began }
-  machines.recordAt(
-    ip,
-    sent.complete
-      ? { type: 'transfer', by: 'HTTP', loader: kind === 'loader', ...amount }
-      : { type: 'http-failed', ...amount },
-  )
 }

@@ -6,7 +6,7 @@ import { manifestText } from '../../media/images/manifest.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { send } from '../server/respond.js'
 import { sendFile } from '../server/send-file.js'
-import { recordSent } from './file-routes.js'
+import { recordSent } from './sent-files.js'
 import type { BootServices } from './services.js'
 
 const PATIENCE_MS = 5 * SECOND

@@ -2,6 +2,7 @@ import type { Logger } from '../../base/log.js'
 import type { Clock } from '../../base/time.js'
 import type { Boots } from '../../boot/boots.js'
 import type { Callers } from '../../boot/callers.js'
+import type { IsoBoots } from '../../boot/iso-boots.js'
 import type { Loaders } from '../../boot/loaders.js'
 import type { EventLog } from '../../events/event-log.js'
 import type { Queues } from '../../jobs/queues.js'
@@ -20,6 +21,7 @@ export interface BootServices {
   readonly boots: Pick<Boots, 'start' | 'peek' | 'next'>
   readonly callers: Pick<Callers, 'find' | 'byToken'>
   readonly queues: Pick<Queues, 'report' | 'late' | 'advance'>
+  readonly isoBoots: Pick<IsoBoots, 'admits'>
   readonly menus: Menus
   readonly cells: Pick<Cells, 'serve' | 'render' | 'has' | 'checkAccess'>
   readonly loaders: Pick<Loaders, 'find'>

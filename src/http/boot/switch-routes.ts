@@ -8,7 +8,7 @@ import { ZTP_SEGMENT } from '../../switches/identity.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { send } from '../server/respond.js'
 import { sendFile } from '../server/send-file.js'
-import { recordSent } from './file-routes.js'
+import { recordSent } from './sent-files.js'
 import type { BootServices } from './services.js'
 
 /** `/ztp/<platform>/<MAC>/<file>`: what switches fetch. */

@@ -6,7 +6,7 @@ import { declaredSize, type UpstreamCache } from '../../download/cache.js'
 import { Upstream } from '../../download/upstream.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { sendFile, type Sent } from '../server/send-file.js'
-import { recordSent } from './file-routes.js'
+import { recordSent } from './sent-files.js'
 import type { BootServices } from './services.js'
 
 // Lists of what may pass, so that no cookie, challenge or echoed credential does.

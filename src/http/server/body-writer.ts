@@ -7,6 +7,12 @@ import { SendBuffers } from './send-buffers.js'
 /** Below this, the set-up of a kernel copy costs more than it saves. */
 const LARGE = 256 * 1024
 
+/**
+ * sendfile lends the file's own pages to the socket, where an overwrite still reaches them. Once this much
+ * has followed, which is all that Linux lets a socket hold by default, they have left.
+ */
+const COPIED_TAIL = 4 * 1024 * 1024
+
 /** Moves a file's bytes into a response, by the fastest way that there is for the two. */
 export class BodyWriter {
   private readonly buffers = new SendBuffers()
@@ -21,21 +27,25 @@ export class BodyWriter {
   async send(file: ReadableFile, start: number, end: number, response: ServerResponse): Promise<number> {
     const { kernel, buffers } = this
     const { socket } = response
-    const copy = (to: number): Promise<number> =>
-      buffers.lend(to - start, (pair) => throughBuffers(file, start, to, response, pair))
+    const { fd, offset = 0 } = file
+    const copy = (from: number, to: number): Promise<number> =>
+      buffers.lend(to - from, (pair) => throughBuffers(file, from, to, response, pair))
+    const lentEnd = file.isUnchanged ? end - COPIED_TAIL : end
     let reached: number
     if (
       kernel &&
       socket &&
-      file.fd !== undefined &&
-      end - start > LARGE &&
+      fd !== undefined &&
+      lentEnd - start > LARGE &&
       kernel.descriptorOf(socket) !== undefined
     ) {
       // One byte the usual way, which takes the headers with it.
-      reached = await copy(start + 1)
-      if (reached > start) reached = await kernel.copy(file.fd, reached, end, socket)
+      reached = await copy(start, start + 1)
+      if (reached > start)
+        reached = (await kernel.copy(fd, offset + reached, offset + lentEnd, socket)) - offset
+      if (reached === lentEnd && reached < end) reached = await copy(reached, end)
     } else {
-      reached = await copy(end)
+      reached = await copy(start, end)
     }
     // A file that has shrunk must not pass for whole.
     if (reached === end) response.end()
@@ -58,7 +68,7 @@ async function throughBuffers(
   let [position, taken] = [start, start]
   while (position < end && !response.destroyed) {
     const count = await file.read(buffer, Math.min(buffer.length, end - position), position)
-    if (!(await written) || count === 0) break
+    if (!(await written) || count === 0 || file.isUnchanged?.() === false) break
     taken = position
     const piece = buffer.subarray(0, count)
     written = new Promise((resolve) => {

@@ -8,6 +8,8 @@ export interface Sent {
   /** The client got all that it asked for. */
   readonly complete: boolean
   readonly partial: boolean
+  /** It was cut short because the file was overwritten. */
+  readonly changed?: boolean
 }
 
 /** Sends a file with HEAD, Range and conditional requests, and closes it. Undefined if no body was due. */
@@ -48,7 +50,13 @@ export async function sendFile(
     })
     if (request.method === 'HEAD') return void response.end()
     const bytes = await bodyWriter.send(file, start, end, response)
-    return { bytes, complete: bytes === end - start, partial: end - start < file.size }
+    const complete = bytes === end - start
+    return {
+      bytes,
+      complete,
+      partial: end - start < file.size,
+      changed: !complete && file.isUnchanged?.() === false,
+    }
   } finally {
     await file.close()
   }

@@ -70,6 +70,7 @@ t.test('real requests and responses of every route fit the description', async (
   for (const [status, request] of [
     [200, 'GET /status'],
     [200, 'GET /cells'],
+    [200, 'GET /media'],
     [200, 'GET /leases?all=true'],
     [200, 'GET /machines'],
     [200, 'GET /machines?ids=a,b'],

@@ -1,0 +1,56 @@
+import { statSync, type Stats } from 'node:fs'
+import { join } from 'node:path'
+import { listFolder, versionOf } from '../../base/confine.js'
+import type { SitePaths } from '../paths.js'
+
+export const ISO_SUFFIX = /\.iso$/i
+
+export interface IsoFile {
+  /** The file's name, made fit for an iPXE label and a kernel's command line. */
+  readonly name: string
+  readonly file: string
+  readonly path: string
+  /** Undefined for a link that leads nowhere. */
+  readonly stats: Stats | undefined
+}
+
+export function isoName(file: string): string {
+  const words = file.replace(ISO_SUFFIX, '').replace(/[^\w.+-]+/g, '-')
+  return words.replace(/^[.+-]+|-+$/g, '') || 'iso'
+}
+
+export function statsOf(path: string): Stats | undefined {
+  try {
+    return statSync(path)
+  } catch {
+    return undefined
+  }
+}
+
+/**
+ * The ISOs in media/. Where several have one name, the one that is spelt so comes first. Links may lead out
+ * of the folder, because only what reads as an ISO is ever served.
+ */
+export function isoFiles({ dir }: Pick<SitePaths, 'dir'>): IsoFile[] {
+  const isExact = ({ name, file }: IsoFile): number => Number(file === `${name}.iso`)
+  return listFolder(join(dir, 'media'))
+    .filter((file) => ISO_SUFFIX.test(file))
+    .map((file) => {
+      const path = join(dir, 'media', file)
+      return { name: isoName(file), file, path, stats: statsOf(path) }
+    })
+    .filter(({ stats }) => stats?.isFile() !== false)
+    .sort((a, b) => (a.name === b.name ? isExact(b) - isExact(a) : a.name < b.name ? -1 : 1))
+}
+
+/** Changes with any of them. */
+export function isoVersions(paths: SitePaths): string {
+  return isoFiles(paths)
+    .map(({ file, stats }) => `${file}/${stats ? versionOf(stats) : ''}`)
+    .join('/')
+}
+
+/** Changes when the bytes do, and not when the file is renamed, linked or removed. */
+export function contentVersion({ ino, size, mtimeMs }: Stats): string {
+  return [ino, size, Math.round(mtimeMs * 1000)].map((part) => part.toString(36)).join('-')
+}

@@ -5,8 +5,8 @@ import { join } from 'node:path'
 import { compare, pair, scoped, seconds, SERVER, succeed, verdict, zygote } from './measure.js'
 import { nginx, publicFolder } from './peers.js'
 
-export function download(client, clients = 1) {
-  const script = `for n in $(seq ${clients}); do curl -fsS --noproxy '*' -o /dev/null http://${SERVER}:7000/assets/image & ids="$ids $!"; done; for id in $ids; do wait $id; done`
+export function download(client, clients = 1, path = '/assets/image') {
+  const script = `for n in $(seq ${clients}); do curl -fsS --noproxy '*' -o /dev/null http://${SERVER}:7000${path} & ids="$ids $!"; done; for id in $ids; do wait $id; done`
   return succeed(client.run('sh', ['-ec', script]))
 }
 

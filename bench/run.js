@@ -3,7 +3,19 @@ import { spawnSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { closeAll, RUNS } from './measure.js'
 
-const PARTS = ['boot', 'dhcp', 'dns', 'tftp', 'asset', 'chain', 'storm', 'footprint', 'reload', 'install']
+const PARTS = [
+  'boot',
+  'dhcp',
+  'dns',
+  'tftp',
+  'asset',
+  'iso',
+  'chain',
+  'storm',
+  'footprint',
+  'reload',
+  'install',
+]
 const TOOLS = [
   'ip',
   'qemu-system-x86_64',
@@ -15,6 +27,7 @@ const TOOLS = [
   'wrk',
   'dnsperf',
   'curl',
+  'xorriso',
 ]
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : PARTS

@@ -168,6 +168,7 @@ export class Appliance {
     this.networks.close()
     this.cache.close()
     this.core.code.close()
+    this.core.jinja.close()
     await this.core.store.close()
   }
 

@@ -11,6 +11,7 @@ import { machineName } from '../machines/assignment.js'
 import { Machines } from '../machines/machines.js'
 import { cellTask } from '../render/cell-task.js'
 import { Cells } from '../render/cells.js'
+import { Jinja } from '../render/jinja/jinja.js'
 import { Menus } from '../render/menu.js'
 import { Templates } from '../render/templates.js'
 import type { IdentifierHook } from '../site/hooks/identifier.js'
@@ -18,6 +19,7 @@ import { SiteCode } from '../site/hooks/site-code.js'
 import { Threads } from '../site/hooks/thread/threads.js'
 import type { CurrentSite, FreshSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
+import { Checksums } from '../switches/checksums.js'
 import { Switches } from '../switches/switches.js'
 
 export interface CoreOptions {
@@ -44,8 +46,10 @@ export interface Core extends CoreOptions {
   readonly loaders: Loaders
   readonly code: SiteCode
   readonly templates: Templates
+  readonly jinja: Jinja
   readonly menus: Menus
   readonly cells: Cells
+  readonly checksums: Checksums
   readonly switches: Switches
 }
 
@@ -57,6 +61,7 @@ export function createCore(options: CoreOptions): Core {
   const queues = new Queues({ store, site, freshSite, hostErrors, machines, eventLog, clock })
   const callers = new Callers(store, machines)
   const templates = new Templates(site().paths, log)
+  const jinja = new Jinja(site)
   const threads = options.threads
     ? new Threads({
         entry: new URL('./site-thread.js', import.meta.url),
@@ -76,12 +81,15 @@ export function createCore(options: CoreOptions): Core {
     isoBoots,
     code,
     templates,
+    jinja,
     boots: new Boots({ store, site, machines, queues, callers, eventLog, code, clock, identifier }),
     loaders: new Loaders(site, clock),
+    checksums: new Checksums(),
     menus: new Menus(site, clock),
     cells: new Cells({
       site,
       templates,
+      jinja,
       code,
       queues,
       eventLog,

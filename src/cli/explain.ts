@@ -19,6 +19,10 @@ export function addExplain(program: Command): void {
         'uefi-http',
       ]),
     )
+    .addHelpText(
+      'after',
+      '\nFor a platform, such as arista, it prints the lines that another DHCP server needs.',
+    )
     .option('--script', 'also print the cell as it would be rendered')
     .action((name: string, options: ExplainOptions) =>
       showEach(name, options, (one) => explain(one, options)),
@@ -32,6 +36,7 @@ async function explain(machine: string, options: ExplainOptions): Promise<void> 
     encoded`/machines/${machine}/explain` + query,
   )
   if (options.json) return printJson(view)
+  if (view.steps.length === 0) return print(view.notes.join('\n\n'))
   const assignable = [view.host, view.rule].filter(Boolean).join(' and ')
   print(
     `If ${view.name} booted now (${assignable ? `it matches ${assignable}` : 'no host or rule matches it'}):\n`,

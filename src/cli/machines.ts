@@ -17,6 +17,7 @@ const COLUMNS: Columns<MachineView> = {
   PLATFORM: describeKind,
   MODEL: ({ manufacturer, product }) => [manufacturer, product].filter(Boolean).join(' '),
   SERIAL: (machine) => machine.serial,
+  VERSION: (machine) => machine.version,
   STAGE: (machine) => machine.stage,
   SEEN: (machine) => relativeTime(machine.last_seen),
   QUEUE: describeQueue,
@@ -65,6 +66,7 @@ async function list(options: ClientOptions): Promise<void> {
     // A server's SKU says as much.
     MODEL: !hasSwitch,
     SERIAL: !hasSwitch,
+    VERSION: all.every(({ version }) => !version),
     NOTE: all.every(({ shares_serial_with: twins }) => twins.length === 0),
   } as Partial<Record<string, boolean>>
   const shown = Object.entries(COLUMNS).filter(([title]) => !needless[title])

@@ -19,7 +19,7 @@ import {
 import { Leasing, type LeaseStore, type Offer, type RequestState } from './leasing.js'
 import { addressOption, OPTION, PORT, TYPE, typeOf, type Message } from './message.js'
 import { buildNak, buildReply } from './reply.js'
-import { laterFacts, platformOf } from './switch-answer.js'
+import { isInstalledSystem, laterFacts, platformOf } from './switch-answer.js'
 
 /** What to send, and why. */
 export interface Answer {
@@ -34,7 +34,7 @@ export interface Answer {
 export interface ResponderOptions extends DecideOptions, RefusedLoaderOptions {
   readonly store: LeaseStore & Pick<Store, 'jobs' | 'peers' | 'events'>
   readonly machines: Pick<Machines, 'observe' | 'peek' | 'assignmentOf' | 'update'>
-  readonly switches: Pick<Switches, 'offer' | 'offered'>
+  readonly switches: Pick<Switches, 'offer' | 'offered' | 'cameUp'>
   readonly clock: Clock
 }
 
@@ -53,6 +53,10 @@ export class Responder {
     if (reason !== undefined) return { reason }
     const decision = await this.decide(request, 'observe')
     const { machine, action, boot } = decision
+    // A release or a decline does not say what kind of client sends it.
+    const isAsking = action.kind !== 'released' && action.kind !== 'declined'
+    if (machine.run?.installing && isAsking && isInstalledSystem(request.client))
+      await this.deps.switches.cameUp(machine)
     if (boot?.switch) await this.deps.switches.offered(machine, boot.switch)
     switch (action.kind) {
       case 'offer':

@@ -30,6 +30,11 @@ export function laterFacts(client: Client, { facts }: Machine, platform: Platfor
   return switchFacts(shown.platform, { serial: shown.likelySerial }, client.mac)
 }
 
+/** Neither an installer nor firmware. */
+export function isInstalledSystem(client: Client): boolean {
+  return !client.firmware && !client.switch?.installing
+}
+
 export async function switchAnswer(
   switches: Pick<Switches, 'offer'>,
   client: Client,

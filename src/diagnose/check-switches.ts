@@ -2,8 +2,10 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { hostIdentifiers, type Host } from '../site/hosts.js'
 import { SourceError, type Problems } from '../site/problems.js'
+import { JINJA_SUFFIX } from '../site/sources.js'
 import { CONFIG_ACTION, SwitchCell } from '../switches/cell.js'
 import { PLATFORMS } from '../switches/platforms.js'
+import { warnOfValues } from './check-dialect.js'
 import { exampleUrl, previewBoot } from './preview.js'
 import type { InspectedSite } from './subject.js'
 
@@ -45,18 +47,23 @@ async function checkHost(
   // A server's cell may have an action of that name too.
   if (!isSwitchPlatform(stated) && cells.has(entry.folder, entry.action)) return
   // Handlers are not called, and a template that does not compile has been reported.
-  if (cells.handlerPath(entry.folder, CONFIG_ACTION) || templates.check(`${entry.folder}/${CONFIG_ACTION}`))
+  const template = cells.templateOf(entry.folder, CONFIG_ACTION) ?? ''
+  const isJinja = template.endsWith(JINJA_SUFFIX)
+  if (
+    cells.handlerPath(entry.folder, CONFIG_ACTION) ||
+    (await (isJinja ? core.jinja : templates).check(template))
+  )
     return
   if (!isSwitchPlatform(stated))
-    return void notes.add(
-      `cells/${entry.folder}/${CONFIG_ACTION}.njk is tried only for hosts that state their platform.`,
-    )
+    return void notes.add(`cells/${template} is tried only for hosts that state their platform.`)
 
   const platform = PLATFORMS[stated]
   const cell = new SwitchCell(core, { platform, entry, caller, url: exampleUrl(site()), preview: true })
   const missing = cell.missingImage()
   if (missing !== undefined) notes.add(missing)
   const config = await cell.config()
+  if (!isJinja) warnOfValues(templates, template, { ...cell.scope, ...cell.values() }, problems)
+  await cell.verifyImage()
   const mistake = platform.validate?.(config)
   if (mistake !== undefined)
     problems.error(host.place, `${host.name ?? 'This host'} will reject its configuration. ${mistake}`)

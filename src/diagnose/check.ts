@@ -11,8 +11,9 @@ import type { Entry } from '../site/catalogue.js'
 import { decodeText } from '../site/formats/text-file.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import { formatProblem, SourceError, type Place, type Problem, type Problems } from '../site/problems.js'
-import { cellFiles, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
+import { cellFiles, JINJA_SUFFIX, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
+import { checkDialect, warnOfValues } from './check-dialect.js'
 import { checkSwitches } from './check-switches.js'
 import { previewRequest } from './preview.js'
 import type { InspectedSite } from './subject.js'
@@ -36,6 +37,7 @@ export async function checkSources(core: InspectedSite, problems: Problems): Pro
     if (missing !== undefined) notes.add(missing)
     if (!entry.iso) await checkEntry(core, entry, problems, notes)
   }
+  checkDialect(core, problems)
   await checkSwitches(core, problems, notes)
   for (const [name, { headers }] of Object.entries(site.settings.upstreams)) {
     try {
@@ -60,6 +62,8 @@ async function checkEntry(
   const { site, templates, cells } = core
   const { folder, action, place, symbol } = entry
   const name = `${folder}/${action}${TEMPLATE_SUFFIX}`
+  if (cells.templateOf(folder, action)?.endsWith(JINJA_SUFFIX))
+    return checkJinjaEntry(core, entry, problems, notes)
   if (!templates.has(name)) {
     const files = listFolder(join(site().paths.cells, folder))
     // A switch's cell has a configuration or an image, and nothing to boot. A delegate that leads nowhere has been reported.
@@ -93,8 +97,15 @@ async function checkEntry(
     for (const queued of [false, true]) {
       try {
         const script = asScript(
-          templates.render(name, { ...scope, job: { ...scope.job, queued } }, { onUndefined: standIn }),
+          templates.render(
+            name,
+            { ...scope, job: { ...scope.job, queued } },
+            { onUndefined: standIn, hasHandler },
+          ),
         )
+        // A stand-in is text, whatever the real value will be.
+        if (!guessed)
+          warnOfValues(templates, name, { ...scope, job: { ...scope.job, queued } }, problems, hasHandler)
         for (const { text, message } of lintIpxe(script)) {
           if (!text.includes(UNKNOWN)) problems.error(locate(core, name, text), message)
         }
@@ -105,6 +116,28 @@ async function checkEntry(
           problems.error(error.place, error.detail)
       }
     }
+  }
+}
+
+/** Jinja2 takes no stand-ins, so it gets as far as the first value that only a machine or a job will give. */
+async function checkJinjaEntry(
+  core: InspectedSite,
+  entry: Entry,
+  problems: Problems,
+  notes: Set<string>,
+): Promise<void> {
+  const { folder, action, symbol } = entry
+  const name = `${folder}/${action}${JINJA_SUFFIX}`
+  if (core.cells.handlerPath(folder, action) !== undefined || (await core.jinja.check(name))) return
+  try {
+    const { body } = await core.cells.render(await previewRequest(core, { target: symbol }))
+    for (const { message } of lintIpxe(body.toString()))
+      problems.error({ file: core.templates.fileOf(name), line: 1 }, message)
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error
+    if (error.missing?.kind === 'value')
+      notes.add(`${error.message} A queue entry, host, rule or request must give it.`)
+    else problems.error(error.place, error.detail)
   }
 }
 

@@ -20,6 +20,8 @@ import { missingFilesSentence } from '../site/needed-files.js'
 import type { Facts, Machine } from '../store/records.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 import type { ZtpOffer } from '../switches/offer.js'
+import { PLATFORMS } from '../switches/platforms.js'
+import { otherServerNotes } from './explain-switches.js'
 import { locate, type Location } from './location.js'
 import { preflight } from './preflight.js'
 import { imagineMachine, previewBoot, renderPreview } from './preview.js'
@@ -45,6 +47,20 @@ export async function explain(
 ): Promise<ExplanationView> {
   const { core, live } = appliance
   await live.refresh()
+  if (isSwitchPlatform(name) && !(await lookUp(core, name).then(Boolean, () => false))) {
+    const notes = otherServerNotes(PLATFORMS[name], locate(appliance))
+    return {
+      name,
+      seen: false,
+      host: null,
+      rule: null,
+      steps: [],
+      notes,
+      cell: null,
+      job: null,
+      script: null,
+    }
+  }
   const found = await lookUp(core, name, { unseenMac: true })
   const known = parseMac(name) ?? found.machine?.id ?? name
   const machine = await imagineMachine(core, known)
@@ -90,9 +106,11 @@ export async function explain(
     .flatMap(({ cell }) => missingFilesSentence(core.site(), catalogue.entry(cell)) ?? [])
   notes.push(...new Set(lacking), ...(await preflight(appliance, queued)))
 
-  const { steps, facts, aim } = await dhcpSteps(appliance, machine, simulated, where)
+  const { steps, facts, aim, isLeased } = await dhcpSteps(appliance, machine, simulated, where)
   const explanation: Explanation = { steps, notes, cell: null, job: null, script: null }
   const isSwitch = !firmware && isSwitchPlatform(stated ?? machine.facts.platform)
+  const platform = stated ?? machine.facts.platform
+  if (isSwitchPlatform(platform) && !isLeased) notes.push(...otherServerNotes(PLATFORMS[platform], where))
   const asked = { machine: known, facts: isSwitch ? {} : facts, url: where.url }
   const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || simulated.ipxe !== undefined)
   const { host, rule } = core.machines.assignmentOf({ ...machine, facts })
@@ -115,7 +133,7 @@ async function dhcpSteps(
   machine: Machine,
   simulated: SimulatedClient,
   { serving, network }: Location,
-): Promise<{ steps: Step[]; facts: Facts; aim?: ZtpOffer['aim'] }> {
+): Promise<{ steps: Step[]; facts: Facts; aim?: ZtpOffer['aim']; isLeased?: boolean }> {
   const mac = machine.macs[0] ?? UNKNOWN_MAC
   const factsAfter = (options: SimulatedClient['first']): Facts => ({
     ...machine.facts,
@@ -139,7 +157,7 @@ async function dhcpSteps(
   const steps = [offerStep('dhcp', first)]
   const file = fileOf(first)
   if (steps[0]?.trouble || !simulated.ipxe || file.endsWith('/'))
-    return { facts, steps, aim: first.boot?.switch?.aim }
+    return { facts, steps, aim: first.boot?.switch?.aim, isLeased: (first.reply?.yiaddr ?? ANY) !== ANY }
   const loader = file.replace(/^http:\/\/[^/]+\/loaders\//, '')
   const path = core.loaders.find(unescape(loader))?.path
   steps.push({

@@ -9,9 +9,11 @@ import type { Images } from '../media/images/images.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import type { Cells } from '../render/cells.js'
+import type { Jinja } from '../render/jinja/jinja.js'
 import type { Templates } from '../render/templates.js'
 import type { SiteCode } from '../site/hooks/site-code.js'
 import type { LiveSite } from '../site/live-site.js'
+import type { Checksums } from '../switches/checksums.js'
 
 // What diagnosis looks at. app/ provides it.
 
@@ -20,7 +22,9 @@ export interface InspectedSite extends Directory {
   readonly boots: Pick<Boots, 'planFor'>
   readonly cells: Cells
   readonly templates: Templates
+  readonly jinja: Pick<Jinja, 'check'>
   readonly code: SiteCode
+  readonly checksums: Checksums
   readonly loaders: Loaders
   readonly clock: Clock
 }

@@ -18,7 +18,7 @@ export interface Wait extends Step {
 
 /** What a machine with this history should do next. Undefined if it owes nothing. */
 export function waitOf(
-  { facts, ip, formerMacs = [] }: Pick<Machine, 'facts' | 'ip' | 'formerMacs'>,
+  { facts, ip, formerMacs = [], run }: Pick<Machine, 'facts' | 'ip' | 'formerMacs' | 'run'>,
   history: readonly MachineEvent[],
 ): Wait | undefined {
   const staged = history.filter(stageOf)
@@ -28,6 +28,10 @@ export function waitOf(
   if (!last || (ip === undefined && formerMacs.length > 0)) return undefined
   const offer = before && last.at - before.at < SAME_EXCHANGE_MS ? before : undefined
   const step = (isSwitchPlatform(facts.platform) ? switchStepAfter : stepAfter)(last, offer)
+  // A switch that has its configuration asks for leases like any host, and owes no file until a job is queued.
+  const isSettled =
+    run?.steps.includes('configured') && !history.some(({ kind, at }) => kind === 'queued' && at > run.at)
+  if (step === 'firstFile' && isSettled) return undefined
   return step
     ? { ...STEPS[step], step, since: last.at, recorded: staged.at(-1) !== last }
     : silenceOf(history)

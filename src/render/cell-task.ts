@@ -1,8 +1,10 @@
 import { extname } from 'node:path'
 import type { Params } from '../base/params.js'
 import type { Task } from '../site/hooks/calls.js'
+import { JINJA_SUFFIX } from '../site/sources.js'
 import type { UpstreamSettings } from '../site/settings.js'
 import { PLAIN_TEXT, wholeResponse, type HandlerContext, type Rendered } from './handler.js'
+import { jinjaScope, type Wire } from './jinja/values.js'
 import { passedOn } from './provenance/passed-on.js'
 import { withClientKeys } from './provenance/values.js'
 import type { Scope } from './scope.js'
@@ -28,7 +30,10 @@ export interface CellInput {
 }
 
 /** A Buffer comes from another thread as plain bytes. */
-export type CellOutput = Omit<Rendered, 'body'> & { readonly body: Uint8Array }
+export type CellOutput =
+  | (Omit<Rendered, 'body'> & { readonly body: Uint8Array })
+  /** For a `.j2` template, which no thread renders. */
+  | { readonly values: Wire }
 
 const TYPES: ReadonlyMap<string, string> = new Map([
   ['.json', 'application/json'],
@@ -62,7 +67,11 @@ export function cellTask(
         const sent = [request.body.toString(), ...Object.values(request.headers).flat().map(String)]
         values = passedOn({ ...scope, ...handler.values, ...(result as Params | undefined) }, values, sent)
       }
-      return responseOf(action, templates.render(template as string, values))
+      if (template?.endsWith(JINJA_SUFFIX)) return { values: jinjaScope(values) }
+      return responseOf(
+        action,
+        templates.render(template as string, values, { hasHandler: handler !== undefined }),
+      )
     },
   }
 }

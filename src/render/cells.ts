@@ -14,9 +14,11 @@ import type { SiteCode } from '../site/hooks/site-code.js'
 import { ISO_FOLDER } from '../site/isos/isos.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
-import { isHandler, TEMPLATE_SUFFIX } from '../site/sources.js'
+import { isHandler, JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { asBuffer, responseOf, type CellInput, type CellOutput } from './cell-task.js'
 import type { HandlerContext, Rendered } from './handler.js'
+import type { Jinja } from './jinja/jinja.js'
+import { jinjaScope } from './jinja/values.js'
 import { accessTo } from './private/access.js'
 import { clientKeysIn } from './provenance/values.js'
 import { buildMarkedScope, buildScope, entryFor, urlBaseOf, type Scope, type ScopeRequest } from './scope.js'
@@ -33,6 +35,7 @@ export interface CellRequest extends ScopeRequest {
 export interface CellsOptions {
   readonly site: CurrentSite
   readonly templates: Templates
+  readonly jinja: Pick<Jinja, 'render'>
   readonly code: SiteCode
   readonly queues: Pick<Queues, 'report' | 'ended'>
   readonly isoBoots: Pick<IsoBoots, 'begin'>
@@ -51,11 +54,15 @@ export class Cells {
   constructor(private readonly deps: CellsOptions) {}
 
   has(folder: string, action: string): boolean {
+    return (this.templateOf(folder, action) ?? this.handlerPath(folder, action)) !== undefined
+  }
+
+  /** The name of an action's template below cells/. */
+  templateOf(folder: string, action: string): string | undefined {
+    const name = `${folder}/${action}`
     // An ISO's templates are not below cells/, so only `templates` finds them.
-    return (
-      this.deps.templates.has(`${folder}/${action}${TEMPLATE_SUFFIX}`) ||
-      this.handlerPath(folder, action) !== undefined
-    )
+    if (this.deps.templates.has(name + TEMPLATE_SUFFIX)) return name + TEMPLATE_SUFFIX
+    return fileWithin(this.deps.site().paths.cells, name + JINJA_SUFFIX) && name + JINJA_SUFFIX
   }
 
   /** Renders, and records that. A cell that cannot be rendered fails the job that it is part of. */
@@ -89,16 +96,21 @@ export class Cells {
   /** Writes nothing. `preview` asks the site's handler to do likewise. */
   async render(given: CellRequest, preview: boolean = true): Promise<Rendered> {
     const asked = given.folder === ISO_FOLDER ? await this.withIso(given, preview) : given
-    const { templates, code, site, task } = this.deps
+    const { templates, jinja, code, site, task } = this.deps
     const { folder, action, http = { method: 'GET', headers: {}, body: Buffer.alloc(0) } } = asked
-    const template = `${folder}/${action}${TEMPLATE_SUFFIX}`
-    const hasTemplate = templates.has(template)
+    const template = this.templateOf(folder, action) ?? ''
+    const hasTemplate = template !== ''
     const handlerPath = this.handlerPath(folder, action)
     if (!hasTemplate && handlerPath === undefined) throw this.missing(folder, action)
 
     await this.checkAccess(asked)
     const { catalogue, settings } = site()
     const scope = buildMarkedScope(catalogue, asked)
+    if (handlerPath === undefined && template.endsWith(JINJA_SUFFIX))
+      return responseOf(
+        action,
+        await jinja.render(template, jinjaScope({ ...scope, ...asked.values }), urlsOf(scope)),
+      )
     if (handlerPath === undefined && !this.slow.has(template)) {
       const budget = code.hasThreads ? TEMPLATE_BUDGET_MS : undefined
       try {
@@ -129,6 +141,8 @@ export class Cells {
     const output = await (handlerPath === undefined
       ? code.run(task, input, join(site().paths.cells, template))
       : code.run(task, input, handlerPath, await code.load(handlerPath)))
+    if ('values' in output)
+      return responseOf(action, await jinja.render(template, output.values, urlsOf(scope)))
     return { ...output, body: asBuffer(output.body) }
   }
 
@@ -168,7 +182,7 @@ export class Cells {
     const { paths } = this.deps.site()
     const folders = cellFolders(paths)
     const actions = folders.includes(folder)
-      ? listFolder(`${paths.cells}/${folder}`).map((name) => name.replace(/\.(njk|js)$/, ''))
+      ? listFolder(`${paths.cells}/${folder}`).map((name) => name.replace(/\.(njk|j2|js)$/, ''))
       : []
     const erb =
       fileWithin(paths.cells, `${folder}/${action}.erb`) && ' Convert the ERB template beside it to Nunjucks.'
@@ -185,6 +199,10 @@ export class Cells {
       'missing',
     )
   }
+}
+
+function urlsOf({ cell_url, asset_url }: Scope): UrlFunctions {
+  return { cell_url, asset_url }
 }
 
 function withoutFunctions({ cell_url, asset_url, ...values }: Scope): Omit<Scope, keyof UrlFunctions> {

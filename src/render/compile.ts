@@ -1,11 +1,14 @@
 import { compileFunction } from 'node:vm'
 import compiler from 'nunjucks/src/compiler.js'
-import nodes, { type Node } from 'nunjucks/src/nodes.js'
+import type { Node } from 'nunjucks/src/nodes.js'
 import parser from 'nunjucks/src/parser.js'
 import transformer from 'nunjucks/src/transformer.js'
 import { messageOf } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { SourceError } from '../site/problems.js'
+import { differencesIn, watched, WATCHED, type Difference } from './dialect/differences.js'
+import { withJinjaMeaning } from './dialect/rewrite.js'
+import { childrenOf, declaredIn, filtered, isNode, nodesIn } from './dialect/tree.js'
 import { MARKED_RUNTIME } from './provenance/runtime.js'
 
 // Nunjucks's own `throwOnUndefined` misses values that pass through a filter or `~`, and its line
@@ -19,8 +22,11 @@ export const PRINTED = '__printed'
 export const OPERAND = '__operand'
 /** Called with what a loop with several names runs over. */
 export const UNPACKED = '__unpacked'
-/** Called with what any loop runs over, so that a slow render can be stopped. */
+/** Called with what any loop runs over, and the fields of its Loop. */
 export const LOOPED = '__looped'
+
+/** `unset` is 1 for a bare name that the template never sets. */
+export type Loop = [expression: string, file: string, line: number, names: number, unset: number]
 
 /** These are how a template deals with a missing value. */
 const TOLERANT_FILTERS = ['default', 'd', 'length']
@@ -43,14 +49,22 @@ const READS: Readonly<Record<string, readonly string[]>> = {
 
 type Render = (env: unknown, context: unknown, frame: unknown, runtime: unknown, done: unknown) => void
 
-const isNode = (value: unknown): value is Node => value instanceof nodes.Node
-const childrenOf = (node: unknown): Node[] => (node as Node).children as Node[]
+export function differencesOf(source: string): Difference[] {
+  return differencesIn(parser.parse(source), source)
+}
 
-/** Compiles a template to the object that a nunjucks Template runs. */
-export function compileTemplate(source: string, file: string, filters: readonly string[]): object {
+/** Compiles a template to the object that a nunjucks Template runs. With `watch`, it reports where Jinja2 would differ. */
+export function compileTemplate(
+  source: string,
+  file: string,
+  filters: readonly string[],
+  watch: boolean = false,
+): object {
   try {
-    const root = transformer.transform(parser.parse(source), [])
-    guard(root, { file, filters }, false)
+    const root = transformer.transform(withJinjaMeaning(parser.parse(source), file), [])
+    const isWhole = !nodesIn(root).some(({ typename }) => typename === 'Extends')
+    if (watch) watched(root, file)
+    guard(root, { file, filters, declared: declaredIn(root), isWhole }, false)
     hideMarks(root)
     const generator = new compiler.Compiler(file, false)
     generator.compile(root)
@@ -82,6 +96,9 @@ function syntaxError(error: unknown, source: string, file: string): SourceError 
 interface Context {
   readonly file: string
   readonly filters: readonly string[]
+  readonly declared: ReadonlySet<string>
+  /** It extends no other template, which might set more names. */
+  readonly isWhole: boolean
 }
 
 function guard(node: Node, context: Context, inCondition: boolean): void {
@@ -94,7 +111,14 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
     value.typename === 'TemplateData' ? value : wrap(value, PRINTED, context.file)
 
   if (node.typename === 'Output') node.children = childrenOf(node).map(printed)
-  if (LOOPS.includes(node.typename)) node.arr = filtered(node.arr as Node, LOOPED)
+  if (LOOPS.includes(node.typename)) {
+    const [items, name] = [node.arr as Node, node.name as Node]
+    const isUnset =
+      context.isWhole && items.typename === 'Symbol' && !context.declared.has(String(items.value))
+    const names = name.typename === 'Array' ? childrenOf(name).length : 1
+    const loop: Loop = [describe(items), context.file, items.lineno + 1, names, Number(isUnset)]
+    node.arr = filtered(items, LOOPED, ...loop)
+  }
   if (node.typename === 'FunCall') node.name = required(node.name)
   // In `x is divisibleby(3)` the name is a test's, and no value.
   const test = node.typename === 'Is' ? (node.right as Node) : undefined
@@ -105,6 +129,7 @@ function guard(node: Node, context: Context, inCondition: boolean): void {
     [node.left, node.right] = [required(node.left), required(node.right)]
   if (node.typename === 'Filter') {
     const name = describe(node.name as Node)
+    if (name.startsWith('__')) return
     if (!context.filters.includes(name)) {
       throw new SourceError(
         { file: context.file, line: node.lineno + 1 },
@@ -144,13 +169,6 @@ function wrap(value: Node, filter: string, file: string): Node {
   return filtered(value, filter, describe(value), file, value.lineno + 1)
 }
 
-function filtered(value: Node, filter: string, ...constants: (string | number)[]): Node {
-  const { lineno, colno } = value
-  const literals = constants.map((literal) => new nodes.Literal(lineno, colno, literal))
-  const args = new nodes.NodeList(lineno, colno, [value, ...literals])
-  return new nodes.Filter(lineno, colno, new nodes.Symbol(lineno, colno, filter), args)
-}
-
 /** An expression, roughly as it was written. */
 function describe(node: Node): string {
   switch (node.typename) {
@@ -164,7 +182,9 @@ function describe(node: Node): string {
     case 'Filter': {
       const [input] = childrenOf(node.args)
       const name = describe(node.name as Node)
-      return input && name === REQUIRED ? describe(input) : `${input ? describe(input) : ''} | ${name}`
+      return input && [REQUIRED, WATCHED].includes(name)
+        ? describe(input)
+        : `${input ? describe(input) : ''} | ${name}`
     }
     case 'FunCall':
       return `${describe(node.name as Node)}()`

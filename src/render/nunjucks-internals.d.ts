@@ -8,7 +8,22 @@ declare module 'nunjucks/src/nodes.js' {
     [field: string]: unknown
   }
   type Constructor = new (lineno: number, colno: number, ...fields: unknown[]) => Node
-  const nodes: Record<'Node' | 'Filter' | 'Symbol' | 'NodeList' | 'Literal', Constructor>
+  const nodes: Record<
+    | 'Node'
+    | 'Filter'
+    | 'Symbol'
+    | 'NodeList'
+    | 'Literal'
+    | 'Array'
+    | 'Group'
+    | 'Not'
+    | 'And'
+    | 'Compare'
+    | 'Set'
+    | 'If'
+    | 'For',
+    Constructor
+  >
   export default nodes
 }
 

@@ -1,6 +1,7 @@
 import { posix } from 'node:path'
 import { parseJson } from '../base/params.js'
-import { HOLE, isMarked, unmarked } from './client-text.js'
+import { oneLine } from '../base/text.js'
+import { HOLE, isMarked, unmarked, type Piece } from './client-text.js'
 import { quoteCsv } from './quoting/csv.js'
 import { Draft } from './quoting/draft.js'
 import { quoteIpxe, quoteKickstart, quoteLines, quotePreseed } from './quoting/lines.js'
@@ -39,6 +40,16 @@ const LANGUAGES: readonly Language[] = [
   { quote: quotePreseed, named: /^preseed(\.|$)|\.(pre)?seed$/, looks: /^d-i[ \t]/m },
   { quote: quoteKickstart, named: /^(ks|kickstart)(\.|$)|\.ks$/, looks: /^%(packages|pre|post)\b/m },
 ]
+
+/** A client's text without its control characters. */
+export function printable({ text, form }: Piece): string {
+  // The line breaks in JSON are its own layout.
+  const lines = form === 'json' ? text.split('\n') : [text]
+  return lines
+    .map(oneLine)
+    .join('\n')
+    .replace(/[\ufffe\uffff]/g, ' ')
+}
 
 /**
  * Turns each marked piece of a client's text into mere text of the language that the output is in.

@@ -5,19 +5,32 @@ import { fileWithin, versionOf } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Params } from '../base/params.js'
-import { oneLine } from '../base/text.js'
 import { decodeFile } from '../site/formats/text-file.js'
 import type { SitePaths } from '../site/paths.js'
-import { SourceError, type Place } from '../site/problems.js'
+import { formatPlace, SourceError, type Place } from '../site/problems.js'
 import { TEMPLATE_SUFFIX } from '../site/sources.js'
 import { mark, replacePieces } from './client-text.js'
-import { compileTemplate, LOOPED, OPERAND, PRINTED, REQUIRED, UNPACKED } from './compile.js'
+import {
+  compileTemplate,
+  differencesOf,
+  LOOPED,
+  OPERAND,
+  PRINTED,
+  REQUIRED,
+  UNPACKED,
+  type Loop,
+} from './compile.js'
+import { RULES, SWITCH_RULES, WATCHED, type Difference } from './dialect/differences.js'
+import { JINJA_TESTS, jinjaFilters, keysOf } from './dialect/filters.js'
+import { ABSENT, meantBy } from './dialect/loops.js'
+import { KEPT } from './dialect/rewrite.js'
 import { FILTERS, UndefinedInput, type Filter } from './filters.js'
 import { asIsoTemplate, isIsoTemplate, isoTemplateFile } from './iso-templates.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { applyFilter } from './provenance/filters.js'
 import { callOpaque, operand, unpacked } from './provenance/runtime.js'
-import { quoteClientText } from './quoting.js'
+import { markedKey, plain } from './provenance/values.js'
+import { printable, quoteClientText } from './quoting.js'
 import { Unquotable } from './quoting/draft.js'
 
 interface Found {
@@ -39,6 +52,10 @@ export type OnUndefined = (expression: string, place: Place) => string | undefin
 
 export interface RenderOptions {
   readonly onUndefined?: OnUndefined
+  /** Told where Jinja2 would give another result. The output is then not for use. */
+  readonly onDifference?: ((place: Place, message: string) => void) | undefined
+  /** A handler made the scope, and may give a name on one request and not on the next. */
+  readonly hasHandler?: boolean
   /** After this many milliseconds it throws OverBudget, at the next value, call or loop. */
   readonly budget?: number | undefined
 }
@@ -61,6 +78,11 @@ interface Run {
   failure?: SourceError | OverBudget
   readonly deadline: number | undefined
   readonly onUndefined: OnUndefined | undefined
+  readonly onDifference: RenderOptions['onDifference']
+  readonly scope: Params
+  readonly isForSwitch: boolean
+  /** The file that was asked for, if nothing but its own text can add names to its scope. */
+  readonly closed: string | undefined
   /** Where a client's text was printed, by the stamp on it. */
   readonly prints: Place[]
 }
@@ -69,6 +91,8 @@ interface Run {
 export class Templates {
   private readonly environment: nunjucks.Environment
   private readonly compiled = new Map<string, Compiled>()
+  private readonly watched = new WeakMap<object, object>()
+  private readonly logged = new WeakMap<object, Set<number>>()
   private readonly filterNames: readonly string[]
   private run: Run | undefined
 
@@ -95,7 +119,7 @@ export class Templates {
     }
     this.environment = new nunjucks.Environment(loader as nunjucks.ILoader, { autoescape: false, dev: true })
     const { filters: builtIn } = this.environment as unknown as { filters: Record<string, Filter> }
-    const filters = { ...builtIn, ...FILTERS, ...NETWORK_FILTERS }
+    const filters = { ...builtIn, ...jinjaFilters(builtIn), ...FILTERS, ...NETWORK_FILTERS }
     this.filterNames = Object.keys(filters)
     for (const [name, filter] of Object.entries(filters))
       this.environment.addFilter(name, this.tracked(name, filter))
@@ -108,8 +132,24 @@ export class Templates {
     })
     this.environment.addFilter(OPERAND, operand)
     this.environment.addFilter(UNPACKED, unpacked)
-    this.environment.addFilter(LOOPED, (items: unknown) => (this.checkBudget(), items))
-    const { globals } = this.environment as unknown as { globals: { range: Filter } }
+    this.environment.addFilter(LOOPED, (items: unknown, ...loop: Loop) => {
+      const [, , , names] = loop
+      this.checkBudget()
+      if (items === undefined && this.run) this.absent(loop, this.run)
+      return names === 1 ? keysOf(items, markedKey) : items
+    })
+    this.environment.addFilter(KEPT, (items: unknown[], item: unknown) => items.push(item))
+    this.environment.addFilter(
+      WATCHED,
+      (value: unknown, rule: string, file: string, line: number, other: unknown) => {
+        if (SWITCH_RULES.includes(rule) && !this.run?.isForSwitch) return value
+        const [applies, message = ''] = RULES[rule] ?? []
+        if (applies?.(plain(value), plain(other))) this.run?.onDifference?.({ file, line }, message)
+        return value
+      },
+    )
+    const { globals, tests } = this.environment as unknown as { globals: { range: Filter }; tests: object }
+    Object.assign(tests, JINJA_TESTS)
     const { range } = globals
     globals.range = (...given) => {
       const args = given.map(operand)
@@ -138,11 +178,32 @@ export class Templates {
     return found && this.compile(found).source
   }
 
+  /** Where its text alone shows that Jinja2 would give another result. */
+  differences(name: string): Difference[] {
+    const source = this.goodSource(name)
+    return source === undefined ? [] : differencesOf(source)
+  }
+
   /** A client's text in `scope` is marked, and is quoted wherever it is printed. */
-  render(name: string, scope: Params, { onUndefined, budget }: RenderOptions = {}): string {
+  render(
+    name: string,
+    scope: Params,
+    { onUndefined, onDifference, hasHandler, budget }: RenderOptions = {},
+  ): string {
     const place = { file: this.fileOf(name), line: 1 }
     const deadline = budget === undefined ? undefined : performance.now() + budget
-    const run: Run = (this.run = { place, onUndefined, deadline, prints: [], isOfIso: isIsoTemplate(name) })
+    const closed = hasHandler ? undefined : place.file
+    const run: Run = (this.run = {
+      place,
+      onUndefined,
+      onDifference,
+      scope,
+      isForSwitch: 'ztp' in scope,
+      closed,
+      deadline,
+      prints: [],
+      isOfIso: isIsoTemplate(name),
+    })
     const tracked = Object.entries(scope).map(([key, value]): [string, unknown] => {
       if (typeof value !== 'function') return [key, value]
       const opaque: Filter = (...args) => callOpaque(value as Filter, undefined, args)
@@ -187,15 +248,25 @@ export class Templates {
 
   /** A client's text loses its control characters, and learns its place in case it cannot be quoted. */
   private printed(output: string, place: Place): string {
-    return replacePieces(output, ({ text, form, stamp }) => {
-      // The line breaks in JSON are its own layout.
-      const lines = form === 'json' ? text.split('\n') : [text]
-      const printable = lines
-        .map(oneLine)
-        .join('\n')
-        .replace(/[\ufffe\uffff]/g, ' ')
-      return mark(printable, form, stamp ?? (this.run?.prints.push(place) ?? 0) - 1)
-    })
+    return replacePieces(output, (piece) =>
+      mark(printable(piece), piece.form, piece.stamp ?? (this.run?.prints.push(place) ?? 0) - 1),
+    )
+  }
+
+  /** A loop over an undefined value is empty, unless its name can only be a mistake. A switch's is logged, once. */
+  private absent([expression, file, line, , unset]: Loop, { scope, closed, isForSwitch }: Run): void {
+    const compiled = this.compiled.get(relative(this.fileOf(''), file))
+    const meant = isForSwitch ? meantBy(expression, scope, compiled?.source ?? '') : undefined
+    if (meant !== undefined || (unset && file === closed)) {
+      const hint = meant === undefined ? '' : ` Did you mean "${meant}"?`
+      throw this.fail(
+        new SourceError({ file, line }, `${expression} is undefined.${hint}`, { kind: 'value', expression }),
+      )
+    }
+    if (!isForSwitch || !compiled) return
+    const lines = this.logged.get(compiled) ?? new Set()
+    if (!lines.has(line)) this.log.warn({}, `${formatPlace({ file, line })}: ${ABSENT}`)
+    this.logged.set(compiled, lines.add(line))
   }
 
   private required(value: unknown, expression: string, place: Place): unknown {
@@ -220,12 +291,12 @@ export class Templates {
     return error
   }
 
-  /** A handler's source is never a template. */
+  /** A handler's source is never a template, and a `.j2` is in another language. */
   private find(given: string): Found | undefined {
     const name = this.run?.isOfIso ? asIsoTemplate(given) : given
     const names = name.endsWith(TEMPLATE_SUFFIX)
       ? [name]
-      : [name + TEMPLATE_SUFFIX, ...(/\.[cm]?js$/i.test(name) ? [] : [name])]
+      : [name + TEMPLATE_SUFFIX, ...(/\.([cm]?js|j2)$/i.test(name) ? [] : [name])]
     for (const candidate of names) {
       const file = isIsoTemplate(name) ? isoTemplateFile(candidate) : fileWithin(this.paths.cells, candidate)
       if (file) return { name: candidate, path: file.path, version: versionOf(file.stats) }
@@ -234,7 +305,15 @@ export class Templates {
   }
 
   private codeOf(found: Found): object {
-    const { code, error } = this.compile(found)
+    const { code, source, error } = this.compile(found)
+    if (source !== undefined && this.run?.onDifference) {
+      if (!this.watched.has(code as object))
+        this.watched.set(
+          code as object,
+          compileTemplate(source, this.fileOf(found.name), this.filterNames, true),
+        )
+      return this.watched.get(code as object) as object
+    }
     if (code) return code
     throw this.fail(error as SourceError)
   }

@@ -5,11 +5,13 @@ import { SourceError } from './problems.js'
 import type { Site } from './site.js'
 
 export const TEMPLATE_SUFFIX = '.njk'
+export const JINJA_SUFFIX = '.j2'
 const DEEPEST_FOLDER = 6
 
 /** What turns a site's templates and modules into code, and keeps the last good version of each. */
 export interface Compilers {
   readonly templates: { check(name: string): SourceError | undefined }
+  readonly jinja: { check(name: string): Promise<SourceError | undefined> }
   readonly code: Pick<SiteCode, 'load'>
 }
 
@@ -30,12 +32,16 @@ export function cellFiles(root: string, folder: string = '', depth: number = DEE
 }
 
 /** Compiles every template and loads every module, so that each has a good version to fall back on. Returns their mistakes. */
-export async function loadSources(site: Site, { templates, code }: Compilers): Promise<SourceError[]> {
+export async function loadSources(site: Site, { templates, jinja, code }: Compilers): Promise<SourceError[]> {
   const { cells } = site.paths
   const files = cellFiles(cells)
   const errors = files.flatMap((name) =>
     name.endsWith(TEMPLATE_SUFFIX) ? (templates.check(name) ?? []) : [],
   )
+  for (const name of files.filter((own) => own.endsWith(JINJA_SUFFIX))) {
+    const error = await jinja.check(name)
+    if (error) errors.push(error)
+  }
   const modules = [
     ...files.filter(isHandler).flatMap((name) => fileWithin(cells, name)?.path ?? []),
     site.identifier,

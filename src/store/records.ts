@@ -34,6 +34,8 @@ export interface Facts {
   readonly user_class?: string
   readonly circuit_id?: string
   readonly remote_id?: string
+  /** Of the software that a switch runs. */
+  readonly version?: string
 }
 
 /** One provisioning of a switch, from its installer or first file to its configuration, over any number of restarts. */
@@ -43,6 +45,10 @@ export interface SwitchRun {
   readonly at: number
   /** The image has gone out; the configuration has gone out; the switch has since begun again. */
   readonly steps: readonly ('imaged' | 'configured' | 'ended')[]
+  /** Which image has gone out. */
+  readonly image?: string | undefined
+  /** An installer has the image, which is all that its job has, and the new system has yet to be seen. */
+  readonly installing?: boolean | undefined
 }
 
 /** One pass through `/chain`, which later requests of that boot refer to by its token. */

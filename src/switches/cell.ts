@@ -1,11 +1,14 @@
+import { createHash } from 'node:crypto'
 import { fileWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { liveJob, type Caller } from '../boot/callers.js'
+import { upstreamClients } from '../download/upstream-clients.js'
 import type { CellRequest, Cells } from '../render/cells.js'
 import { buildScope, type Scope } from '../render/scope.js'
 import type { Entry } from '../site/catalogue.js'
 import type { CurrentSite } from '../site/site.js'
+import type { Checksum, Checksums } from './checksums.js'
 import { targetPath } from './identity.js'
 import { imageIn, type Image } from './image.js'
 import { CONFIG_FILE, type Platform, type ScriptParams } from './platform.js'
@@ -14,9 +17,12 @@ import { PLATFORMS } from './platforms.js'
 /** The action that holds a switch's configuration. */
 export const CONFIG_ACTION = 'config'
 
+const PROBE_MS = 3000
+
 export interface CellOptions {
   readonly site: CurrentSite
   readonly cells: Pick<Cells, 'has' | 'render' | 'checkAccess'>
+  readonly checksums: Checksums
 }
 
 export interface SwitchContext {
@@ -24,8 +30,8 @@ export interface SwitchContext {
   readonly entry: Entry
   readonly caller: Caller
   readonly url: string
-  /** It has its image already. */
-  readonly imaged?: boolean
+  /** The image that it has been sent, by `imageId`. `true` is from a release that did not record which. */
+  readonly imaged?: string | boolean
   readonly request?: Params
   /** For the site's handlers. */
   readonly preview: boolean
@@ -82,6 +88,55 @@ export class SwitchCell {
     return imageIn(this.scope.params, this.asked.url, key)
   }
 
+  /** Tells its image from another, and from a later file of the same name. */
+  imageId(): string {
+    const { url, path = url, version, checksum } = this.image() ?? {}
+    const parts = [path, version, checksum?.hex, this.assetOf(this.image())?.stats.size]
+    return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16)
+  }
+
+  /** The image, unless the switch has been sent that very one. */
+  wantedImage(): Image | undefined {
+    const { imaged } = this.context
+    return imaged === true || (imaged && imaged === this.imageId()) ? undefined : this.image()
+  }
+
+  /** Throws if an image in assets/ is not the one whose checksum the args give. */
+  async verifyImage(key: string = 'image'): Promise<void> {
+    const image = this.image(key)
+    const file = this.assetOf(image)
+    if (!file || !image?.checksum) return
+    const { hex } = await this.deps.checksums.of(file, image.checksum.algorithm)
+    if (hex !== image.checksum.hex)
+      throw new ZygoteError(
+        `assets/${image.asset ?? ''} has the checksum ${hex}, but ${key}_checksum is ${image.checksum.hex}.`,
+      )
+  }
+
+  /** What the switch is to check its download against. MD5 is the one that all of them can compute. */
+  async checksum(): Promise<Checksum | undefined> {
+    const image = this.wantedImage()
+    const file = this.assetOf(image)
+    if (image) await this.verifyImage()
+    return file && this.context.platform.verifies ? this.deps.checksums.of(file, 'md5') : image?.checksum
+  }
+
+  /** Throws if the image cannot be had. For a switch that would not tell us. */
+  async requireImage(): Promise<void> {
+    const missing = this.missingImage()
+    if (missing !== undefined) throw new ZygoteError(missing, 'missing')
+    await this.verifyImage()
+    const { path = '' } = this.image() ?? {}
+    const [, name, rest = ''] = /^\/upstream\/([^/]*)\/?(.*)/.exec(path) ?? []
+    if (name === undefined) return
+    const upstream = upstreamClients(this.deps.site().settings.upstreams, AbortSignal.timeout(PROBE_MS))[name]
+    // One that does not answer, or knows no HEAD, has not said no.
+    const status = upstream
+      ? (await upstream.fetch(rest, { method: 'HEAD' }).catch(() => undefined))?.status
+      : 404
+    if (status === 404 || status === 410) throw new ZygoteError(`The image ${path} is missing.`, 'missing')
+  }
+
   /** The sentence for an image that assets/ lacks. */
   missingImage(): string | undefined {
     const asset = this.image()?.asset
@@ -90,13 +145,15 @@ export class SwitchCell {
   }
 
   scriptParams(config: string = ''): ScriptParams {
-    const { platform, caller, url: base, imaged } = this.context
+    const { platform, caller, url: base } = this.context
+    const image = this.wantedImage()
     const { done_url: doneUrl, fail_url: failUrl } = this.scope.job
     const url = (file: string): string =>
-      `${base}/${targetPath({ platform, mac: caller.machine?.macs[0], file })}`
+      `${base}/${targetPath({ platform, mac: caller.machine?.macs[0], knownAs: caller.machine?.facts.serial, file })}`
     return {
       configUrl: url(CONFIG_FILE),
-      image: imaged ? undefined : this.image(),
+      image: image && { ...image, size: this.assetOf(image)?.stats.size },
+      installed: image ? undefined : this.image(),
       doneUrl,
       failUrl,
       mustReport: liveJob(caller)?.until === 'done' && !config.includes(doneUrl),
@@ -108,7 +165,15 @@ export class SwitchCell {
   values(): Params {
     const { configUrl, image } = this.scriptParams()
     const [url, name, version] = [image?.url ?? '', image?.name ?? '', image?.version ?? '']
-    return { ztp: { config_url: configUrl, image_url: url, image_name: name, image_version: version } }
+    return {
+      ztp: {
+        config_url: configUrl,
+        image_url: url,
+        image_name: name,
+        image_version: version,
+        image_checksum: image?.checksum?.hex ?? '',
+      },
+    }
   }
 
   async config(preview: boolean = this.context.preview): Promise<string> {
@@ -122,10 +187,18 @@ export class SwitchCell {
       return { kind: 'override', text: seal(await this.render(name, this.context.preview)) }
     if (bootstrap) {
       // A switch must not install an image and only then find that it can have no configuration.
-      const text = bootstrap(this.scriptParams(await this.config(true)))
+      const params = this.scriptParams(await this.config(true))
+      const text = bootstrap({
+        ...params,
+        image: params.image && { ...params.image, checksum: await this.checksum() },
+      })
       if (text !== undefined) return { kind: 'bootstrap', text: seal(text) }
     }
     return { kind: 'config', text: await this.config() }
+  }
+
+  private assetOf(image: Image | undefined): ReturnType<typeof fileWithin> {
+    return image?.asset === undefined ? undefined : fileWithin(this.deps.site().paths.assets, image.asset)
   }
 
   private async render(action: string, preview: boolean): Promise<string> {

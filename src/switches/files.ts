@@ -22,7 +22,9 @@ export interface FileAnswer {
   readonly file: SwitchFile
   readonly events?: readonly EventData[]
   /** How far the run has come once the switch has all of the file. */
-  readonly step?: 'imaged' | 'configured' | undefined
+  readonly step?: 'imaged' | 'installing' | 'configured' | 'ended' | undefined
+  /** For the step `imaged`. */
+  readonly imageId?: string
   /** Nothing on the switch will report, so a job that waits for that is then done. */
   readonly endsJob?: boolean
 }
@@ -68,7 +70,7 @@ export async function planFile(
     asked.serial === undefined &&
     needsSerial(deps, machine, run)
   ) {
-    const script = bytes(platform.identify(`${asked.url}/${targetPath(asked)}`))
+    const script = bytes(platform.identify(`${asked.url}/${targetPath({ platform, mac: asked.mac, file })}`))
     return { place: 'before', run, answer: () => Promise.resolve({ file: script }) }
   }
   if (role === 'first') return plan('first', (cell, own) => first(asked, cell, own))
@@ -79,16 +81,38 @@ export async function planFile(
         : config(platform, cell, await cell.config(), false),
     )
   const { installer } = platform
+  const cell = cellOf(deps, asked, run, true)
+  const isUpdate = installer !== undefined && onlyUpdates(cell, installer.updaterArg)
   if (installer?.wantsUpdater(headers))
-    return plan('before', (cell) => ({ file: image(cell, installer.updaterArg) }))
+    return plan(isUpdate ? 'first' : 'before', async (own) => ({
+      ...(await image(own, installer.updaterArg)),
+      ...(isUpdate && { step: 'ended', endsJob: true }),
+    }))
+  if (isUpdate)
+    throw new ZygoteError(
+      `The next job updates ${platform.title}, so start the switch in its update mode.`,
+      'missing',
+    )
   // An image takes the job only if no configuration is to follow. Otherwise that is left for the system that it installs.
-  return cellOf(deps, asked, run, true).configures
-    ? plan('before', async (cell) => ({ ...(await install(platform, cell)), step: 'imaged' }))
-    : plan('first', async (cell) => ({
-        ...(await install(platform, cell)),
-        step: 'configured',
-        endsJob: !cell.hasOverride,
+  return cell.configures
+    ? plan('before', async (own) => ({
+        ...(await install(platform, own)),
+        step: 'imaged',
+        imageId: own.imageId(),
       }))
+    : plan('first', async (own) => ({
+        ...(await install(platform, own)),
+        step: own.hasOverride ? 'configured' : 'installing',
+      }))
+}
+
+/** Whether a job is there to update the installer, and not to install a system. */
+function onlyUpdates(cell: SwitchCell, updaterArg: string): boolean {
+  const { job } = cell.context.caller
+  if (!job || !cell.image(updaterArg)) return false
+  return updaterArg in job.params
+    ? !('image' in job.params)
+    : !cell.image() && !cell.configures && !cell.hasOverride
 }
 
 /** Whether its serial could change what it gets. */
@@ -100,6 +124,7 @@ function needsSerial({ site }: CellOptions, { facts }: Machine, { caller }: Run)
 async function first({ platform, file }: Fetch, cell: SwitchCell, { reason }: Run): Promise<FileAnswer> {
   const { text, kind } =
     file === platform.plainEntry ? { text: await cell.config(), kind: 'config' } : await cell.first()
+  if (platform.imageByDhcp && cell.wantedImage()) await cell.requireImage()
   if (kind === 'config') return config(platform, cell, text, true)
   const { folder, symbol } = cell.context.entry
   if (kind === 'bootstrap')
@@ -128,12 +153,12 @@ function config(platform: Platform, cell: SwitchCell, text: string, isLast: bool
 }
 
 async function install(platform: Platform, cell: SwitchCell): Promise<FileAnswer> {
-  if (!platform.installer || !cell.hasOverride) return { file: image(cell, 'image') }
+  if (!platform.installer || !cell.hasOverride) return image(cell, 'image')
   const template = `${cell.context.entry.folder}/${platform.name}`
   return { file: bytes((await cell.first()).text), events: [{ type: 'site-bootstrap', template }] }
 }
 
-function image(cell: SwitchCell, key: string): SwitchFile {
+async function image(cell: SwitchCell, key: string): Promise<FileAnswer> {
   const found = cell.image(key)
   if (!found)
     throw new ZygoteError(
@@ -142,9 +167,10 @@ function image(cell: SwitchCell, key: string): SwitchFile {
     )
   const missing = key === 'image' ? cell.missingImage() : undefined
   if (missing !== undefined) throw new ZygoteError(missing, 'missing')
+  await cell.verifyImage(key)
   return found.asset === undefined
-    ? { kind: 'elsewhere', url: found.url }
-    : { kind: 'asset', name: found.asset }
+    ? { file: { kind: 'elsewhere', url: found.url }, events: [{ type: 'redirect', file: found.name }] }
+    : { file: { kind: 'asset', name: found.asset } }
 }
 
 function cellOf(
@@ -162,7 +188,7 @@ function cellOf(
     )
   if (caller.job?.state === 'failed') throw new ZygoteError(caller.job.message ?? 'Its job has failed.')
   // An installer always wants the image.
-  const imaged = run.imaged && !platform.installer
+  const imaged = !platform.installer && run.imaged
   // A switch's URLs hold no token, so only its address vouches for it.
   return new SwitchCell(deps, {
     platform,

@@ -1,6 +1,7 @@
 import { isPlainPath } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import { textOf, type Params } from '../base/params.js'
+import { parseChecksum, type Checksum } from './checksums.js'
 
 /** An operating system to install. `url`, `path` and `name` hold nothing that a shell or a switch's CLI acts on. */
 export interface Image {
@@ -12,6 +13,8 @@ export interface Image {
   readonly name: string
   /** A switch that runs this version already installs nothing. */
   readonly version: string | undefined
+  readonly size?: number | undefined
+  readonly checksum?: Checksum | undefined
 }
 
 function escapeBytes(text: string): string {
@@ -24,7 +27,9 @@ export function imageIn(params: Params, serverUrl: string, key: string = 'image'
   if (value === undefined || value === null || value === false || value === '') return undefined
   const text = textOf(value)?.trim() ?? ''
   const version = textOf(params[`${key}_version`])?.trim() || undefined
-  const named = (path: string): Pick<Image, 'name' | 'version'> => ({
+  const sum = textOf(params[`${key}_checksum`])?.trim()
+  const named = (path: string): Pick<Image, 'name' | 'version' | 'checksum'> => ({
+    ...(sum && { checksum: parseChecksum(sum, `${key}_checksum`) }),
     name: (path.split('/').at(-1) ?? '').replace(/[^\w.+-]|^[.-]/g, '_') || 'image',
     version,
   })

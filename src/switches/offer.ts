@@ -53,11 +53,13 @@ export function idleReason({ caller, reason, notices, waiting }: Run): string {
 /** Writes nothing. A mistake in the site costs a switch its options, never its lease. */
 export async function ztpOffer(
   deps: CellOptions,
-  runs: Pick<SwitchRuns, 'peek'>,
+  runs: Pick<SwitchRuns, 'peek' | 'last'>,
   query: OfferQuery,
 ): Promise<ZtpOffer> {
   const who = `this ${describeSwitch(query.platform, query.machine)}`
   try {
+    const last = query.platform.resumes ? await runs.last(query.machine) : undefined
+    if (last?.caller.job?.state === 'running') return decide(deps, query, last, who)
     const run = await runs.peek(query.machine, query.afresh)
     return { ...decide(deps, query, run, who), restarted: query.afresh, hasDoubts: run.waiting.length > 0 }
   } catch (error) {
@@ -70,12 +72,16 @@ function decide(deps: CellOptions, query: OfferQuery, run: Run, who: string): Zt
   const { platform, machine, installing, hasSerial, url } = query
   const { caller, imaged } = run
   const entry = deps.site().catalogue.entry(caller.boot.selected)
-  const cell = entry && new SwitchCell(deps, { platform, entry, caller, url, preview: true })
+  const cell =
+    entry &&
+    new SwitchCell(deps, { platform, entry, caller, url, imaged: !installing && imaged, preview: true })
   const lack = cell ? lackOf(cell, installing) : idleReason(run)
 
   // A job that cannot work is fetched all the same, so that it fails where people look.
   if (cell && (lack === undefined || (caller.job && !installing))) {
-    const image = imaged && !installing ? undefined : cell.image()
+    const image = cell.wantedImage()
+    // A large image takes seconds to read, and the switch will not wait long for its first file.
+    cell.checksum().catch(() => undefined)
     const missing = image && cell.missingImage()
     const aim = `${installing ? 'install' : 'configure'} ${who} as ${entry.symbol}: ${run.reason}`
     return {

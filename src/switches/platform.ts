@@ -12,6 +12,9 @@ export interface DeviceInfo {
   readonly manufacturer?: string | undefined
   /** The MAC on its label, which is seldom that of the port that asks. */
   readonly baseMac?: Mac | undefined
+  /** That of its management port, where a header gives both. */
+  readonly portMac?: Mac | undefined
+  readonly version?: string | undefined
   /** Something that is its serial only while it has its factory configuration. */
   readonly likelySerial?: string | undefined
   /** It wants an operating system, not a configuration. */
@@ -45,6 +48,8 @@ export interface ZtpOptions {
 export interface ScriptParams {
   readonly configUrl: string
   readonly image: Image | undefined
+  /** The image that it has been sent already, and should now be running. */
+  readonly installed?: Image | undefined
   readonly doneUrl: string
   readonly failUrl: string
   /** A job waits for a report, and the configuration does not send one itself. */
@@ -64,6 +69,9 @@ export function scriptConstants({
     IMAGE_URL: image?.url,
     IMAGE_NAME: image?.name,
     IMAGE_VERSION: image?.version,
+    IMAGE_SIZE: image?.size?.toString(),
+    IMAGE_SUM: image?.checksum?.hex,
+    IMAGE_SUM_KIND: image?.checksum?.algorithm,
     DONE_URL: doneUrl,
     FAIL_URL: failUrl,
   }
@@ -87,7 +95,17 @@ export interface Platform {
   /** A second name for the first file, under which it is always the plain configuration. */
   readonly plainEntry?: string
   /** The request headers, in lower case, in which it says who it is. */
-  readonly headers?: Partial<Record<'serial' | 'product' | 'manufacturer' | 'baseMac', string>>
+  readonly headers?: Partial<
+    Record<'serial' | 'product' | 'manufacturer' | 'baseMac' | 'portMac' | 'version', string>
+  >
+  /** What another DHCP server can know it by: text in option 60 or 77, `at` bytes from the start. */
+  readonly knownBy?: { readonly option: 60 | 77; readonly text: string; readonly at?: number }
+  /** It keeps its place in a run across new leases and restarts, and fetches its first file only to start over. */
+  readonly resumes?: boolean
+  /** Its bootstrap checks an image against a checksum. */
+  readonly verifies?: boolean
+  /** DHCP tells it of its image, and nothing tells us whether it got it. */
+  readonly imageByDhcp?: boolean
   readonly requires?: Requirements
   /** Set if it only installs another system. Its first file is then the image, and it takes no configuration. */
   readonly installer?: {

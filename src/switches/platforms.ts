@@ -64,6 +64,8 @@ export function readHeaders(
     product: read(names?.product),
     manufacturer: read(names?.manufacturer),
     baseMac: parseMac(read(names?.baseMac) ?? ''),
+    portMac: parseMac(read(names?.portMac) ?? ''),
+    version: read(names?.version),
   }
 }
 
@@ -75,6 +77,7 @@ export function switchFacts(platform: Platform, info: DeviceInfo, mac: Mac | und
     manufacturer: real(info.manufacturer) ?? platform.manufacturer,
     product: real(info.product),
     serial: real(info.serial),
+    version: deviceText(info.version),
   })
   return facts.serial === undefined ? facts : withSku(facts, mac)
 }

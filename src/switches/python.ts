@@ -39,6 +39,22 @@ def fail(message):
     sys.exit(1)
 
 
+def verify_image(show_sum):
+    """A release that cannot compute this kind of sum shows none."""
+    try:
+        shown = str(show_sum() or "").replace(IMAGE_NAME, "").lower() if IMAGE_SUM else ""
+    except Exception:
+        shown = ""
+    sums = re.findall(r"\\b[0-9a-f]{32,128}\\b", shown)
+    if sums and IMAGE_SUM not in sums:
+        raise Exception("The download of %s failed: its checksum is %s, not %s" % (IMAGE_NAME, sums[0], IMAGE_SUM))
+
+
+def report_done(shown):
+    found = re.search(r"(?:NXOS: version|Version) ([\\w.()]+)", shown)
+    report(DONE_URL + ("?" + urlencode({"os_version": found.group(1)}) if found else ""))
+
+
 def has_version(shown):
     return IMAGE_VERSION != "" and re.search(r"(?<![\\w.])" + re.escape(IMAGE_VERSION) + r"(?![\\w.])", shown)`
 

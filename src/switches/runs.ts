@@ -15,8 +15,8 @@ import type { Store } from '../store/store.js'
 
 /** What a switch gets in one run. */
 export interface Run extends BootPlan {
-  /** It has been sent its image, and is not to install it again. */
-  readonly imaged: boolean
+  /** The image that it has been sent, and is not to install again. See `SwitchContext`. */
+  readonly imaged: string | boolean
 }
 
 /** Where another server gives the leases, only time shows that a switch has begun again. */
@@ -34,6 +34,10 @@ function upgraded(machine: Machine): Machine {
 
 function openRun({ run }: Machine): SwitchRun | undefined {
   return run?.steps.includes('ended') ? undefined : run
+}
+
+function imagedIn(run: SwitchRun | undefined): Run['imaged'] {
+  return run?.steps.includes('imaged') ? (run.image ?? true) : false
 }
 
 /** Made from what is stored, so that appliances which answer the same switch at once agree on it. */
@@ -70,7 +74,7 @@ export class SwitchRuns {
       reason: caller.job ? describeJob(caller.job) : 'as before',
       notices: [],
       waiting: [],
-      imaged: run?.steps.includes('imaged') ?? false,
+      imaged: imagedIn(run),
     }
   }
 
@@ -88,7 +92,12 @@ export class SwitchRuns {
       const [mac] = machine.macs
       const named = await machines.observe({ mac, facts: withSku(machine.facts, mac) })
       const asked = { ...requestOf(machine), nonce: id }
-      const plan = await boots.begin(named, asked, { id, at: clock(), steps: run.imaged ? ['imaged'] : [] })
+      const plan = await boots.begin(named, asked, {
+        id,
+        at: clock(),
+        steps: run.imaged ? ['imaged'] : [],
+        ...(typeof run.imaged === 'string' && { image: run.imaged }),
+      })
       return { ...plan, imaged: run.imaged }
     })
   }
@@ -108,11 +117,40 @@ export class SwitchRuns {
     })
   }
 
+  /** The switch has all that this run had for it, and its next request begins another. */
+  ended(seen: Machine): Promise<void> {
+    return this.locked(seen, (machine) => this.add(machine, 'ended'))
+  }
+
+  /** An installer has the image that is all of its job. */
+  installing(seen: Machine): Promise<void> {
+    return this.change(seen, (run) => ({ ...run, at: this.deps.clock(), installing: true }))
+  }
+
+  /** The system that an installer was sent has started. */
+  installed(seen: Machine): Promise<void> {
+    return this.change(seen, (run) => ({
+      ...run,
+      installing: undefined,
+      steps: [...new Set([...run.steps, 'configured' as const])],
+    }))
+  }
+
+  /** Something went wrong after the image had gone out, so it does not count as installed. */
+  async notImaged(seen: Machine): Promise<void> {
+    if (!imagedIn(seen.run)) return
+    await this.change(seen, (run) => ({
+      ...run,
+      image: undefined,
+      steps: run.steps.filter((step) => step !== 'imaged'),
+    }))
+  }
+
   /** An installer takes no job, so there may be no run yet. The next one then inherits this. */
-  imaged(seen: Machine): Promise<void> {
+  imaged(seen: Machine, image: string | undefined): Promise<void> {
     return this.locked(seen, (machine) => {
       const open = openRun(machine)
-      const run: SwitchRun = { id: nextId(machine), at: this.deps.clock(), ...open, steps: ['imaged'] }
+      const run: SwitchRun = { id: nextId(machine), at: this.deps.clock(), ...open, steps: ['imaged'], image }
       return this.deps.machines.update(machine, { run, boot: open && machine.boot })
     })
   }
@@ -131,7 +169,7 @@ export class SwitchRuns {
     const plan = await boots.planFor(machine, requestOf(machine))
     if (last && !isOver && !plan.caller.job && plan.caller.boot.selected === last.caller.boot.selected)
       return { run: { ...last, reason: plan.reason } }
-    const imaged = !machine.boot && steps.includes('imaged')
+    const imaged = !machine.boot && imagedIn(machine.run)
     // An open run whose token leads nowhere may be one that another appliance is just starting.
     const pending = last ? undefined : openRun(machine)?.id
     return { run: { ...plan, imaged }, id: pending ?? nextId(machine) }
@@ -144,10 +182,18 @@ export class SwitchRuns {
     if (steps.includes('imaged')) return false
     if (job?.state !== 'started') return true
     // This job has left the queue, so it is kept until its configuration has gone out, or someone queues another.
-    const { store, site } = this.deps
+    const { store, site, clock } = this.deps
+    // An installation that fails is back within minutes.
+    if (machine.run?.installing && clock() - machine.run.at > LONGEST_REPEAT) return true
     const who = claimantOf(machine, site().hosts)
     const { own } = bootQueue(await store.jobs('open', queueKeys(who)), who, site().hosts)
     return own.some(({ queuedAt }) => queuedAt > (job.startedAt ?? 0))
+  }
+
+  private change(seen: Machine, change: (run: SwitchRun) => SwitchRun): Promise<void> {
+    return this.locked(seen, async (machine) => {
+      if (machine.run) await this.deps.machines.update(machine, { run: change(machine.run) })
+    })
   }
 
   private async add(machine: Machine, step: SwitchRun['steps'][number]): Promise<void> {

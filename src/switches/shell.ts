@@ -30,13 +30,18 @@ fetch_config() {
   trap 'rm -f "$config"' EXIT
   run http -f -o "$config" "$CONFIG_URL"
 }
+verify_image() {
+  [ -n "$IMAGE_SUM" ] && command -v "$IMAGE_SUM_KIND"sum >/dev/null || return 0
+  sum=$("$IMAGE_SUM_KIND"sum | cut -d ' ' -f 1)
+  [ "$sum" = "$IMAGE_SUM" ] || fail "The download of $IMAGE_NAME failed: its checksum is $sum, not $IMAGE_SUM"
+}
 ran_as_script() {
   [ "$(head -c 2 "$config")" = '#!' ] && run chmod +x "$config" && run "$config"
 }`
 
 /**
  * A bash script. `body` is fixed text: whatever varies reaches it in a quoted variable. It can call
- * `run`, which reports a command that fails and ends the script, `fail`, `report`, `fetch_config`, and
+ * `run`, which reports a command that fails and ends the script, `fail`, `report`, `fetch_config`, `verify_image`, and
  * `ran_as_script`, which runs a configuration that is itself a script.
  */
 export function shellScript(

@@ -1,12 +1,14 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
+import { defined } from '../base/params.js'
+import { deviceText } from '../base/text.js'
 import type { EventLog } from '../events/event-log.js'
-import { isActive } from '../jobs/job-states.js'
+import { exhaustion, isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
 import type { Machine } from '../store/records.js'
 import type { CellOptions } from './cell.js'
 import { planFile, type Fetch, type FileAnswer, type SwitchFile } from './files.js'
-import { identifySwitch, parseTarget, type FileQuery } from './identity.js'
+import { identifyingScript, identifySwitch, parseTarget, type FileQuery, type Target } from './identity.js'
 import { ztpOffer, type OfferQuery, type ZtpOffer } from './offer.js'
 import { SwitchRuns, type Run, type RunsOptions } from './runs.js'
 
@@ -32,14 +34,41 @@ export class Switches {
   }
 
   /** Writes what an offer calls for. */
-  async offered(machine: Machine, { restarted, hasDoubts }: ZtpOffer): Promise<void> {
+  async offered(machine: Machine, { restarted, hasDoubts, aim }: ZtpOffer): Promise<void> {
+    // It is in its installer, so whatever it was sent before is not running.
+    if (restarted && aim?.installing) await this.runs.notImaged(machine)
+    if (restarted && machine.run?.installing) await this.startedOver(machine)
     if (restarted) await this.runs.restarted(machine)
     if (restarted && hasDoubts) await this.deps.boots.noteDoubts(machine)
+  }
+
+  /** A machine has been heard from, and not as an installer. If it was sent a system, that has started. */
+  async cameUp(machine: Machine): Promise<void> {
+    if (!machine.run?.installing) return
+    const job = (await this.runs.last(machine))?.caller.job
+    await this.runs.installed(machine)
+    if (job?.state === 'running')
+      await this.deps.queues.report(job, { outcome: 'done', message: 'The installed system has started' })
+    await this.runs.ended(machine)
+  }
+
+  /** A script on a switch has said how it went, and perhaps what the switch runs. */
+  async reported(machine: Machine, outcome: 'done' | 'failed', version: string | undefined): Promise<void> {
+    if (!machine.run) return
+    if (outcome === 'failed') await this.runs.notImaged(machine)
+    const facts = defined({
+      serial: machine.facts.serial,
+      platform: machine.facts.platform,
+      version: deviceText(version),
+    })
+    if (facts.version) await this.deps.machines.observe({ mac: machine.macs[0], facts })
   }
 
   /** What `serve` would send. */
   async peek(query: FileQuery): Promise<ServedFile> {
     const target = parseTarget(query.path)
+    const script = await identifyingScript(this.deps, target, query)
+    if (script) return { kind: 'bytes', body: script }
     const machine = await this.deps.machines.peek(await identifySwitch(this.deps, target, query))
     const { run, answer } = await planFile(this.deps, this.runs, { ...query, ...target, machine })
     return (await answer(run, true)).file
@@ -49,18 +78,39 @@ export class Switches {
   async serve(query: FileQuery): Promise<ServedFile> {
     const { machines, eventLog } = this.deps
     const target = parseTarget(query.path)
+    const script = await identifyingScript(this.deps, target, query)
+    if (script) return { kind: 'bytes', body: script }
     const observation = await identifySwitch(this.deps, target, query).catch((error: unknown) => {
       if (query.ip !== undefined)
         machines.recordAt(query.ip, { type: 'note', level: 'warn', text: messageOf(error) })
       throw error
     })
-    const machine = await machines.observe(observation)
+    const machine = await this.advanced(await machines.observe(observation), target)
     return this.answer({ ...query, ...target, machine }).catch((error: unknown) => {
       const text = messageOf(error)
       const isAbsence = error instanceof ZygoteError && error.refusal === 'missing'
       eventLog.record(machine, isAbsence ? { type: 'note', level: 'warn', text } : { type: 'error', text })
       throw error
     })
+  }
+
+  /** Writes what it means that this file is asked for at all, and returns the machine as it then is. */
+  private async advanced(machine: Machine, { platform, role }: Target): Promise<Machine> {
+    const { run } = machine
+    const isBack =
+      run?.installing ?? (platform.resumes && role === 'first' && run?.steps.includes('configured'))
+    if (!isBack) return machine
+    if (run?.installing && role !== 'image') await this.cameUp(machine)
+    else await this.startedOver(machine)
+    return { ...((await this.deps.store.machine(machine.id)) ?? machine), macs: machine.macs }
+  }
+
+  /** An attempt at a job that waits for `done` has come to nothing. */
+  private async startedOver(machine: Machine): Promise<void> {
+    const job = (await this.runs.last(machine))?.caller.job
+    if (job?.state !== 'running') return
+    await this.runs.ended(machine)
+    if (job.tries >= job.attempts) await this.deps.queues.report(job, exhaustion(job))
   }
 
   private async answer(asked: Fetch): Promise<ServedFile> {
@@ -87,9 +137,11 @@ export class Switches {
   private async sent(
     { machine, platform }: Fetch,
     { caller }: Run,
-    { step, endsJob }: FileAnswer,
+    { step, imageId, endsJob }: FileAnswer,
   ): Promise<void> {
-    if (step === 'imaged') await this.runs.imaged(machine)
+    if (step === 'imaged') await this.runs.imaged(machine, imageId)
+    if (step === 'installing') await this.runs.installing(machine)
+    if (step === 'ended') await this.runs.ended(machine)
     if (step === 'configured') await this.runs.configured(machine, caller.boot)
     const message = `Delivered; ${platform.title} cannot report what came of it`
     if (endsJob && caller.job?.state === 'running')

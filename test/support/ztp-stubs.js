@@ -24,18 +24,23 @@ const COMMANDS = {
 }
 
 const CLI_MODULE = `
-import os, re, shutil, subprocess
+import hashlib, os, re, shutil, subprocess
 
 def cli(line):
     with open("calls", "a") as calls:
         calls.write(line + "\\n")
     if os.environ["BROKEN"] and re.search(os.environ["BROKEN"], line):
         raise Exception("refused: " + line)
-    words = line.split(" ; ")[-1].split()
+    words = line.split(" ; ")[-1].split() or [""]
     if words == ["show", "version"]:
         return "Version %(RUNNING)s\\nNXOS image file is: bootflash:///nxos.%(RUNNING)s.bin\\nSystem Serial Number : %(SERIAL)s" % os.environ
     if words[0] == "copy" and words[1].startswith("http"):
         subprocess.check_call(["curl", "-fsS", "-o", "staged" if words[2].endswith(".cfg") else "image", words[1]])
+    if words[0] == "verify" or words[:2] == ["show", "file"]:
+        return hashlib.md5(open("image", "rb").read() + os.environ["DAMAGE"].encode()).hexdigest()
+    if line == "copy running-config startup-config" and os.environ["BUSY"] and not os.path.exists("refused"):
+        open("refused", "w").close()
+        raise Exception("busy")
     if words[-1] == "scheduled-config":
         shutil.copy("staged", "applied")
     return ""
@@ -93,7 +98,11 @@ function stubs() {
  * Does with a first file what a switch would. Resolves with `code`, `output`, the vendor's commands as `calls`,
  * and the `applied` configuration and `image` that came of it. `node` is a lab's namespace to run in.
  */
-export async function runFirstFile(t, text, { node, broken = '', running = '1.0.0', serial = '' } = {}) {
+export async function runFirstFile(
+  t,
+  text,
+  { node, broken = '', running = '1.0.0', serial = '', damage = '', busy = '' } = {},
+) {
   const kind = text.startsWith('{') ? 'json' : /^#!.*(python|bash)/.exec(text)?.[1]
   if (!kind) return { code: 0, calls: '', applied: text }
   const files = { ...stubs(), script: text, 'lsb-release': `DISTRIB_RELEASE=${running}\n` }
@@ -107,6 +116,9 @@ export async function runFirstFile(t, text, { node, broken = '', running = '1.0.
     BROKEN: broken,
     RUNNING: running,
     SERIAL: serial,
+    POAP_SERIAL: serial,
+    DAMAGE: damage,
+    BUSY: busy,
   }
   const command = {
     bash: 'bash -n script && bash script',

@@ -101,7 +101,7 @@ t.test('ONIE', async (t) => {
 
   const only = await aSwitch('onie', { cell: 'nos', until: 'done' })
   t.equal((await only.first()).text, 'the image')
-  await until('a cell with only an image to end with it', async () => (await only.states()) === 'done')
+  t.equal(await only.states(), 'running', 'until the new system is seen')
 })
 
 t.test('one URL serves every switch that names itself in headers', async (t) => {

@@ -14,6 +14,7 @@ import { benchPorts, findings, portsOf, type Finding } from './finding.js'
 import { checkFirewall } from './firewall.js'
 import { checkForwarding } from './forwarding.js'
 import { checkPorts, checkPrivileges, checkWritable } from './host.js'
+import { checkJinja } from './jinja.js'
 import { checkInterface, judgeRivals, noInterface, probeRivals } from './network.js'
 import { checkDisk, checkLoaders, checkPool, checkServedLink } from './running.js'
 
@@ -75,6 +76,7 @@ export async function examine({ options, find }: DoctorTarget): Promise<Finding[
           ...checkSite(site.paths.dir, problems.errors.map(formatProblem)),
           ...(await examineIdle(around)),
         ]
+  found.push(...(await checkJinja(site.paths.cells)))
   return found.sort((a, b) => ORDER.indexOf(a.check) - ORDER.indexOf(b.check))
 }
 

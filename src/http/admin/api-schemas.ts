@@ -53,6 +53,7 @@ const Identity = z.object({
   manufacturer: maybe,
   product: maybe,
   platform: maybe.describe('bios, efi, rpi, or the platform of a switch.'),
+  version: maybe.describe('Of the software that a switch last said it runs.'),
   arch: maybe,
   vendor_class: maybe.describe('DHCP option 60, as last sent.'),
   first_seen: time,

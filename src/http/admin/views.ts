@@ -71,6 +71,7 @@ export function identityView({ eventLog }: Pick<AdminServices, 'eventLog'>, mach
     manufacturer: facts.manufacturer ?? null,
     product: facts.product ?? null,
     platform: facts.platform ?? null,
+    version: facts.version ?? null,
     arch: facts.arch ?? null,
     vendor_class: facts.vendor_class ?? null,
     first_seen: isoTime(machine.firstSeen),

@@ -24,7 +24,7 @@ async function callback(services: BootServices, errors: LastErrors, exchange: Ex
   const { request, response, rest, query, ip, isHead } = exchange
   const [, token = '', verb] = /^([^/]+)\/(done|fail)$/.exec(rest) ?? []
   const outcome = verb === 'done' ? 'done' : 'failed'
-  const { from, errno, message: said } = parseFields(query)
+  const { from, errno, message: said, os_version: version } = parseFields(query)
 
   // iPXE cannot POST. Anything else that merely follows a link must not end a job.
   if (request.method !== 'POST' && from === 'ipxe') {
@@ -50,6 +50,7 @@ async function callback(services: BootServices, errors: LastErrors, exchange: Ex
     return send(response, 405, 'Use POST, or add ?from=ipxe in an iPXE script.\n', { allow: 'POST' })
 
   const { message = textOf(said), result } = await readReport(exchange)
+  if (caller.machine) await services.switches.reported(caller.machine, outcome, textOf(version))
   const job = await report(services, caller, {
     outcome,
     message: message?.trim().slice(0, LONGEST_MESSAGE) || undefined,

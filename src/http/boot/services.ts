@@ -25,7 +25,7 @@ export interface BootServices {
   readonly menus: Menus
   readonly cells: Pick<Cells, 'serve' | 'render' | 'has' | 'checkAccess'>
   readonly loaders: Pick<Loaders, 'find'>
-  readonly switches: Pick<Switches, 'serve' | 'peek'>
+  readonly switches: Pick<Switches, 'serve' | 'peek' | 'reported'>
   readonly eventLog: Pick<EventLog, 'record'>
   readonly log: Logger
   readonly clock: Clock

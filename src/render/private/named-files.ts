@@ -2,22 +2,25 @@ import { readFileSync, realpathSync } from 'node:fs'
 import { join, posix, relative } from 'node:path'
 import { fileWithin, isPlainPath, spellingWithin } from '../../base/confine.js'
 import { decodeText } from '../../site/formats/text-file.js'
-import { TEMPLATE_SUFFIX } from '../../site/sources.js'
+import { JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../../site/sources.js'
 
-/** What some text names below cells/, as actions: without `.njk` or `.js`. */
+/** What some text names below cells/, as actions: without their suffixes. */
 export interface Names {
   readonly whole: Set<string>
   /** Beginnings, as in `cell_url('linux/' ~ name)` or the folder that cloud-init is given. */
   readonly begun: Set<string>
 }
 
-const SUFFIXES = [TEMPLATE_SUFFIX, '.js']
+const SUFFIXES = [TEMPLATE_SUFFIX, JINJA_SUFFIX, '.js']
 
 /** A path in quotes that is no asset's, or the path of a cell's URL. */
 const PATH = /(?:(?<!asset_url\(\s*)['"`]|\bcell\/)(?!cell\/)([\p{L}\p{N}_.+-]+\/[\p{L}\p{N}_.+/-]*)/gu
 
+/** Jinja2 looks for these beside the template that names them. */
+const BESIDE = /['"]([\p{L}\p{N}_.+/-]+\.j2)['"]/gu
+
 function withoutSuffix(name: string): string {
-  return name.replace(/\.(njk|js)$/, '')
+  return name.replace(/\.(njk|j2|js)$/, '')
 }
 
 /** Finds which of a site's templates and handlers name which. It remembers what it has read, so it serves one request. */
@@ -50,6 +53,8 @@ export class NamedFiles {
   }
 
   private collect(text: string, folder: string, { whole, begun }: Names): void {
+    for (const [, written = ''] of text.matchAll(BESIDE))
+      for (const action of this.actionsAt(posix.join(folder, written))) whole.add(action)
     for (const [, written = ''] of text.matchAll(PATH)) {
       const name = written.startsWith('.') ? posix.join(folder, written) : written
       const actions = this.actionsAt(name)

@@ -84,7 +84,11 @@ function callMethod(target: unknown, name: string, method: Method, args: unknown
 
 function memberLookup(target: unknown, marked: unknown): unknown {
   if (target === undefined || target === null) return undefined
-  const key = operand(marked) as string
+  const given = operand(marked)
+  // As in Jinja2, a negative index counts from the end.
+  const isFromEnd =
+    typeof given === 'number' && given < 0 && (Array.isArray(target) || typeof target === 'string')
+  const key = (isFromEnd ? (operand(target) as string).length + given : given) as string
   const found = ((isText(target) ? operand(target) : target) as Record<string, unknown>)[key]
   if (typeof found === 'function') {
     const bound: Method = (...args) => callMethod(target, key, found as Method, args)

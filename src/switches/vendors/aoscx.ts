@@ -12,6 +12,8 @@ export const aoscx: Platform = {
   title: 'Aruba AOS-CX',
   manufacturer: 'Aruba',
   entry: ENTRY,
+  knownBy: { option: 60, text: 'Aruba ' },
+  imageByDhcp: true,
   // Access points say "ArubaAP" or "ArubaInstantAP", and the older AOS-S switches end in "dslforum.org".
   recognise: ({ vendorClass = '' }) =>
     vendorClass.startsWith('Aruba ') && !vendorClass.endsWith('dslforum.org')

@@ -17,6 +17,7 @@ if [ -n "$IMAGE_URL" ]; then
   eos 'show version'
   if [ "$(sed -n 's/^Software image version: \\([^ ]*\\).*/\\1/p' <<<"$output")" != "\${IMAGE_VERSION:-none}" ]; then
     eos "copy $IMAGE_URL flash:$IMAGE_NAME"
+    [ ! -r "/mnt/flash/$IMAGE_NAME" ] || verify_image <"/mnt/flash/$IMAGE_NAME"
     eos "configure
 boot system flash:$IMAGE_NAME"
   fi
@@ -38,7 +39,14 @@ export const arista: Platform = {
   title: 'Arista EOS',
   manufacturer: 'Arista',
   entry: ENTRY,
-  headers: { serial: 'x-arista-serial', product: 'x-arista-modelname', baseMac: 'x-arista-systemmac' },
+  knownBy: { option: 60, text: 'Arista' },
+  verifies: true,
+  headers: {
+    serial: 'x-arista-serial',
+    product: 'x-arista-modelname',
+    baseMac: 'x-arista-systemmac',
+    version: 'x-arista-softwareversion',
+  },
   recognise(client) {
     const { vendorClass = '' } = client
     if (vendorClass !== 'Arista' && !vendorClass.startsWith('Arista;')) return undefined

@@ -37,15 +37,35 @@ def copy_image():
             raise first
     finally:
         cli.configure(["no file prompt quiet"])
+    verify_image(lambda: cli.execute("verify /%s flash:%s" % (IMAGE_SUM_KIND, IMAGE_NAME)))
+
+
+def commands(config):
+    """Without comments, blank lines and "end", except where they are the text of a banner or a macro."""
+    closing = None
+    for line in re.split(r"\\r?\\n", config):
+        if closing:
+            closing = None if closing in line else closing
+        elif re.match(r"\\s*(!.*|end\\s*)?$", line):
+            continue
+        elif re.match(r"\\s*macro name ", line):
+            closing = "@"
+        else:
+            kinds = "motd|login|exec|incoming|slip-ppp|prompt-timeout|config-save"
+            opening = r"\\s*(?:banner(?: +(?:%s))?|aaa authentication (?:banner|fail-message)) +(\\^C|\\S)(.*)"
+            found = re.match(opening % kinds, line)
+            closing = found.group(1) if found and found.group(1) not in found.group(2) else None
+        yield line
 
 
 try:
     config = urlopen(CONFIG_URL, timeout=60).read()
     config = config if isinstance(config, str) else config.decode("utf-8")
-    upgrade = IMAGE_URL and not has_version(execute("show version"))
+    shown = execute("show version")
+    upgrade = IMAGE_URL and not has_version(shown)
     if upgrade:
         copy_image()
-    cli.configure([line for line in config.splitlines() if not re.match(r"\\s*(!.*|end\\s*)?$", line)])
+    cli.configure(list(commands(config)))
     execute("write memory")
     if upgrade:
         cli.configure([
@@ -57,7 +77,7 @@ try:
         ])
 except Exception as error:
     fail(str(error))
-report(DONE_URL)
+report_done("" if upgrade else shown)
 if upgrade:
     cli.execute("event manager run zygote-install")
 `
@@ -75,6 +95,8 @@ export const iosxe: Platform = {
   title: 'Cisco IOS XE',
   manufacturer: 'Cisco',
   entry: ENTRY,
+  knownBy: { option: 60, text: 'ciscopnp' },
+  verifies: true,
   plainEntry: AUTOINSTALL_ENTRY,
   recognise(client) {
     const id = clientIdText(client) ?? ''

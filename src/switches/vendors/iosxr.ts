@@ -24,6 +24,7 @@ export const iosxr: Platform = {
   title: 'Cisco IOS XR',
   manufacturer: 'Cisco',
   entry: ENTRY,
+  knownBy: { option: 77, text: 'exr-config' },
   headers: { serial: 'x-cisco-serial', product: 'x-cisco-platform' },
   recognise(client) {
     // It claims to be a PXE client, and only the product ID gives its iPXE away.

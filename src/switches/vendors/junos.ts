@@ -16,6 +16,8 @@ export const junos: Platform = {
   title: 'Junos',
   manufacturer: 'Juniper',
   entry: ENTRY,
+  knownBy: { option: 60, text: 'Juniper' },
+  imageByDhcp: true,
   recognise({ vendorClass = '', options }) {
     const separator = /^Juniper([-:]|$)/.exec(vendorClass)?.[1]
     if (separator === undefined) return undefined

@@ -11,7 +11,8 @@ export const onie: Platform = {
   name: 'onie',
   title: 'ONIE',
   entry: ENTRY,
-  headers: { serial: 'onie-serial-number', baseMac: 'onie-eth-addr' },
+  knownBy: { option: 60, text: 'onie_vendor:' },
+  headers: { serial: 'onie-serial-number', baseMac: 'onie-eth-addr', version: 'onie-version' },
   installer: {
     updaterArg: 'onie_updater',
     wantsUpdater: (headers) => headers['onie-operation'] === 'onie-update',

@@ -25,19 +25,30 @@ export const sonic: Platform = {
   name: 'sonic',
   title: 'SONiC',
   entry: ENTRY,
-  headers: { serial: 'serial-number', product: 'product-name', baseMac: 'base-mac-address' },
+  knownBy: { option: 77, text: 'SONiC-ZTP' },
+  resumes: true,
+  headers: {
+    serial: 'serial-number',
+    product: 'product-name',
+    baseMac: 'base-mac-address',
+    version: 'sonic-version',
+  },
   recognise(client) {
     const [maker, product, serial] = clientIdText(client)?.split('##') ?? []
     if (maker === 'SONiC') return { product, serial }
     return client.userClasses.includes('SONiC-ZTP') ? {} : undefined
   },
   dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.bootFile, url(ENTRY)]] }),
-  bootstrap({ configUrl, image, url }) {
+  bootstrap({ configUrl, image: wanted, installed, url }) {
+    // Given a version, the plugin sees for itself whether the installation took.
+    const image = wanted ?? (installed?.version === undefined ? undefined : installed)
+    // `show version` prints SONiC.202405.2, and the plugin wants SONiC-OS-202405.2.
+    const version = image?.version?.replace(/^(SONiC(-OS-|\.))?/i, 'SONiC-OS-')
     const plugin = { url: { source: url(REPORT) } }
     // A section's name, less its number, selects the plugin. They run in the order of their names.
     const sections = Object.entries({
       ...(image && {
-        firmware: { install: { url: { source: image.url }, version: image.version, 'set-default': true } },
+        firmware: { install: { url: { source: image.url }, version, 'set-default': true } },
         'report-firmware': { plugin, 'halt-on-failure': true },
       }),
       'configdb-json': { url: { source: configUrl } },

@@ -121,7 +121,7 @@ function body(site: Site): string {
   const { catalogue, settings } = site
   const missing = new Map(catalogue.entries().map((entry) => [entry, missingFilesSentence(site, entry)]))
   const item = (choice: Entry | Submenu, keys: Set<string>): string => {
-    const key = hotKey(choice.kind === 'entry' ? (choice.entry ?? choice.cell) : choice.cell, keys)
+    const key = hotKey(choice, keys)
     const note = choice.kind === 'submenu' ? ' ...' : missing.get(choice) ? ' (files missing)' : ''
     return `item ${key ? `--key ${key} ` : ''}${choice.symbol} ${ipxeText(choice.label + note)}`
   }
@@ -206,8 +206,8 @@ goto \${selected}
 }
 
 /** The first letter or digit of the name that no earlier item has taken. */
-function hotKey(name: string, taken: Set<string>): string | undefined {
-  const key = name
+export function hotKey(choice: Entry | Submenu, taken: Set<string>): string | undefined {
+  const key = (choice.kind === 'entry' ? (choice.entry ?? choice.cell) : choice.cell)
     .toLowerCase()
     .match(/[a-z0-9]/g)
     ?.find((letter) => !taken.has(letter))

@@ -1,5 +1,5 @@
 import type { BootPlan } from '../boot/decide.js'
-import { menuNotices, menuTitle, menuTimeout } from '../render/menu.js'
+import { hotKey, menuNotices, menuTitle, menuTimeout } from '../render/menu.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Entry } from '../site/catalogue.js'
 import type { Site } from '../site/site.js'
@@ -9,9 +9,12 @@ import { echo, menu, run, scriptPath, type MenuItem } from './grub-text.js'
 export function grubMenu(site: Site, plan: BootPlan, localDisk: string): string {
   const { token, selected } = plan.caller.boot
   const start = ({ symbol }: Entry): string => run(scriptPath('cell', token, symbol))
+  // GRUB has the first two for itself.
+  const keys = new Set(['c', 'e', 'x'])
   const item = (entry: Entry, label: string): MenuItem => ({
     label: `${label}${missingFilesSentence(site, entry) ? ' (files missing)' : ''}`,
     script: start(entry),
+    hotkey: hotKey(entry, keys),
   })
   const notices = menuNotices(plan)
   const items: MenuItem[] = [

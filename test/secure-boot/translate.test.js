@@ -58,6 +58,7 @@ t.test('the usual ways to write a kernel and an initrd', async (t) => {
       script,
     )
   t.match(await outcome('kernel /k\ninitrd /i\ninitrd /j\nboot'), /if initrd \/i \/j;/)
+  t.match((await run('chain /k say="a b" c')).script, /'\/k' 'say=a b' 'c';/, 'GRUB adds the quotes again')
   t.equal(await outcome('chain /shell.efi'), 'if chainloader /shell.efi; then boot; fi')
   for (const script of ['echo hi', 'exit 0\nshell', 'sanboot --no-describe --drive 0x80'])
     t.equal(await outcome(script), 'DISK', script)

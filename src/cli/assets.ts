@@ -7,7 +7,7 @@ import type { Asset } from '../download/assets.js'
 import type { OnProgress } from '../download/download.js'
 import type { WorkerOptions } from '../download/worker/fetch.js'
 import { Exit } from './exit.js'
-import { siteCommand, type SiteOptions } from './options.js'
+import { siteCommand, warnUnlessSite, type SiteOptions } from './options.js'
 import { print, printError, printRows } from './output.js'
 
 const NONE = 'No cell declares any files.'
@@ -57,6 +57,7 @@ async function fetchAll(names: string[], options: SiteOptions & WorkerOptions): 
     import('../download/assets.js'),
     import('./progress.js'),
   ])
+  warnUnlessSite(site.paths)
   const tasks = new Map<string, (onProgress: OnProgress) => Promise<string>>()
   if (hasWorker) {
     const { fetchWorker } = await import('../download/worker/fetch.js')

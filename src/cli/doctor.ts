@@ -22,7 +22,8 @@ const PATIENCE_MS = 15 * SECOND
 
 const HELP = `
 With a server running, it examines that server. With none, it examines whether \`zygote serve\` could
-run with these flags. It looks for other DHCP servers only on interfaces that a flag or the site names.
+run with these flags. What blocks --share is found only with the server running.
+It looks for other DHCP servers only on interfaces that a flag or the site names.
 
 Exit status: 1 if a check failed, else 0.`
 

@@ -2,11 +2,14 @@ import { spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { InvalidArgumentError, Option, type Command } from 'commander'
+import { isFolder } from '../base/confine.js'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { formatSize } from '../base/size.js'
 import { parseDuration } from '../base/time.js'
 import { decodeFile } from '../site/formats/text-file.js'
+import type { SitePaths } from '../site/paths.js'
+import { printWarning } from './output.js'
 
 export const DEFAULT_SERVER = 'http://127.0.0.1:7000'
 
@@ -29,6 +32,14 @@ export function siteCommand(parent: Command, usage: string, description: string)
     .option('-d, --dir <folder>', 'the site (default: the current folder)')
     .addOption(
       new Option('--state <folder>', 'where Zygote writes (default: state in the site)').env('ZYGOTE_STATE'),
+    )
+}
+
+/** A second terminal often opens in another folder, where the server would never find what is fetched. */
+export function warnUnlessSite({ dir, cells, config }: SitePaths): void {
+  if (!isFolder(cells) && !isFolder(config))
+    printWarning(
+      `${dir} has no cells/ or config/. If Zygote serves another folder, run this there, or name it with --dir.`,
     )
 }
 
@@ -84,7 +95,11 @@ function valueInFile(key: string, given: string): string {
   try {
     const bytes = readFileSync(path === '-' ? 0 : path)
     if (bytes.length > LARGEST_VALUE) throw new Error(`it is larger than ${formatSize(LARGEST_VALUE)}`)
-    return decodeFile(bytes, path).replace(/\r?\n$/, '')
+    const text = decodeFile(bytes, path).replace(/\r?\n$/, '')
+    // A job's args are stored, and sent to the machine.
+    if (key === 'ssh_key' && /^-----BEGIN [A-Z ]*PRIVATE KEY|^PuTTY-User-Key-File/.test(text))
+      throw new Error('it is a private key, which must stay here. Give its .pub file')
+    return text
   } catch (error) {
     throw new ZygoteError(
       `Cannot read ${path} for ${key}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error).replace(/\.$/, '')}.`,

@@ -120,6 +120,7 @@ t.test('key@=file takes the value from a file', async (t) => {
   const site = await jobSite(t)
   writeFiles(site.dir, {
     '.ssh/id.pub': 'ssh-ed25519 AAAA me@here\n',
+    '.ssh/id': '-----BEGIN OPENSSH PRIVATE KEY-----\n',
     'notepad.txt': Buffer.from('\ufeffone\r\ntwo\r\n', 'utf16le'),
   })
   const add = (...pairs) =>
@@ -132,6 +133,10 @@ t.test('key@=file takes the value from a file', async (t) => {
     key: 'ssh-ed25519 AAAA me@here',
     text: 'one\ntwo',
     plain: 'a@=b',
+  })
+  matches(t, await add('ssh_key@=~/.ssh/id'), {
+    code: 1,
+    stderr: /it is a private key, which must stay here/,
   })
   matches(t, await add('key@=absent.pub'), {
     code: 1,

@@ -35,6 +35,7 @@ t.test('a job that must fail is queued with a warning that has the remedy', asyn
   ])
     matches(t, await add(machine, 'debian-unattended', params), warnings, JSON.stringify(params))
   t.strictSame(await add('bare', 'debian-interactive'), [])
+  t.match((await add('bare', 'burn-in', { seconds: '10m' })).at(-1), /seconds must be a whole number/)
   matches(t, await add('bare', 'kickstart'), [/zygote assets fetch kickstart/, /Nobody could log in/])
   matches(
     t,

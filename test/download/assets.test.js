@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { matches } from '../support/match.js'
 import { origin } from '../support/origin.js'
-import { serve, until, zygote } from '../support/site.js'
+import { makeSite, serve, until, zygote } from '../support/site.js'
 
 t.setTimeout(180_000)
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
@@ -72,4 +72,9 @@ t.test('assets fetch downloads, resumes and verifies', async (t) => {
     JSON.parse((await assets('list', '--json')).stdout).map(({ present }) => present),
     [true, true, true, false, false, false],
   )
+})
+
+t.test('fetching into a folder that is no site gets a warning', async (t) => {
+  const { stderr } = await zygote(t, ['assets', 'fetch'], { cwd: makeSite(t) })
+  t.match(stderr, /has no cells\/ or config\/\. If Zygote serves another folder/)
 })

@@ -4,7 +4,7 @@ import type { AddOptions } from '../../media/add.js'
 import type { MediaRow } from '../../media/listing.js'
 import { PUBLISHED } from '../../media/published.js'
 import { sitePaths } from '../../site/paths.js'
-import { siteCommand, type SiteOptions } from '../options.js'
+import { siteCommand, warnUnlessSite, type SiteOptions } from '../options.js'
 import { print, printNote, printRows, printWarning } from '../output.js'
 
 type Columns = Record<string, (row: MediaRow) => string | number | null>
@@ -30,7 +30,9 @@ async function add(source: string, options: SiteOptions & AddOptions): Promise<v
     import('../../media/add.js'),
     import('../progress.js'),
   ])
-  const { name, manifest } = await addMediaFile(sitePaths(options), source, options, withProgress)
+  const paths = sitePaths(options)
+  warnUnlessSite(paths)
+  const { name, manifest } = await addMediaFile(paths, source, options, withProgress)
   if (!manifest)
     return (await readRows(options))
       .filter((row) => row.kind === 'iso' && row.name === name)

@@ -46,6 +46,8 @@ async function serve(options: ServerOptions): Promise<void> {
       `Uncaught error: ${messageOf(error)}`,
     )
   process.on('uncaughtException', survive).on('unhandledRejection', survive)
+  // A terminal that is closed must not leave an uplink shared.
+  process.once('SIGHUP', () => void server.stop())
   await server.run()
   // Nor may a timer that was left behind keep the process alive.
   setTimeout(() => process.exit(), 200).unref()

@@ -5,7 +5,7 @@ import t from 'tap'
 import { matches } from '../support/match.js'
 import { makeSite, ROOT, serve, until } from '../support/site.js'
 
-const KEY = 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 test'
+const KEY = 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA test'
 const MAC = '52:54:00:00:00:01'
 
 const dir = makeSite(t, {
@@ -29,12 +29,15 @@ t.test('a job that must fail is queued with a warning that has the remedy', asyn
     ['bare', { ssh_key: KEY, mirror: 'assets/mirror/' }, []],
     ['bare', {}, [/^Job 3 \(debian-unattended\) will fail as things are. Nobody could log in. Set ssh_key/]],
     ['bare', { ssh_key: '~/.ssh/id_ed25519.pub' }, [/not a public key.* ssh_key@=FILE/]],
+    ['bare', { ssh_key: KEY.slice(0, 60) }, [/An ssh_key is cut short/]],
+    ['keyed', { dsk: 'sdb' }, [/is spelt disk/]],
     ['keyed', { mirror: 'elsewhere' }, [/There is no public upstream "elsewhere". Add it/]],
     ['keyed', { mirror: '/assets/absent' }, [/There is no file assets\/absent\/dists\/bookworm\/Release/]],
     ['keyed', { mirror_key: '/etc/key.gpg' }, [/mirror_key is not a public key/]],
   ])
     matches(t, await add(machine, 'debian-unattended', params), warnings, JSON.stringify(params))
   t.strictSame(await add('bare', 'debian-interactive'), [])
+  t.match((await add('bare', 'wipe', { disc: 'sdb' })).at(-1), /is spelt disk/)
   t.match((await add('bare', 'burn-in', { seconds: '10m' })).at(-1), /seconds must be a whole number/)
   matches(t, await add('bare', 'kickstart'), [/zygote assets fetch kickstart/, /Nobody could log in/])
   matches(

@@ -199,7 +199,7 @@ t.test(
       await until('the rules', async () => /masquerade/.test(await bench.state())),
       'flushed rules come back',
     )
-    await server.stop()
+    await server.stop('SIGHUP')
     t.equal(await bench.state(), before)
 
     // As the systemd unit runs it.

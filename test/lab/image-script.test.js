@@ -12,7 +12,8 @@ import { matches } from '../support/match.js'
 import { http, makeSite, serve, start, writeFiles, zygote } from '../support/site.js'
 
 const lab = needs('busybox', 'losetup', 'sfdisk', 'mformat', 'zstd', 'curl', '/dev/loop-control')
-const KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIOMq o'brien@$(bench)"
+const KEY =
+  "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIOMqAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA o'brien@$(bench)"
 const KEXEC = '#!/bin/sh\n{ [ $# = 1 ] && echo $1 || { cat "$3" "${4#*=}"; echo "${5#*=}"; }; } >>"$0.log"\n'
 // Some hosts' kernels read no partition tables.
 const BLOCKDEV = '#!/bin/sh\n[ $1 != --rereadpt ] || exec partx --update $2\nexec busybox blockdev "$@"\n'

@@ -13,7 +13,7 @@ const INSTALLER = '/usr/lib/debian-installer/images/12/amd64/text/debian-install
 const lab = needs(...FIRMWARE, `${INSTALLER}/linux`, '/boot/memtest86+x64.bin', 'gpg', 'busybox')
 t.jobs = 2
 const MAC = '52:54:00:12:34:56'
-const KEY = 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 test'
+const KEY = 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA test'
 const MEMTEST = /Memtest86\+ v[^]*Status: Testing/
 const DOWN = '\x1b[B'
 

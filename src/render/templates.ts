@@ -20,7 +20,8 @@ import {
   UNPACKED,
   type Loop,
 } from './compile.js'
-import { RULES, SWITCH_RULES, WATCHED, type Difference } from './dialect/differences.js'
+import type { Difference } from './dialect/difference.js'
+import { RULES, SWITCH_RULES, WATCHED } from './dialect/differences.js'
 import { JINJA_TESTS, jinjaFilters, keysOf } from './dialect/filters.js'
 import { ABSENT, meantBy } from './dialect/loops.js'
 import { KEPT } from './dialect/rewrite.js'

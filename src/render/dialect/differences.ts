@@ -1,5 +1,6 @@
 import type { Node } from 'nunjucks/src/nodes.js'
 import { isContainer, isText } from '../provenance/values.js'
+import type { Difference } from './difference.js'
 import { ABSENT, untestedParam } from './loops.js'
 import { childrenOf, copyOf, declaredIn, filtered, isNode, namesIn, nodesIn, rewritten } from './tree.js'
 
@@ -7,13 +8,6 @@ import { childrenOf, copyOf, declaredIn, filtered, isNode, namesIn, nodesIn, rew
 
 /** Called with a value, the name of a rule below, the file, the line, and any other operands. */
 export const WATCHED = '__watched'
-
-export interface Difference {
-  readonly line: number
-  readonly message: string
-  /** It holds only if nothing gives this parameter. */
-  readonly unlessGiven?: string
-}
 
 const isEmpty = (value: unknown): boolean => isContainer(value) && Object.keys(value).length === 0
 const kindOf = (value: unknown): string => (isText(value) ? 'string' : typeof value)

@@ -26,6 +26,11 @@ export function adminServices(
           link: server.links.find(({ serving }) => serving?.network === network)?.serving?.link,
         })),
     })
+  const currentPower = async (): Promise<Power> => {
+    // A long list of hosts takes seconds to reload, and a name may mean another machine in it.
+    await server.live.refresh()
+    return (power ??= loadPower())
+  }
 
   return {
     ...{ site, store, machines, queues, eventLog, log, clock, stopping },
@@ -35,11 +40,8 @@ export function adminServices(
     explain: async (name, firmware) =>
       (await import('../diagnose/explain.js')).explain(server, name, firmware),
     metrics: async () => (await import('../diagnose/metrics.js')).metricsOf(server, startedAt, events),
-    async power(name, asked) {
-      // A long list of hosts takes seconds to reload, and the name may mean another machine in it.
-      await server.live.refresh()
-      return (await (power ??= loadPower())).change(name, asked)
-    },
+    power: async (name, asked) => (await currentPower()).change(name, asked),
+    powerStatus: async (name) => (await currentPower()).status(name),
     async preview(target, machine, params) {
       const found = machine === undefined ? undefined : await lookUp(core, machine, { unseenMac: true })
       const { url } = (await import('../diagnose/location.js')).locate(server, found)

@@ -1,17 +1,17 @@
 import type { Command } from 'commander'
 import { MINUTE } from '../base/time.js'
-import type { PowerView } from '../http/admin/api-types.js'
+import type { PowerStatusView, PowerView } from '../http/admin/api-types.js'
 import type { PowerRequest } from '../power/power.js'
 import { Client, encoded } from './client.js'
 import { eachMachine, splitNames } from './each-machine.js'
 import { Exit } from './exit.js'
 import { clientCommand, type ClientOptions } from './options.js'
-import { print, printJson, printNote, printWarning } from './output.js'
+import { print, printJson, printNote, printRows, printWarning } from './output.js'
 
 const ACTIONS = [
-  ['on', 'turn machines on, by Redfish or else Wake-on-LAN'],
-  ['cycle', 'restart machines at once, or turn them on, by Redfish'],
-  ['off', 'cut the power of machines, by Redfish'],
+  ['on', 'turn machines on, by their BMC or else Wake-on-LAN'],
+  ['cycle', 'restart machines at once, or turn them on, by their BMC'],
+  ['off', 'cut the power of machines, by their BMC'],
 ] as const
 
 /** A BMC can be slow, and the systems behind one take turns. */
@@ -30,6 +30,28 @@ export function addPower(program: Command): void {
       if (results.length < names.length) throw new Exit(1)
     })
   }
+  clientCommand(power, 'status <machine...>', 'ask the BMCs of machines whether they are on').action(status)
+}
+
+async function status(machines: string[], options: ClientOptions): Promise<void> {
+  const names = splitNames(machines)
+  const client = new Client(options, PATIENCE_MS)
+  const rows = await eachMachine(names, (name) =>
+    client.call<PowerStatusView>('GET', encoded`/machines/${name}/power`),
+  )
+  if (rows.length > 0 || options.json)
+    printRows(
+      rows,
+      options.json,
+      {
+        MACHINE: (row) => row.machine,
+        POWER: (row) => row.state,
+        'ASKED BY': ({ method }) =>
+          ({ redfish: 'Redfish', ipmi: 'IPMI', 'wake-on-lan': 'it has no BMC' })[method],
+      },
+      '',
+    )
+  if (rows.length < names.length) throw new Exit(1)
 }
 
 function change(

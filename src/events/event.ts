@@ -72,6 +72,7 @@ interface Fields {
   merged: { old: string }
   stall: { step: StepName }
   redfish: { action: 'on' | 'cycle' | 'off'; resets: readonly string[]; netboot: boolean }
+  ipmi: { action: 'on' | 'cycle' | 'off'; netboot: boolean; mode?: 'uefi' | 'bios' | undefined }
   wake: { macs: readonly string[]; networks: readonly string[] }
   /** These pass on the words of an error or of a device. */
   syslog: { text: string; level?: Level }

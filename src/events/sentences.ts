@@ -124,6 +124,10 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
     action === 'off' ? 'off' : 'power',
     `${POWERED[action]} by Redfish (${resets.join(', ')})${netboot ? ', to boot from the network once' : ''}`,
   ],
+  ipmi: ({ action, mode }) => [
+    action === 'off' ? 'off' : 'power',
+    `${POWERED[action]} by IPMI${mode ? `, to boot from the network once, in ${mode.toUpperCase()} mode` : ''}`,
+  ],
   wake: ({ macs, networks }) => ['power', `Sent Wake-on-LAN to ${macs.join(', ')} on ${networks.join(', ')}`],
   syslog: ({ text, level }) => ['syslog', text, level],
   note: ({ text, level }) => ['note', text, level],

@@ -1,16 +1,17 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
 import { OneAtATime } from '../base/one-at-a-time.js'
-import { defined } from '../base/params.js'
 import type { EventLog } from '../events/event-log.js'
 import { worded } from '../events/sentences.js'
 import { lookUp, type Found } from '../machines/look-up.js'
 import type { Machines } from '../machines/machines.js'
 import { parseMac } from '../net/mac.js'
-import type { Bmc } from '../site/bmc.js'
+import { powerMethod, withDefaults, type Bmc, type PowerMethod } from '../site/bmc.js'
 import { hostIdentifiers } from '../site/hosts.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
-import { RedfishSystem, type PowerAction, type PowerOutcome } from './redfish.js'
+import type { Controller, PowerAction, PowerOutcome, PowerState } from './controller.js'
+import { IpmiChassis } from './ipmi.js'
+import { RedfishSystem } from './redfish.js'
 import { RedfishClient } from './redfish-client.js'
 import { segmentsFor, wake, type Segment } from './wake.js'
 
@@ -36,50 +37,74 @@ export interface PowerResult {
   readonly changed: boolean
   readonly message: string
   readonly machine: string
-  readonly method: 'redfish' | 'wake-on-lan'
+  readonly method: PowerMethod
 }
 
-/** Turns machines on and off: by Redfish if their host has a `bmc`, else by Wake-on-LAN. */
+export interface PowerStatus {
+  readonly machine: string
+  readonly method: PowerMethod
+  readonly state: PowerState
+}
+
+const BOOT_MODES: Readonly<Record<string, Bmc['boot_mode']>> = { efi: 'uefi', bios: 'bios' }
+
+/** Turns machines on and off: through the `bmc` of their host, else by Wake-on-LAN. */
 export class Power {
   private readonly perController = new OneAtATime()
 
   constructor(private readonly deps: PowerOptions) {}
 
   async change(name: string, asked: PowerRequest): Promise<PowerResult> {
-    const { eventLog, site } = this.deps
-    const { bmc: shared } = site().settings
-    const found = await lookUp(this.deps, name, { unseenMac: true })
-    const own = found.host?.bmc
+    const { eventLog } = this.deps
+    const { found, bmc, method } = await this.find(name)
     const who = found.machine ?? found.host?.name ?? name
-    const outcome = await (
-      own
-        ? this.byRedfish(name, found, { ...shared, ...defined(own), url: own.url }, asked)
-        : this.byWake(name, found, asked)
-    ).catch((error: unknown) => {
-      if (own) eventLog.record(who, { type: 'note', level: 'warn', text: messageOf(error) })
-      throw error
-    })
+    const modes = { configured: bmc?.boot_mode, seen: BOOT_MODES[found.machine?.facts.platform ?? ''] }
+    const outcome = bmc
+      ? await this.through(bmc, found, `power ${asked.action} ${name}`, (controller) =>
+          controller.power(asked.action, asked.netboot ? modes : undefined),
+        ).catch((error: unknown) => {
+          eventLog.record(who, { type: 'note', level: 'warn', text: messageOf(error) })
+          throw error
+        })
+      : await this.byWake(name, found, asked)
     const changed = typeof outcome !== 'string'
     if (changed) eventLog.record(who, outcome)
-    const message = changed ? worded(outcome).message : outcome
-    return { machine: name, method: own ? 'redfish' : 'wake-on-lan', changed, message }
+    return { machine: name, method, changed, message: changed ? worded(outcome).message : outcome }
   }
 
-  private byRedfish(
-    name: string,
-    { machine, host }: Found,
+  async status(name: string): Promise<PowerStatus> {
+    const { found, bmc, method } = await this.find(name)
+    const state =
+      bmc && (await this.through(bmc, found, `read the power of ${name}`, (controller) => controller.state()))
+    return { machine: name, method, state: state ?? 'unknown' }
+  }
+
+  private async find(name: string): Promise<{ found: Found; bmc: Bmc | undefined; method: PowerMethod }> {
+    const { bmc: shared } = this.deps.site().settings
+    const found = await lookUp(this.deps, name, { unseenMac: true })
+    const own = found.host?.bmc
+    return { found, bmc: own && withDefaults(own, shared), method: powerMethod(own, shared) }
+  }
+
+  private through<T>(
     bmc: Bmc,
-    { action, netboot }: PowerRequest,
-  ): Promise<PowerOutcome> {
+    { machine, host }: Found,
+    purpose: string,
+    act: (controller: Controller) => Promise<T>,
+  ): Promise<T> {
+    const { stopping } = this.deps
     const keys = [...(machine?.keys ?? []), ...(host ? hostIdentifiers(host) : [])]
     const { host: address } = new URL(bmc.url)
     return this.perController.run(address, async () => {
       try {
-        const system = await RedfishSystem.find(new RedfishClient(bmc, this.deps.stopping), keys)
-        return await system.power(action, netboot)
+        return await act(
+          powerMethod(bmc, {}) === 'ipmi'
+            ? new IpmiChassis(bmc, stopping)
+            : await RedfishSystem.find(new RedfishClient(bmc, stopping), keys),
+        )
       } catch (error) {
         throw new ZygoteError(
-          `Cannot power ${action} ${name} through the BMC at ${address}: ${messageOf(error).replace(/\.$/, '')}.`,
+          `Cannot ${purpose} through the BMC at ${address}: ${messageOf(error).replace(/\.$/, '')}.`,
           error instanceof ZygoteError && error.refusal === 'timeout' ? 'timeout' : 'upstream',
         )
       }

@@ -1,12 +1,11 @@
-import { unescape } from 'node:querystring'
 import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
 import { dig, isParams, parseJson, textOf, type Params } from '../base/params.js'
-import { reveal } from '../base/secret.js'
 import { deviceText } from '../base/text.js'
 import { SECOND } from '../base/time.js'
 import { httpCall, UntrustedCertificate, type HttpAnswer } from '../net/http-client.js'
 import type { Bmc } from '../site/bmc.js'
+import { loginOf } from './controller.js'
 
 const TIMEOUT_MS = 20 * SECOND
 const MOST_ROUNDS = 4
@@ -26,6 +25,19 @@ export function linkOf(value: unknown): string | undefined {
   return textOf(dig(value, '@odata.id'))
 }
 
+export function isTaken({ status }: HttpAnswer): boolean {
+  return status >= 200 && status < 300
+}
+
+function detailsOf({ text }: HttpAnswer): unknown[] {
+  return listOf(dig(parseJson(text), 'error', '@Message.ExtendedInfo'))
+}
+
+/** The keys of an error's messages, without their registry and its version. */
+export function messageKeysOf(answer: HttpAnswer): string[] {
+  return detailsOf(answer).flatMap((detail) => textOf(dig(detail, 'MessageId'))?.split('.').at(-1) ?? [])
+}
+
 /** The HTTP side of Redfish (DSP0266), with Basic authentication. Errors are clauses about the controller. */
 export class RedfishClient {
   readonly url: URL
@@ -36,8 +48,7 @@ export class RedfishClient {
     private readonly signal: AbortSignal,
   ) {
     this.url = new URL(bmc.url)
-    const username = unescape(this.url.username) || (bmc.username ? reveal(bmc.username, 'it') : '')
-    const password = unescape(this.url.password) || (bmc.password ? reveal(bmc.password, 'it') : '')
+    const { username, password } = loginOf(bmc)
     const pair = Buffer.from(`${username}:${password}`).toString('base64')
     this.authorization = username ? { authorization: `Basic ${pair}` } : {}
   }
@@ -69,11 +80,11 @@ export class RedfishClient {
   /** Throws the controller's own words, unless it took `what`. */
   accepted(answer: HttpAnswer, what: string): HttpAnswer {
     const { status, text } = answer
-    if (status >= 200 && status < 300) return answer
+    if (isTaken(answer)) return answer
     if (status === 401)
       throw new ZygoteError('it refused the user name or password (401). Check bmc.username and bmc.password')
     const error = dig(parseJson(text), 'error')
-    const [detail] = listOf(dig(error, '@Message.ExtendedInfo'))
+    const [detail] = detailsOf(answer)
     const said = deviceText(
       textOf(dig(detail, 'Message') ?? dig(detail, 'MessageId') ?? dig(error, 'message')),
     )

@@ -2,14 +2,17 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
 import { dig, textOf } from '../base/params.js'
 import { SECOND } from '../base/time.js'
-import type { EventData } from '../events/event.js'
 import { nameKey } from '../net/machine-name.js'
-import { linkOf, listOf, type RedfishClient, type Resource } from './redfish-client.js'
-
-export type PowerAction = 'on' | 'cycle' | 'off'
-
-/** What was done, or why nothing had to be. */
-export type PowerOutcome = EventData<'redfish' | 'wake'> | string
+import {
+  ALREADY,
+  type Controller,
+  type Netboot,
+  type PowerAction,
+  type PowerOutcome,
+  type PowerState,
+} from './controller.js'
+import { overrideBoot } from './redfish-boot.js'
+import { linkOf, listOf, messageKeysOf, type RedfishClient, type Resource } from './redfish-client.js'
 
 /** Values of ResetType, best first. */
 const RESET_TYPES = {
@@ -18,12 +21,23 @@ const RESET_TYPES = {
   off: ['ForceOff', 'GracefulShutdown', 'PushPowerButton'],
 } as const
 
+const STATES: Readonly<Record<string, PowerState>> = {
+  On: 'on',
+  PoweringOn: 'on',
+  PoweringOff: 'on',
+  Paused: 'on',
+  Off: 'off',
+}
+
+/** HPE's iLO takes no override until the firmware has handed over, and iPXE does not count. */
+const DURING_POST = 'UnableToModifyDuringSystemPOST'
+
 const MOST_SYSTEMS = 64
 const OFF_WITHIN_MS = 30 * SECOND
 const POLL_MS = 500
 
 /** One ComputerSystem of a controller. */
-export class RedfishSystem {
+export class RedfishSystem implements Controller {
   private constructor(
     private readonly client: RedfishClient,
     private system: Resource,
@@ -33,7 +47,11 @@ export class RedfishSystem {
   static async find(client: RedfishClient, keys: readonly string[]): Promise<RedfishSystem> {
     const { pathname } = client.url
     if (/\/Systems\/[^/]+/i.test(pathname)) return new RedfishSystem(client, await client.get(pathname))
-    const root = await client.get('/redfish/v1/')
+    const root = await client.get('/redfish/v1/').catch((error: unknown) => {
+      if (!(error instanceof ZygoteError)) throw error
+      const hint = 'If it has only IPMI, set bmc.protocol to ipmi'
+      throw new ZygoteError(`${error.message.replace(/\.$/, '')}. ${hint}`, error.refusal)
+    })
     const { body } = await client.get(linkOf(root.body.Systems) ?? '/redfish/v1/Systems')
     const paths = listOf(body.Members).flatMap((member) => linkOf(member) ?? [])
     const found: Resource[] = []
@@ -51,37 +69,43 @@ export class RedfishSystem {
     )
   }
 
-  async power(action: PowerAction, netboot: boolean): Promise<PowerOutcome> {
-    if (this.state === 'PoweringOff') await this.untilOff()
-    const isOff = this.state === 'Off'
-    if (action === 'off' && isOff) return 'It is off already'
-    if (action === 'on' && (this.state === 'On' || this.state === 'PoweringOn'))
-      return 'It is on already; `zygote power cycle` restarts it'
+  state(): Promise<PowerState> {
+    return Promise.resolve(STATES[String(this.powerState)] ?? 'unknown')
+  }
+
+  async power(action: PowerAction, netboot: Netboot | undefined): Promise<PowerOutcome> {
+    if (this.powerState === 'PoweringOff') await this.untilOff()
+    const isOff = this.powerState === 'Off'
+    if (action === (await this.state())) return ALREADY[action]
 
     const allowed = await this.resetTypes()
-    const typeFor = (wanted: PowerAction): string | undefined =>
+    const has = (wanted: PowerAction): string | undefined =>
       RESET_TYPES[wanted].find((type) => allowed.length === 0 || allowed.includes(type))
+    const typeFor = (wanted: PowerAction): string => {
+      const type = has(wanted)
+      if (!type) throw new ZygoteError(`it allows only these kinds of reset: ${allowed.join(', ')}`)
+      return type
+    }
     const direct = action === 'cycle' && isOff ? 'on' : action
-    const steps = (direct === 'cycle' && !typeFor(direct) ? (['off', 'on'] as const) : [direct]).map(typeFor)
-    if (steps.includes(undefined))
-      throw new ZygoteError(`it allows only these kinds of reset: ${allowed.join(', ')}`)
+    let resets = (direct === 'cycle' && !has(direct) ? (['off', 'on'] as const) : [direct]).map(typeFor)
 
-    const once = netboot && action !== 'off'
-    if (once) await this.bootFromNetworkOnce()
-    for (const [index, type] of steps.entries()) {
+    const once = action === 'off' ? undefined : netboot
+    const answer = once && (await overrideBoot(this.client, this.system, once))
+    const isInPost = answer !== undefined && direct === 'cycle' && messageKeysOf(answer).includes(DURING_POST)
+    if (isInPost) resets = [typeFor('off'), typeFor('on')]
+    else if (answer) this.client.accepted(answer, 'the one-time network boot')
+    for (const [index, type] of resets.entries()) {
       if (index > 0) await this.untilOff()
+      if (index > 0 && once && isInPost) await this.overrideWhileOff(once)
       const target =
         textOf(dig(this.reset, 'target')) ??
         `${this.system.path.replace(/\/$/, '')}/Actions/ComputerSystem.Reset`
-      this.client.accepted(
-        await this.client.send('POST', target, { ResetType: type }),
-        `the reset ${type ?? ''}`,
-      )
+      this.client.accepted(await this.client.send('POST', target, { ResetType: type }), `the reset ${type}`)
     }
-    return { type: 'redfish', action: direct, resets: steps.map(String), netboot: once }
+    return { type: 'redfish', action: direct, resets, netboot: once !== undefined }
   }
 
-  private get state(): unknown {
+  private get powerState(): unknown {
     return this.system.body.PowerState
   }
 
@@ -99,28 +123,20 @@ export class RedfishSystem {
     return listOf(dig(resetType, 'AllowableValues')).map(String)
   }
 
-  private async bootFromNetworkOnce(): Promise<void> {
-    const { client, system } = this
-    const targets = listOf(dig(system.body, 'Boot', 'BootSourceOverrideTarget@Redfish.AllowableValues'))
-    const target = targets.includes('UefiHttp') && !targets.includes('Pxe') ? 'UefiHttp' : 'Pxe'
-    const change = { Boot: { BootSourceOverrideEnabled: 'Once', BootSourceOverrideTarget: target } }
-    const patch = async ({ path, etag }: Resource): ReturnType<RedfishClient['send']> => {
-      const answer = await client.send('PATCH', path, change, etag === undefined ? {} : { 'if-match': etag })
-      // A weak ETag never matches where it is compared strictly, and a live one may have moved on.
-      return answer.status === 412 ? client.send('PATCH', path, change, { 'if-match': '*' }) : answer
+  /** The controller may need a moment to see that the start-up is over. */
+  private async overrideWhileOff(netboot: Netboot): Promise<void> {
+    for (let waited = 0; ; waited += POLL_MS) {
+      const answer = await overrideBoot(this.client, this.system, netboot)
+      if (waited >= OFF_WITHIN_MS || !messageKeysOf(answer).includes(DURING_POST))
+        return void this.client.accepted(answer, 'the one-time network boot, and the machine is now off')
+      await delay(POLL_MS)
     }
-    let answer = await patch(system)
-    // Some controllers take the change only on the resource that holds their pending settings.
-    const pending = linkOf(dig(system.body, '@Redfish.Settings', 'SettingsObject'))
-    if ([400, 405].includes(answer.status) && pending !== undefined)
-      answer = await patch(await client.get(pending))
-    client.accepted(answer, 'the one-time network boot')
   }
 
   private async untilOff(): Promise<void> {
     for (let waited = 0; waited < OFF_WITHIN_MS; waited += POLL_MS) {
       this.system = await this.client.get(this.system.path)
-      if (this.state === 'Off') return
+      if (this.powerState === 'Off') return
       await delay(POLL_MS)
     }
     throw new ZygoteError('the system did not turn off, so it was not turned on again', 'timeout')

@@ -131,7 +131,7 @@ export class MachinePanel {
     fill(this.stage, machine && stageBadge(machine))
     fill(this.facts, ...(machine ? factsOf(machine) : []))
     this.timeline.show(history)
-    const hasBmc = machine?.power === 'redfish'
+    const hasBmc = machine !== undefined && machine.power !== 'wake-on-lan'
     fill(
       this.actions,
       button('Explain next boot', () => this.explain()),

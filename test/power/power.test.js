@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import { X509Certificate } from 'node:crypto'
 import t from 'tap'
 import { matches, phrase } from '../support/match.js'
-import { BMC_ACCESS, startBmc, System } from '../support/redfish.js'
+import { BMC_ACCESS, BMC_USER, startBmc, System } from '../support/redfish.js'
 import { dell, historySite } from '../support/history-site.js'
 
 /** A site whose hosts, node-1 and on, have these controllers. */
@@ -47,6 +47,7 @@ for (const [name, fields, resets, boots = ['Pxe']] of [
   ['cannot restart', { types: ['On', 'ForceOff'] }, ['ForceOff', 'On']],
   ['refuses its own weak ETag', { weakEtag: true }, ['ForceRestart']],
   ['takes the override on its settings resource', { settings: true }, ['ForceRestart']],
+  ['takes no override during start-up', { inPost: 1 }, ['ForceOff', 'On']],
   ['has HTTP boot and no PXE', { targets: ['UefiHttp'] }, ['ForceRestart'], ['UefiHttp']],
   ['cannot boot from the network is left running', { targets: ['Hdd'] }, [], []],
 ]) {
@@ -58,6 +59,55 @@ for (const [name, fields, resets, boots = ['Pxe']] of [
       t.match(error, /answered 400 to the one-time network boot: That boot target is not in the list\.$/)
   })
 }
+
+t.test(
+  'the boot mode is sent only where it is needed, and Legacy only on the word of the site',
+  async (t) => {
+    const cases = [
+      // What the controller has, how the machine last booted, boot_mode, and the mode after the restart.
+      [{}, 'efi', undefined, undefined],
+      [{ mode: 'UEFI', modeIs: 'read-only' }, 'efi', undefined, 'UEFI'],
+      [{ mode: 'Legacy', modeIs: 'read-only' }, 'efi', undefined, 'Legacy'],
+      [{ mode: 'UEFI', modeIs: 'required' }, undefined, undefined, 'UEFI'],
+      [{ mode: 'Legacy', modeIs: 'required' }, undefined, undefined, 'Legacy'],
+      [{ mode: 'UEFI', modeIs: 'reset' }, undefined, undefined, 'UEFI'],
+      [{ mode: 'Legacy' }, 'efi', undefined, 'UEFI'],
+      [{ mode: 'UEFI' }, 'pcbios', undefined, 'UEFI'],
+      [{ mode: 'UEFI' }, 'efi', 'bios', 'Legacy'],
+    ]
+    const systems = cases.map(([fields], n) => new System(n, { power: 'On', ...fields }))
+    const { url } = await startBmc(t, { systems })
+    const site = await siteWith(
+      t,
+      ...cases.map(([, , mode], n) => ({ url: url + systems[n].path, boot_mode: mode })),
+    )
+    for (const [n, [, platform, , wanted]] of cases.entries()) {
+      if (platform) await site.chain({ ...dell(n + 1), 'ipxe-platform': platform })
+      await site.power(n + 1, 'cycle')
+      t.same([systems[n].boots, systems[n].mode], [['Pxe'], wanted], JSON.stringify(cases[n]))
+    }
+  },
+)
+
+t.test('power status reads, and changes nothing', async (t) => {
+  const { url, requests } = await startBmc(t, {
+    systems: [new System('a', { power: 'On' }), new System('b')],
+  })
+  const site = await siteWith(
+    t,
+    ...['a', 'b'].map((id) => ({ url: `${url}/redfish/v1/Systems/${id}`, user: BMC_USER })),
+    undefined,
+  )
+  matches(t, await site.cli('power', 'status', 'node-1,node-2', 'node-3', 'node-4'), {
+    code: 1,
+    stdout: /\nnode-1 +on +Redfish\nnode-2 +off +Redfish\nnode-3 +unknown +it has no BMC\n$/,
+    stderr: /No machine named "node-4"/,
+  })
+  t.same(
+    requests.filter((line) => !line.startsWith('GET')),
+    [],
+  )
+})
 
 t.test('of several systems only the right one is touched', async (t) => {
   const systems = [new System('a'), new System('b', { serial: 'cn1' }), new System('c')]

@@ -10,13 +10,13 @@ export const BMC_PASSWORD = 'bmc-s3cret&/"x'
 const SYSTEMS = '/redfish/v1/Systems'
 const link = (path) => ({ '@odata.id': path })
 
-const fault = (status, id, Message) => [
+const fault = (status, id, Message, registry = 'Base.1.8') => [
   status,
   {
     error: {
       code: 'Base.1.8.GeneralError',
       message: 'See ExtendedInfo.',
-      '@Message.ExtendedInfo': [{ MessageId: `Base.1.8.${id}`, Message }],
+      '@Message.ExtendedInfo': [{ MessageId: `${registry}.${id}`, Message }],
     },
   },
 ]
@@ -32,6 +32,11 @@ export class System {
   /** Takes a boot override only on its settings resource. */
   settings = false
   weakEtag = false
+  /** As HPE's: takes no override while it is on, nor for this many tries after. */
+  inPost = undefined
+  /** Its BootSourceOverrideMode, if it has one, and whether that is `required`, `read-only` or `reset` by an override without it. */
+  mode = undefined
+  modeIs = undefined
   resets = []
   boots = []
   #version = 1
@@ -53,7 +58,15 @@ export class System {
       return fault(412, 'PreconditionFailed', 'The ETag does not match.')
     if (!this.targets.includes(body.Boot?.BootSourceOverrideTarget))
       return fault(400, 'PropertyValueNotInList', 'That boot target is not in the list.')
-    this.override = body.Boot
+    if (this.inPost !== undefined && (this.power !== 'Off' || this.inPost-- > 0))
+      return fault(400, 'UnableToModifyDuringSystemPOST', undefined, 'iLO.2.15')
+    const { BootSourceOverrideMode: mode, ...override } = body.Boot
+    if (mode === undefined && this.modeIs === 'required')
+      return fault(400, 'PropertyMissing', 'Give the mode.')
+    if (mode !== undefined && (this.modeIs === 'read-only' || this.mode === undefined))
+      return fault(400, 'PropertyNotWritable', 'The mode is read-only.')
+    this.mode = mode ?? (this.modeIs === 'reset' ? 'Legacy' : this.mode)
+    this.override = override
     this.#version++
     return [204]
   }
@@ -69,7 +82,11 @@ export class System {
       '@odata.type': '#ComputerSystem.v1_13_0.ComputerSystem',
       SerialNumber: this.serial,
       PowerState: power,
-      Boot: { ...this.override, 'BootSourceOverrideTarget@Redfish.AllowableValues': this.targets },
+      Boot: {
+        ...this.override,
+        BootSourceOverrideMode: this.mode,
+        'BootSourceOverrideTarget@Redfish.AllowableValues': this.targets,
+      },
       Actions: { '#ComputerSystem.Reset': { target: `${this.path}/Actions/DoReset`, ...allowed } },
       ...(this.settings && { '@Redfish.Settings': { SettingsObject: link(`${this.path}/Pending`) } }),
     }

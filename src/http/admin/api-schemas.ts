@@ -7,6 +7,7 @@ const text = z.string()
 const maybe = text.nullable()
 const time = z.iso.datetime()
 const count = z.int().nonnegative()
+const powerMethod = z.enum(['redfish', 'ipmi', 'wake-on-lan'])
 const flag = z.boolean()
 const list = <T extends z.ZodType>(item: T): z.ZodReadonly<z.ZodArray<T>> => z.array(item).readonly()
 
@@ -70,7 +71,7 @@ const Machine = Identity.extend({
     cell: maybe.describe('The cell of the job at the front.'),
     waiting: maybe.describe('Why a job waits that is, or may be, meant for this machine.'),
   }),
-  power: z.enum(['redfish', 'wake-on-lan']).describe('How its power is controlled.'),
+  power: powerMethod.describe('How its power is controlled.'),
   shares_serial_with: list(text).describe('The MACs of up to ten other machines that claim the same serial.'),
 })
 
@@ -186,9 +187,14 @@ export const SCHEMAS = {
   Preview: z.object({ status: count, text, truncated: flag }),
   Power: z.object({
     machine: text,
-    method: z.enum(['redfish', 'wake-on-lan']),
+    method: powerMethod,
     changed: flag.describe('False if it was in that state already.'),
     message: text,
+  }),
+  PowerStatus: z.object({
+    machine: text,
+    method: powerMethod,
+    state: z.enum(['on', 'off', 'unknown']).describe('Unknown for a machine that has no BMC.'),
   }),
   Media: z.object({
     name: text,

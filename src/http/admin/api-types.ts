@@ -21,4 +21,5 @@ export type CellView = View<'Cell'>
 export type MediaView = View<'Media'>
 export type PreviewView = View<'Preview'>
 export type PowerView = View<'Power'>
+export type PowerStatusView = View<'PowerStatus'>
 export type MergedView = View<'Merged'>

@@ -72,6 +72,9 @@ export function apiMachineRoutes(services: AdminServices): Router {
         throw new ZygoteError(`firmware must be one of ${FIRMWARES.join(', ')}.`, 'invalid')
       sendJson(response, 200, await services.explain(params.machine, firmware))
     })
+    .get('/machines/:machine/power', async ({ params }, response) =>
+      sendJson(response, 200, await services.powerStatus(params.machine)),
+    )
     .post('/machines/:machine/power', async (request, response) =>
       sendJson(
         response,

@@ -7,6 +7,7 @@ import { serialKeys } from '../../machines/facts.js'
 import { claimantOf } from '../../machines/identity/claims.js'
 import { belongsTo, inQueueOrder, queueKeys } from '../../machines/identity/queue.js'
 import type { Found } from '../../machines/look-up.js'
+import { powerMethod } from '../../site/bmc.js'
 import { otherNames, type Job, type Machine, type MachineEvent } from '../../store/records.js'
 import type { HistoryView, MachineView } from './api-types.js'
 import type { AdminServices } from './services.js'
@@ -70,7 +71,7 @@ async function viewsOf(
         inQueueOrder([...filed].filter((job) => belongsTo(job, who, hosts))),
         doubts.get(id) ?? [],
       ),
-      power: who.hosts[0]?.bmc ? 'redfish' : 'wake-on-lan',
+      power: powerMethod(who.hosts[0]?.bmc, services.site().settings.bmc),
       shares_serial_with: twins.map((twin) => twin.macs[0] ?? twin.id),
     })
     if (count % SLICE === 0) await nextTurn()

@@ -107,6 +107,12 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
     gives: one('Explanation'),
     refusals: [404, 409],
   },
+  'GET /machines/{machine}/power': {
+    id: 'powerStatus',
+    summary: "Ask a machine's BMC whether it is on",
+    gives: one('PowerStatus'),
+    refusals: [404, 409, 502, 504],
+  },
   'POST /machines/{machine}/power': {
     id: 'power',
     summary: 'Turn a machine on or off, or restart it',

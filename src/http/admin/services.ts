@@ -9,7 +9,7 @@ import type { Rendered } from '../../render/handler.js'
 import type { FreshSite } from '../../site/site.js'
 import type { Job } from '../../store/records.js'
 import type { FirmwareName } from './api-requests.js'
-import type { ExplanationView, PowerView, StatusView } from './api-types.js'
+import type { ExplanationView, PowerStatusView, PowerView, StatusView } from './api-types.js'
 
 /** What administration needs of a running appliance, whose other protocols HTTP does not know. */
 export interface AdminServices extends Directory {
@@ -24,6 +24,7 @@ export interface AdminServices extends Directory {
   status(): Promise<StatusView>
   explain(name: string, firmware: FirmwareName | undefined): Promise<ExplanationView>
   power(name: string, asked: PowerRequest): Promise<PowerView>
+  powerStatus(name: string): Promise<PowerStatusView>
   metrics(): Promise<{ readonly type: string; readonly text: string }>
   preview(target: string, machine: string | undefined, params: Params): Promise<Rendered>
   readonly stopping: AbortSignal

@@ -56,6 +56,7 @@ t.test('real requests and responses of every route fit the description', async (
   await call(200, 'POST', '/jobs', { json: { jobs: [job, job] } })
   await call(404, 'POST', '/jobs', { json: { jobs: { machine: 'x', cell: 'absent' } } })
   await call(200, 'POST', '/machines/node-1/power', { json: { action: 'cycle', netboot: true, wake: false } })
+  await call(200, 'GET', '/machines/node-1/power')
   await call(502, 'POST', '/machines/unseen/power', { json: { action: 'on' } })
   await call(409, 'POST', '/machines/cn2/power', { json: { action: 'off' } })
   await call(400, 'POST', '/machines/cn2/power', { json: { action: 'explode' } })

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import { HOUR, type Clock } from '../base/time.js'
 import type { Ipv4 } from '../net/ipv4.js'
 
@@ -7,15 +8,15 @@ const MOST_BOOTS = 10_000
 
 /** Keeps a boot to one version of its ISO: the kernel of one must not get the root of another. */
 export class IsoBoots {
-  private readonly boots = new Map<Ipv4, { readonly name: string; readonly at: number; version?: string }>()
+  private readonly boots = new LRUCache<
+    Ipv4,
+    { readonly name: string; readonly at: number; version?: string }
+  >({ max: MOST_BOOTS })
 
   constructor(private readonly clock: Clock) {}
 
   begin(ip: Ipv4, name: string): void {
-    this.boots.delete(ip)
     this.boots.set(ip, { name, at: this.clock() })
-    const [oldest] = this.boots.keys()
-    if (this.boots.size > MOST_BOOTS && oldest !== undefined) this.boots.delete(oldest)
   }
 
   /** False if this address is booting from the ISO, and has had part of another version. */

@@ -70,11 +70,11 @@ export class Loaders {
   }
 
   find(name: string): FoundFile | undefined {
-    return (
-      fileWithin(this.site().paths.assets, name) ??
-      fileWithin(this.installFolder, name) ??
-      findPackaged(name, this.folders)
-    )
+    return this.findInstalled(name) ?? findPackaged(name, this.folders)
+  }
+
+  findInstalled(name: string): FoundFile | undefined {
+    return fileWithin(this.site().paths.assets, name) ?? fileWithin(this.installFolder, name)
   }
 
   /** Whether this is iPXE or its shim, as against some other file that a machine fetches. */
@@ -86,12 +86,8 @@ export class Loaders {
 
   /** `wanted` is a host's or rule's choice, which comes before the table's. */
   choose(target: Target | undefined, wanted?: string, isSecure?: boolean): LoaderChoice {
-    const names =
-      wanted === undefined
-        ? target
-          ? loaderNames(target, this.site().settings.boot, isSecure)
-          : []
-        : [wanted]
+    const usual = target ? loaderNames(target, this.site().settings.boot, isSecure) : []
+    const names = wanted === undefined ? usual : [wanted]
     if (Math.abs(this.clock() - this.rememberedAt) > REMEMBER_MS) {
       this.remembered.clear()
       this.rememberedAt = this.clock()
@@ -124,7 +120,10 @@ export class Loaders {
 }
 
 function remedyFor(name: string): string {
-  if (['undionly.kpxe', 'ipxe.efi', 'snponly.efi'].includes(name) || isGrubShim(name))
+  if (
+    ['undionly.kpxe', 'ipxe.efi', 'snponly.efi'].includes(name.replace(/^(arm64|riscv64)\//, '')) ||
+    isGrubShim(name)
+  )
     return `Run \`zygote loaders install\`, or put it at assets/${name}.`
   if (!PACKAGED.has(name) && !name.includes('-sb/')) return `Put it at assets/${name}.`
   return `Run \`zygote loaders install --from ipxeboot.tar.gz\` with iPXE's release archive, or put it at assets/${name}.`

@@ -14,11 +14,11 @@ const APT = `own=
       mkdir -p lists/partial cache && apt-get -qq $own update && apt-get -qq $own download "$1"
     } && dpkg-deb -x "$1"_*.deb root || return
   }`
-const APT_GRUB = 'unpack "grub-efi-$(dpkg --print-architecture)-signed" && { unpack shim-signed || true; }'
+const APT_SIGNED = `${APT}\nunpack shim-signed && unpack grub-efi-amd64-signed`
 
-/** Each script runs in an empty folder, and unpacks its distribution's iPXE into root/ without installing it. Debian's also gets the signed GRUB and shim, if it can. */
+/** Each script runs in an empty folder, and unpacks its distribution's iPXE into root/ without installing it. */
 const RECIPES: readonly (readonly [tool: string, script: string])[] = [
-  ['apt-get', `${APT}\nunpack ipxe\n${APT_GRUB} || true`],
+  ['apt-get', `${APT}\nunpack ipxe`],
   [
     'dnf',
     `dnf -q download ipxe-bootimgs-x86 || dnf -q download ipxe-bootimgs
@@ -32,32 +32,37 @@ const RECIPES: readonly (readonly [tool: string, script: string])[] = [
   ],
 ]
 
-const GRUB_ELSEWHERE = "Copy grubnetx64.efi from Debian's package grub-efi-amd64-bin into assets/."
 const ELSEWHERE =
   "Download ipxeboot.tar.gz from iPXE's releases and run `zygote loaders install --from ipxeboot.tar.gz`."
 
 const PATH = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin']
 
-export function hasTool(name: string): boolean {
+/** Whether this host's own shim and GRUB are the ones that trust the worker's kernel. */
+export function isDebianX64(): boolean {
+  return (
+    process.arch === 'x64' &&
+    existsSync('/etc/os-release') &&
+    /^ID=debian$/m.test(readFileSync('/etc/os-release', 'utf8'))
+  )
+}
+
+function hasTool(name: string): boolean {
   return PATH.some((folder) => existsSync(join(folder, name)))
 }
 
-/** Downloads the distribution's iPXE package, or only its GRUB, into the empty folder `work`, and returns its loaders by name. */
-export async function readLoaderPackage(
-  work: string,
-  onlyGrub: boolean = false,
-): Promise<Map<string, Buffer>> {
-  const recipes = onlyGrub ? [['apt-get', `${APT}\n${APT_GRUB}`] as const] : RECIPES
-  const [what, remedy] = onlyGrub ? ['GRUB', GRUB_ELSEWHERE] : ['iPXE', ELSEWHERE]
+/** Downloads the distribution's iPXE package, or Debian's own shim and GRUB, into the empty folder `work`, and returns its loaders by name. */
+export async function readLoaderPackage(work: string, what: 'iPXE' | 'GRUB'): Promise<Map<string, Buffer>> {
+  const recipes = what === 'GRUB' ? [['apt-get', APT_SIGNED] as const] : RECIPES
+  const remedy = what === 'GRUB' ? 'Name a mirror of Debian with --mirror.' : ELSEWHERE
   const [tool, script] = recipes.find(([name]) => hasTool(name)) ?? []
   if (tool === undefined || script === undefined)
     throw new ZygoteError(
-      `This system has ${onlyGrub ? 'no apt' : 'none of apt, dnf, pacman and apk'}. ${remedy}`,
+      `This system has ${what === 'GRUB' ? 'no apt' : 'none of apt, dnf, pacman and apk'}. ${remedy}`,
     )
   try {
     await promisify(execFile)('/bin/sh', ['-ec', `mkdir root\n${script}`], {
       cwd: work,
-      timeout: onlyGrub ? 30_000 : 300_000,
+      timeout: what === 'GRUB' ? 30_000 : 300_000,
       env: { ...process.env, PATH: PATH.join(delimiter) },
     })
   } catch (error) {

@@ -1,6 +1,8 @@
 import t from 'tap'
-import { bench, FIRMWARE, needs } from '../support/lab.js'
+import { ARM64_FIRMWARE, bench, FIRMWARE, needs } from '../support/lab.js'
 import { matches, phrase } from '../support/match.js'
+import { makeSite } from '../support/site.js'
+import { addArm64Loaders } from '../support/worker.js'
 
 const lab = needs(...FIRMWARE)
 t.jobs = 2
@@ -56,6 +58,22 @@ for (const [name, firmware, chainload, loader] of PATHS) {
     matches(t, await node.json('leases'), [{ mac: '52:54:00:12:34:56', state: 'bound', name: 'DEL-RD7x1' }])
   })
 }
+
+t.test(
+  'arm64 UEFI boots into a queued cell, with the loader that `loaders install` gets',
+  needs('qemu-system-aarch64', ARM64_FIRMWARE, 'gpgv'),
+  async (t) => {
+    const dir = makeSite(t, SITE)
+    addArm64Loaders(dir)
+    const { node, server } = await bench(t, dir)
+    await node.zygote('queue', 'add', 'ARM1', 'show', 'word=queued')
+    const machine = node.qemu('uefi-arm64', { serial: 'ARM1' })
+    await machine.sees(/SERIAL \[.*\]/)
+    t.match(machine.output, phrase('SHOWN queued DEL-ARM1 efi'))
+    t.match(server.output, phrase('Fetched arm64/ipxe.efi by TFTP'))
+    matches(t, await node.json('machines'), [{ arch: 'arm64' }])
+  },
+)
 
 t.test('with an empty queue the menu shows, and a submenu works by keyboard', { ...lab }, async (t) => {
   const { node } = await bench(t, SITE)

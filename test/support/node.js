@@ -9,6 +9,8 @@ process.env.PATH += ':/usr/sbin:/sbin'
 
 export const OVMF = { code: '/usr/share/OVMF/OVMF_CODE_4M.fd', variables: '/usr/share/OVMF/OVMF_VARS_4M.fd' }
 
+export const ARM64_FIRMWARE = '/usr/share/qemu-efi-aarch64/QEMU_EFI.fd'
+
 /** With Secure Boot on, and Microsoft's keys. */
 export const SECURE_OVMF = {
   code: '/usr/share/OVMF/OVMF_CODE_4M.ms.fd',
@@ -91,7 +93,7 @@ export class Node {
     return other
   }
 
-  /** Powers on a machine on one of this node's bridges. `firmware` is bios, uefi, uefi-http or uefi-secure. */
+  /** Powers on a machine on one of this node's bridges. `firmware` is bios, uefi, uefi-http, uefi-secure or uefi-arm64. */
   qemu(
     firmware,
     {
@@ -124,6 +126,14 @@ export class Node {
     if (firmware === 'bios') {
       const port = virtio ? 'virtio-net-pci,bootindex=1' : 'e1000'
       args.push('-boot', 'n', '-device', `${port},netdev=n,mac=${mac}`)
+    } else if (firmware === 'uefi-arm64') {
+      args.push('-M', 'virt', '-cpu', 'cortex-a57', '-bios', ARM64_FIRMWARE)
+      args.push(
+        '-device',
+        `virtio-net-pci,netdev=n,mac=${mac},romfile=,bootindex=1`,
+        '-device',
+        'virtio-rng-pci',
+      )
     } else {
       const variables = join(makeSite(this.t), 'variables.fd')
       const isSecure = firmware === 'uefi-secure'
@@ -147,7 +157,11 @@ export class Node {
       for (const version of ['IPv4', 'IPv6'])
         args.push('-fw_cfg', `name=opt/org.tianocore/${version}PXESupport,string=n`)
     }
-    const machine = this.start('qemu-system-x86_64', args, { clean: withoutEscapes })
+    const machine = this.start(
+      firmware === 'uefi-arm64' ? 'qemu-system-aarch64' : 'qemu-system-x86_64',
+      args,
+      { clean: withoutEscapes },
+    )
     return Object.assign(machine, {
       type: (keys) => machine.child.stdin.write(keys),
       sees: (pattern, ms = 180_000) => machine.waitFor(pattern, ms),

@@ -1,4 +1,4 @@
-// The real worker, kept outside the repository. Run this file to build it, outside any test's namespace.
+// The real worker and arm64's loaders, kept outside the repository. Run this file to get them, outside any test's namespace.
 import { execFileSync } from 'node:child_process'
 import { cpSync, existsSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
@@ -12,8 +12,10 @@ let isBuilt = process.env.CI === 'true' && existsSync(join(SITE, 'assets/worker'
 function build() {
   mkdirSync(SITE, { recursive: true })
   execFileSync(process.execPath, [BIN, 'init', SITE])
-  const fetch = [process.execPath, BIN, 'assets', 'fetch', 'worker', '--dir', SITE]
-  execFileSync('flock', [join(SITE, 'lock'), ...fetch], { stdio: 'pipe' })
+  for (const command of ['assets fetch worker', 'loaders install --arm64 --if-missing']) {
+    const line = [process.execPath, BIN, ...command.split(' '), '--dir', SITE]
+    execFileSync('flock', [join(SITE, 'lock'), ...line], { stdio: 'pipe' })
+  }
   isBuilt = true
 }
 
@@ -21,6 +23,11 @@ function build() {
 export function addWorker(dir) {
   if (!isBuilt) build()
   cpSync(join(SITE, 'assets/worker'), join(dir, 'assets/worker'), { recursive: true })
+}
+
+export function addArm64Loaders(dir) {
+  if (!isBuilt) build()
+  cpSync(join(SITE, 'state/loaders'), join(dir, 'state/loaders'), { recursive: true })
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) build()

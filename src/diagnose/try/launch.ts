@@ -3,9 +3,9 @@ import { once } from 'node:events'
 import { fileURLToPath } from 'node:url'
 import { ZygoteError } from '../../base/errors.js'
 import { Loaders } from '../../boot/loaders.js'
+import { installSet } from '../../download/loader-install.js'
 import { missingFilesSentence } from '../../site/needed-files.js'
 import { loadSite } from '../../site/site.js'
-import { installLoaders } from '../../download/loader-install.js'
 import { findOvmf, QEMU, type TryRun } from './qemu.js'
 
 /** Checks what the boot needs, then runs it in a network namespace of its own. Returns its exit status. */
@@ -29,7 +29,7 @@ export async function launchTry(tryRun: TryRun): Promise<number> {
     // Now, while there is still a network to download from.
     const loaders = new Loaders(() => site, Date.now)
     if (loaders.choose('efi-x86_64').kind === 'missing')
-      await installLoaders(loaders.installFolder, {}, () => undefined)
+      await installSet(loaders.installFolder, 'ipxe', {}, () => undefined)
   }
   const inside = fileURLToPath(new URL('../../app/try.js', import.meta.url))
   return exitOf(

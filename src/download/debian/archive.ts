@@ -2,9 +2,8 @@ import { createHash } from 'node:crypto'
 import { readFile, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
-import { ZygoteError } from '../../base/errors.js'
+import { messageOf, ZygoteError } from '../../base/errors.js'
 import { download, type OnProgress } from '../download.js'
-import { ARCHITECTURE, ARCHIVE_KEYS, SUITE } from './contents.js'
 import { fileIn, unpackDeb } from './deb.js'
 import { readKeyring, signedText } from './signature.js'
 import { fieldsIn, type Source } from './sources.js'
@@ -21,7 +20,22 @@ export interface Package {
 /** Looks a package up by name. */
 export type Archive = (name: string) => Package | undefined
 
-const indexOf = (component: string): string => `${component}/binary-${ARCHITECTURE}/Packages.gz`
+/** Which packages of a mirror are wanted. */
+export interface Release {
+  readonly suite: string
+  readonly architecture: string
+  readonly components: readonly string[]
+}
+
+/** Debian 12's archive and release keys, and Debian 13's archive key. Each archive key signs both releases. */
+const ARCHIVE_KEYS: readonly string[] = [
+  'B8B80B5B623EAB6AD8775C45B7C5D7D6350947F8',
+  '4D64FEC119C2029067D6E791F8D2585B8783D481',
+  '04B54C3CDCA79751B16BC6B5225629DF75B188BD',
+]
+
+const indexOf = (component: string, architecture: string): string =>
+  `${component}/binary-${architecture}/Packages.gz`
 
 export const sha256 = (bytes: Buffer | string): string => createHash('sha256').update(bytes).digest('hex')
 
@@ -37,33 +51,58 @@ export async function bytesOf(
   return readFile(path).finally(() => rm(path))
 }
 
+/** Or why each source failed. */
+export async function firstArchive(
+  sources: readonly Source[],
+  release: Release,
+  work: string,
+): Promise<Archive | string> {
+  const reasons: string[] = []
+  for (const source of sources) {
+    try {
+      return await openArchive(source, release, work)
+    } catch (error) {
+      reasons.push(messageOf(error))
+    }
+  }
+  return reasons.join(' ')
+}
+
 /** The key vouches for the release file, that for the lists of packages, and those for each package. */
-export async function openArchive({ url, keyrings }: Source, work: string): Promise<Archive> {
-  const dists = `${url}/dists/${SUITE}`
+export async function openArchive(
+  { url, keyrings }: Source,
+  { suite, architecture, components }: Release,
+  work: string,
+): Promise<Archive> {
+  const dists = `${url}/dists/${suite}`
   const signed = await bytesOf(`${dists}/InRelease`, undefined, work)
   const trust =
     keyrings.length > 0
       ? { keyring: Buffer.concat(keyrings.map(readKeyring)) }
-      : { keyring: await keyringOn(url, work), pinned: ARCHIVE_KEYS }
+      : {
+          keyring: await keyringOn(url, `${dists}/${indexOf('main', architecture)}`, work),
+          pinned: ARCHIVE_KEYS,
+        }
   const release = fieldsIn(signedText(`${dists}/InRelease`, signed, trust, work))
-  if (release.get('codename') !== SUITE) throw new ZygoteError(`${dists}/InRelease is not for ${SUITE}.`)
+  if (release.get('codename') !== suite) throw new ZygoteError(`${dists}/InRelease is not for ${suite}.`)
   if (Date.parse(release.get('valid-until') ?? '') < Date.now())
     throw new ZygoteError(`${dists}/InRelease has expired. Check this host's clock, or use another mirror.`)
 
   const sums = (release.get('sha256') ?? '').split('\n').map((line) => line.trim().split(/\s+/))
   const lists: Buffer[] = []
-  for (const component of ['main', 'non-free-firmware']) {
-    const [sum] = sums.find(([, , path]) => path === indexOf(component)) ?? []
-    if (sum !== undefined) lists.push(await bytesOf(`${dists}/${indexOf(component)}`, sum, work))
+  for (const component of components) {
+    const [sum] = sums.find(([, , path]) => path === indexOf(component, architecture)) ?? []
+    if (sum !== undefined)
+      lists.push(await bytesOf(`${dists}/${indexOf(component, architecture)}`, sum, work))
   }
   const archive = archiveOf(url, lists)
-  if (!archive('busybox')) throw new ZygoteError(`${dists} lacks Debian's packages for ${ARCHITECTURE}.`)
+  if (!archive('busybox')) throw new ZygoteError(`${dists} lacks Debian's packages for ${architecture}.`)
   return archive
 }
 
 /** Nothing vouches for this download, which is why its keys count only by their fingerprints. */
-async function keyringOn(url: string, work: string): Promise<Buffer> {
-  const list = await bytesOf(`${url}/dists/${SUITE}/${indexOf('main')}`, undefined, work)
+async function keyringOn(url: string, index: string, work: string): Promise<Buffer> {
+  const list = await bytesOf(index, undefined, work)
   const found = archiveOf(url, [list])('debian-archive-keyring')
   if (!found) return Buffer.alloc(0)
   const path = 'usr/share/keyrings/debian-archive-keyring.gpg'

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { listFolder } from '../../base/confine.js'
+import { ZygoteError } from '../../base/errors.js'
 
 /** A Debian mirror. With no keyrings, only Debian's own keys are trusted. */
 export interface Source {
@@ -9,12 +10,30 @@ export interface Source {
   readonly keyrings: readonly string[]
 }
 
+export interface MirrorOptions {
+  /** In place of this host's apt sources. */
+  readonly mirror?: string | undefined
+  readonly keyring?: string | undefined
+}
+
+const DEFAULT_MIRROR = 'https://deb.debian.org/debian'
 const DEBIAN_SUITE = /^(bullseye|bookworm|trixie|forky|sid|(old)*stable|testing|unstable)$/
 
 interface Line {
   readonly urls: readonly string[]
   readonly suites: readonly string[]
   readonly signedBy: string | undefined
+}
+
+/** The mirrors to try, in order. */
+export function sourcesFor({ mirror, keyring }: MirrorOptions): Source[] {
+  if (mirror !== undefined && !(/^https?:\/\//.test(mirror) && URL.canParse(mirror)))
+    throw new ZygoteError(`--mirror must be a URL such as ${DEFAULT_MIRROR}, not "${mirror}".`)
+  if (keyring !== undefined && !existsSync(keyring))
+    throw new ZygoteError(`There is no keyring at ${keyring}.`)
+  const last = { url: withoutSlash(mirror ?? DEFAULT_MIRROR), keyrings: [] }
+  const sources = mirror === undefined ? [...hostSources(), last] : [last]
+  return keyring === undefined ? sources : sources.map(({ url }) => ({ url, keyrings: [keyring] }))
 }
 
 /** The mirrors in apt's folder that may be Debian's, each with the keys that apt trusts for it. */
@@ -39,7 +58,7 @@ export function hostSources(apt: string = '/etc/apt'): Source[] {
   return [...sources.values()]
 }
 
-export function withoutSlash(url: string): string {
+function withoutSlash(url: string): string {
   return url.replace(/\/+$/, '')
 }
 

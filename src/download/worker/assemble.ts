@@ -2,10 +2,10 @@ import { posix } from 'node:path'
 import { promisify } from 'node:util'
 import { gzip } from 'node:zlib'
 import { ZygoteError } from '../../base/errors.js'
-import { sha256 } from './archive.js'
+import { sha256 } from '../debian/archive.js'
+import { fileIn, type Tree } from '../debian/deb.js'
 import { EARLY_MODULES, LATE_MODULES, TOOL_FILES, TOOLS } from './contents.js'
 import { cpio } from './cpio.js'
-import { fileIn, type Tree } from './deb.js'
 import { moduleInfo, neededLibraries } from './elf.js'
 
 export interface Assembled {

@@ -1,16 +1,7 @@
 // What the worker is made of. A change here rebuilds it at the next `zygote assets fetch worker`.
 
-export const SUITE = 'bookworm'
-export const ARCHITECTURE = 'amd64'
+export const RELEASE = { suite: 'bookworm', architecture: 'amd64', components: ['main', 'non-free-firmware'] }
 export const KERNEL = 'linux-image-amd64'
-export const DEFAULT_MIRROR = 'https://deb.debian.org/debian'
-
-/** Debian 12's archive and release keys, and Debian 13's archive key, which signs Debian 12 too. */
-export const ARCHIVE_KEYS: readonly string[] = [
-  'B8B80B5B623EAB6AD8775C45B7C5D7D6350947F8',
-  '4D64FEC119C2029067D6E791F8D2585B8783D481',
-  '04B54C3CDCA79751B16BC6B5225629DF75B188BD',
-]
 
 /** Programs by package. The worker downloads each, with its libraries, when a script first runs it. */
 export const TOOLS: Readonly<Record<string, readonly string[]>> = {

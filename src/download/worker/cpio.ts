@@ -1,5 +1,5 @@
 import { posix } from 'node:path'
-import type { Tree } from './deb.js'
+import type { Tree } from '../debian/deb.js'
 
 const MODES = { folder: 0o40755, file: 0o100755, link: 0o120777 }
 

@@ -1,21 +1,18 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
-import { messageOf, ZygoteError } from '../../base/errors.js'
+import { ZygoteError } from '../../base/errors.js'
 import { PACKAGE_ROOT } from '../../base/package-info.js'
 import { formatSize } from '../../base/size.js'
+import { bytesOf, firstArchive, sha256, type Archive, type Package } from '../debian/archive.js'
+import { unpackDeb, type Tree } from '../debian/deb.js'
+import { sourcesFor, type MirrorOptions } from '../debian/sources.js'
 import type { OnProgress } from '../download.js'
-import { bytesOf, openArchive, sha256, type Archive, type Package } from './archive.js'
 import { assemble, type Assembled } from './assemble.js'
 import * as contents from './contents.js'
-import { unpackDeb, type Tree } from './deb.js'
-import { hostSources, withoutSlash, type Source } from './sources.js'
 
-export interface WorkerOptions {
+export interface WorkerOptions extends MirrorOptions {
   readonly force?: boolean | undefined
-  /** In place of this host's apt sources. */
-  readonly mirror?: string | undefined
-  readonly keyring?: string | undefined
 }
 
 /** What a build was made from, and what it made. */
@@ -44,7 +41,7 @@ export async function fetchWorker(
     const files = ['linux', 'initrd', ...(last?.parts ?? []).map((sum) => `parts/${sum}`)]
     const isWhole =
       !options.force && last?.recipe === recipe && files.every((name) => existsSync(join(folder, name)))
-    const archive = await firstArchive(sourcesFor(options), work)
+    const archive = await firstArchive(sourcesFor(options), contents.RELEASE, work)
     if (typeof archive === 'string') {
       if (isWhole) return `present, but not checked for updates. ${archive}`
       throw new ZygoteError(`${archive} Name a mirror of Debian 12 with --mirror.`)
@@ -83,32 +80,9 @@ function stampIn(folder: string): Stamp | undefined {
   }
 }
 
-function sourcesFor({ mirror, keyring }: WorkerOptions): Source[] {
-  if (mirror !== undefined && !(/^https?:\/\//.test(mirror) && URL.canParse(mirror)))
-    throw new ZygoteError(`--mirror must be a URL such as ${contents.DEFAULT_MIRROR}, not "${mirror}".`)
-  if (keyring !== undefined && !existsSync(keyring))
-    throw new ZygoteError(`There is no keyring at ${keyring}.`)
-  const last = { url: withoutSlash(mirror ?? contents.DEFAULT_MIRROR), keyrings: [] }
-  const sources = mirror === undefined ? [...hostSources(), last] : [last]
-  return keyring === undefined ? sources : sources.map(({ url }) => ({ url, keyrings: [keyring] }))
-}
-
-/** Or why each source failed. */
-async function firstArchive(sources: readonly Source[], work: string): Promise<Archive | string> {
-  const reasons: string[] = []
-  for (const source of sources) {
-    try {
-      return await openArchive(source, work)
-    } catch (error) {
-      reasons.push(messageOf(error))
-    }
-  }
-  return reasons.join(' ')
-}
-
 /** Of what a package depends on, only libraries and the kernel itself are of use here. */
 function packagesIn(archive: Archive): Package[] {
-  const { KERNEL, TOOLS, FIRMWARE, SUITE } = contents
+  const { KERNEL, TOOLS, FIRMWARE, RELEASE } = contents
   const names = new Set([
     KERNEL,
     'busybox',
@@ -118,7 +92,7 @@ function packagesIn(archive: Archive): Package[] {
   const packages: Package[] = []
   for (const name of names) {
     const found = archive(name)
-    if (!found) throw new ZygoteError(`The mirror's ${SUITE} has no package ${name}.`)
+    if (!found) throw new ZygoteError(`The mirror's ${RELEASE.suite} has no package ${name}.`)
     packages.push(found)
     for (const other of found.depends)
       if (/^(z?lib|linux-image-)/.test(other) && archive(other)) names.add(other)

@@ -2,8 +2,8 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
-import { bytesOf, openArchive, sha256 } from '../../../dist/download/worker/archive.js'
-import { hostSources } from '../../../dist/download/worker/sources.js'
+import { bytesOf, openArchive, sha256 } from '../../../dist/download/debian/archive.js'
+import { hostSources } from '../../../dist/download/debian/sources.js'
 import { makeSite, serve, writeFiles } from '../../support/site.js'
 
 t.test(
@@ -32,7 +32,13 @@ t.test(
     const [source] = hostSources(work)
     const fetch = async (files, own) => {
       writeFiles(site.dir, { ...good, ...files })
-      const found = (await openArchive({ ...source, ...own }, work))('busybox')
+      const found = (
+        await openArchive(
+          { ...source, ...own },
+          { suite: 'bookworm', architecture: 'amd64', components: ['main'] },
+          work,
+        )
+      )('busybox')
       return String(await bytesOf(found.url, found.sha256, work))
     }
     t.equal(await fetch(), 'deb')

@@ -13,9 +13,10 @@ import { whyWaiting } from '../jobs/waiting.js'
 import { describeSource, machineName } from '../machines/assignment.js'
 import { claimantOf } from '../machines/identity/claims.js'
 import { belongsTo, queueKeys } from '../machines/identity/queue.js'
-import { lookUp } from '../machines/look-up.js'
+import { lookUp, SharedName } from '../machines/look-up.js'
 import { ANY, formatIpv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
+import { nameKey } from '../net/machine-name.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Facts, Machine } from '../store/records.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
@@ -47,19 +48,24 @@ export async function explain(
 ): Promise<ExplanationView> {
   const { core, live } = appliance
   await live.refresh()
-  if (isSwitchPlatform(name) && !(await lookUp(core, name).then(Boolean, () => false))) {
-    const notes = otherServerNotes(PLATFORMS[name], locate(appliance))
-    return {
-      name,
-      seen: false,
-      host: null,
-      rule: null,
-      steps: [],
-      notes,
-      cell: null,
-      job: null,
-      script: null,
-    }
+  if (
+    !(await lookUp(core, name, { unseenMac: true }).then(Boolean, (error) => error instanceof SharedName))
+  ) {
+    const notes = isSwitchPlatform(name)
+      ? otherServerNotes(PLATFORMS[name], locate(appliance))
+      : await unseenNotes(appliance, name)
+    if (notes.length > 0)
+      return {
+        name,
+        seen: false,
+        host: null,
+        rule: null,
+        steps: [],
+        notes,
+        cell: null,
+        job: null,
+        script: null,
+      }
   }
   const found = await lookUp(core, name, { unseenMac: true })
   const known = parseMac(name) ?? found.machine?.id ?? name
@@ -125,6 +131,19 @@ export async function explain(
           : withChoice(core, explanation, asked))
       : explanation),
   }
+}
+
+/** All that can be told of a name that only has jobs. */
+async function unseenNotes(appliance: InspectedServer, name: string): Promise<string[]> {
+  const { store, site } = appliance.core
+  const jobs = await store.jobs('open', { keys: [nameKey(name)] })
+  if (jobs.length === 0) return []
+  const lacking = jobs.flatMap(({ cell }) => missingFilesSentence(site(), site().catalogue.entry(cell)) ?? [])
+  return [
+    `No machine named "${name}" has been seen. The first that has this name takes ${plural(jobs.length, 'job')}.`,
+    ...new Set(lacking),
+    ...(await preflight(appliance, jobs)),
+  ]
 }
 
 /** Also what we would know of the machine by the end of them, which is what rules are matched against. */

@@ -98,9 +98,15 @@ async function notServed(
   { serving }: Location,
 ): Promise<string | undefined> {
   const { paths, settings } = core.site()
-  const [, route, name = '', rest = ''] = /^\/(assets|images|upstream)\/([^/]*)(.*)$/.exec(path) ?? []
+  const [, route, name = '', rest = ''] = /^\/(assets|cell|images|upstream)\/([^/]*)(.*)$/.exec(path) ?? []
   if (route === 'assets')
     return fileWithin(paths.assets, name + rest) ? undefined : `There is no file assets/${name}${rest}.`
+  if (route === 'cell') {
+    const [action = ''] = rest.slice(1).split('?')
+    return core.cells.has(name, action || 'boot')
+      ? undefined
+      : `There is no template cells/${name}/${action}.`
+  }
   // Asking also starts the conversion, which is then done by the time that the machine is up.
   if (route === 'images')
     return images?.prepare(decodeURIComponent(name), PROBE_MS).then(() => undefined, messageOf)

@@ -175,7 +175,7 @@ t.test('an install takes the only fixed disk or the named one, and never guesses
       { sda: {}, sdb: {} },
       undefined,
       undefined,
-      'Set disk to say where to install. Fixed disks: /dev/sda /dev/sdb.',
+      'Set disk to say where to install. Fixed disks: /dev/sda (0 GB), /dev/sdb (0 GB).',
     ],
     [{}, undefined, undefined, 'Fixed disks: none.'],
     [{ sda: {} }, 'sda1', undefined, '/dev/sda1 is not a disk here'],

@@ -57,6 +57,18 @@ t.test('a job that must fail is queued with a warning that has the remedy', asyn
       notes.some((own) => note.test(own)),
       `explain says ${note}`,
     )
+  t.match(
+    (await add('UNSEEN1', 'run', { script: 'run/nope' })).at(-1),
+    /There is no template cells\/run\/nope\./,
+  )
+  t.notMatch((await add('UNSEEN1', 'inventory')).join(), /no template/)
+  matches(t, (await site.get('/api/machines/unseen1/explain')).json.notes, [
+    /^No machine named "unseen1" has been seen. The first that has this name takes 2 jobs/,
+    /assets fetch/,
+    /assets fetch/,
+    /\(run\) will fail as things are. There is no template/,
+  ])
+  t.equal((await site.get('/api/machines/unseen2/explain')).status, 404)
   t.match((await site.post('/queue/bare/ubuntu')).headers['zygote-warning'], /Nobody could log in/)
 })
 

@@ -3,7 +3,7 @@ import { chmodSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { matches } from '../../support/match.js'
-import { makeSite, ROOT, serve, start, writeFiles, zygote } from '../../support/site.js'
+import { makeSite, ROOT, serve, start, until, writeFiles, zygote } from '../../support/site.js'
 
 const dir = makeSite(t, {
   'assets/worker/linux': '',
@@ -12,7 +12,8 @@ const dir = makeSite(t, {
   'cells/own/bad.njk': '#!/bin/sh\necho stuck\nexit 3\n',
 })
 await zygote(t, ['init', dir])
-const site = await serve(t, dir)
+let skipped = 0
+const site = await serve(t, dir, { clock: () => Date.now() + skipped })
 let machines = 0
 
 /** Queues jobs by serial for a new machine, and boots it. */
@@ -29,6 +30,8 @@ async function boot(...queue) {
     list,
     states: async () => (await list()).map(({ state, tries }) => `${state} ${tries}`),
     end: (outcome) => site.post(`/job/${token}/${outcome}`),
+    say: (body) => site.post(`/worker/output/${token}`, { body }),
+    history: async () => (await site.get(`/api/machines/${serial}/history`)).json,
     next: async (nonce) => (await site.post(`/worker/next/${token}?nonce=${nonce}`)).text,
   }
 }
@@ -94,4 +97,32 @@ t.test("the worker's shell goes on until a job fails", { skip: !!spawnSync('busy
     { state: 'queued' },
   ])
   t.ok(site.log.has(/^50%: half$/) && site.log.has(/^stuck$/))
+})
+
+t.test('a machine that is not x86-64 fails the job with the reason', async (t) => {
+  await site.post('/api/jobs', { json: { jobs: { machine: 'ARM1', cell: 'inventory' } } })
+  const { cell } = await site.boot({
+    mac: '52:54:00:00:02:00',
+    serial: 'ARM1',
+    'ipxe-platform': 'efi',
+    'ipxe-arch': 'arm64',
+  })
+  await fetch(/^imgfetch (\S+) \|\|\nexit 1$/m.exec(cell.text)[1])
+  matches(t, (await site.get('/api/jobs?machine=ARM1')).json, [
+    { state: 'failed', message: 'The worker is for x86-64, and this machine is arm64.' },
+  ])
+})
+
+t.test('a worker that falls silent has stalled, and a sign of life puts that off', async (t) => {
+  const { say, history } = await boot(['run'])
+  for (let minutes = 0; minutes < 6; minutes += 2) {
+    await say('\n')
+    skipped += 2 * 60_000
+    t.notOk((await history()).waiting.stalled)
+  }
+  skipped += 2 * 60_000
+  const stall = await until('the stall', async () =>
+    (await history()).events.find(({ kind }) => kind === 'stall'),
+  )
+  t.strictSame(stall.data, { type: 'stall', step: 'worker' })
 })

@@ -4,12 +4,13 @@ import functools
 import hashlib
 import itertools
 import json
+import math
 import operator
 import posixpath
 import re
 import shlex
 
-from jinja2 import Undefined
+from jinja2 import Undefined, pass_environment
 
 from client_text import PIECE, derive, leaves, lift, map_text, marked, only_words, plain, settled
 from values import require
@@ -118,9 +119,37 @@ def to_bool(value):
     return (value.lower() if isinstance(value, str) else value) in ("yes", "on", "1", "true", 1)
 
 
-def extract(key, container, morekeys=()):
+def truthy(value, convert_bool=False):
+    is_no = convert_bool and isinstance(value, str) and value.lower().strip() in ("n", "no", "off", "0", "false", "f")
+    return bool(value) and not is_no
+
+
+@pass_environment
+def extract(environment, key, container, morekeys=()):
     keys = [key, *morekeys] if isinstance(morekeys, (list, tuple)) else [key, morekeys]
-    return functools.reduce(operator.getitem, keys, container)
+    return functools.reduce(environment.getitem, keys, container)
+
+
+# What opens a comment, what starts each of its lines, and what closes it.
+COMMENT_STYLES = {
+    "plain": ("", "# ", ""),
+    "erlang": ("", "% ", ""),
+    "c": ("", "// ", ""),
+    "cblock": ("/*", " * ", " */"),
+    "xml": ("<!--", " - ", "-->"),
+}
+
+
+def comment(text, style="plain", decoration=None, prefix=None, postfix=None):
+    if style not in COMMENT_STYLES:
+        raise ValueError("comment's style is one of " + ", ".join(COMMENT_STYLES))
+    opening, usual, closing = COMMENT_STYLES[style]
+    decoration = usual if decoration is None else decoration
+    bare = decoration.rstrip()
+    lines = [decoration + line for line in require(text).split("\n")]
+    lines = [bare if line == decoration else line for line in lines[:-1]] + lines[-1:]
+    above = filter(None, [opening, bare if prefix is None else prefix])
+    return "\n".join([*above, *lines, bare if postfix is None else postfix, *filter(None, [closing])])
 
 
 def vlan_parser(vlans, first_line_len=48, other_line_len=44):
@@ -178,6 +207,8 @@ def version(value, other, operator="eq"):
 
 
 def regex_test(method):
+    if method not in ("match", "search", "fullmatch"):
+        raise ValueError("match_type is one of match, search, fullmatch")
     return lambda value, pattern, **flags: bool(getattr(pattern_of(pattern, **flags), method)(str(value)))
 
 
@@ -219,13 +250,16 @@ FILTERS = {
     "b64encode": lambda text, encoding="utf-8": base64.b64encode(str(text).encode(encoding)).decode(),
     "basename": posixpath.basename,
     "bool": to_bool,
+    "comment": comment,
     "dirname": posixpath.dirname,
     "from_json": lambda text: json.loads(require(text)),
-    "from_yaml": lambda text: yaml_library().safe_load(str(text)),
+    "from_yaml": lambda text: yaml_library().safe_load(str(text)) if isinstance(require(text), str) else text,
     "hash": digest,
+    "log": lambda number, base=math.e: math.log10(number) if base == 10 else math.log(number, base),
     "md5": lambda text: digest(text, "md5"),
+    "pow": lambda number, power: math.pow(number, power),
     "quote": lambda text: shlex.quote("" if text is None else str(text)),
-    "regex_escape": lambda text: re.escape(require(text)),
+    "regex_escape": lambda text: re.escape(str(text)),
     "regex_findall": regex_findall,
     "regex_replace": regex_replace,
     "regex_search": regex_search,
@@ -251,12 +285,12 @@ TESTS = {
     "all": all,
     "any": any,
     "contains": lambda items, item: item in items,
-    "falsy": operator.not_,
+    "falsy": lambda value, convert_bool=False: not truthy(value, convert_bool),
     "match": regex_test("match"),
-    "regex": regex_test("search"),
+    "regex": lambda value, pattern, match_type="search", **flags: regex_test(match_type)(value, pattern, **flags),
     "search": regex_test("search"),
     "subset": lambda one, other: set(one) <= set(other),
     "superset": lambda one, other: set(one) >= set(other),
-    "truthy": bool,
+    "truthy": truthy,
     "version": version,
 }

@@ -3,16 +3,19 @@ import ast
 import functools
 import sys
 import traceback
+from collections.abc import Iterator
 
 import jinja2
 import jinja2.environment
 import jinja2.runtime
+from jinja2.runtime import LoopContext
 from jinja2.sandbox import SandboxedEnvironment
 
 import addresses
 import ansible_filters
 from client_text import CLOSE, PIECE, STAMP, Sent, concat, derive, has_sent, mark, marked, only_words, settled
 from values import Missing, decode, encode, require
+from warnings_of_values import NONE_PRINTED, watched
 
 LONGEST_OUTPUT = 8_000_000
 HEADER = "#jinja2:"
@@ -53,7 +56,13 @@ def tracked(name, function):
             return mark(run(*args), "xml")
         return derive(run, args)
 
-    return function if name in MOVING else call
+    # As in Ansible, a filter gives a list and not a generator, which has no length and is true even when empty.
+    @functools.wraps(function)
+    def unrolled(*given, **named):
+        result = (function if name in MOVING else call)(*given, **named)
+        return list(result) if isinstance(result, Iterator) and not isinstance(result, LoopContext) else result
+
+    return unrolled
 
 
 class Sandbox(SandboxedEnvironment):
@@ -110,10 +119,11 @@ class Engine(jinja2.BaseLoader):
 
     def answer(self, request):
         self.request, self.sources, self.found, self.prints = request, {}, {}, []
+        self.warnings = {}
         name = request["name"]
         try:
             if "values" in request:
-                return {"text": self.render(name), "prints": self.prints}
+                return {"text": self.render(name), "prints": self.prints, "warnings": list(self.warnings.values())}
             options, _ = split_header(request["source"], name)
             self.sources[name] = [request["source"]]
             self.compiled(self.environment(options), name, request["source"])
@@ -127,8 +137,11 @@ class Engine(jinja2.BaseLoader):
         except jinja2.TemplateSyntaxError:
             options, _ = split_header(self.versions(name)[-1], name)
         environment = self.environment(options)
+        values = decode(self.request["values"])
+        if self.request.get("watch"):
+            values = watched(values, self.warn)
         parts, length = [], 0
-        for part in environment.get_template(name).generate(decode(self.request["values"])):
+        for part in environment.get_template(name).generate(values):
             parts.append(marked(part))
             length += len(part)
             if length > LONGEST_OUTPUT:
@@ -157,6 +170,7 @@ class Engine(jinja2.BaseLoader):
             table.update({"ansible.%s.%s" % (one, name): table[name] for one in collections for name in table})
         environment.filters.update({name: self.remote(name) for name in self.request["filters"]})
         environment.globals.update({name: self.remote(name) for name in ("cell_url", "asset_url")})
+        environment.globals["ansible_managed"] = "Ansible managed"
         return environment
 
     def remote(self, name):
@@ -168,7 +182,13 @@ class Engine(jinja2.BaseLoader):
 
         return call
 
+    def warn(self, message):
+        place = self.place_of(traceback.walk_stack(sys._getframe()))
+        self.warnings[place["name"], place["line"], message] = {**place, "message": message}
+
     def printed(self, context, value):
+        if value is None and self.request.get("watch"):
+            self.warn(NONE_PRINTED)
         text = text_of(value)
         if not isinstance(text, Sent):
             return text

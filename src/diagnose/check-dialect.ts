@@ -19,7 +19,7 @@ export function checkDialect({ site, templates }: InspectedSite, problems: Probl
   for (const name of cellFiles(cells).filter((own) => own.endsWith(TEMPLATE_SUFFIX))) {
     for (const { line, message, unlessGiven } of templates.differences(name))
       if (unlessGiven === undefined || !given.has(unlessGiven))
-        problems.warn({ file: templates.fileOf(name), line }, message)
+        problems.advise({ file: templates.fileOf(name), line }, message)
     const twin = name.slice(0, -TEMPLATE_SUFFIX.length) + JINJA_SUFFIX
     if (fileWithin(cells, twin))
       problems.error(
@@ -39,6 +39,6 @@ export function warnOfValues(
 ): void {
   templates.render(name, scope, {
     hasHandler,
-    onDifference: (place, message) => problems.warn(place, message),
+    onDifference: (place, message) => problems.advise(place, message),
   })
 }

@@ -1,5 +1,5 @@
 import { messageOf, ZygoteError } from '../base/errors.js'
-import { isSwitchPlatform } from '../base/switch-platforms.js'
+import { isSwitchPlatform, SWITCH_PLATFORMS } from '../base/switch-platforms.js'
 import { hostIdentifiers, type Host } from '../site/hosts.js'
 import { SourceError, type Problems } from '../site/problems.js'
 import { JINJA_SUFFIX } from '../site/sources.js'
@@ -16,7 +16,8 @@ export async function checkSwitches(
   notes: Set<string>,
 ): Promise<void> {
   const { catalogue, hosts } = core.site()
-  if (!catalogue.entries().some(({ folder }) => core.cells.has(folder, CONFIG_ACTION))) return
+  const actions = [CONFIG_ACTION, ...SWITCH_PLATFORMS]
+  if (!catalogue.entries().some(({ folder }) => actions.some((own) => core.cells.has(folder, own)))) return
   for (const host of hosts.all) {
     try {
       await checkHost(core, host, problems, notes)
@@ -31,6 +32,26 @@ export async function checkSwitches(
   }
 }
 
+/** Says what becomes of a `.j2` that has a platform's name, because one from Ansible may have that by chance. */
+async function checkOverride(
+  { cells, templates }: InspectedSite,
+  cell: SwitchCell,
+  problems: Problems,
+  notes: Set<string>,
+): Promise<void> {
+  const { entry, platform } = cell.context
+  const template = cells.templateOf(entry.folder, platform.name)
+  if (!template?.endsWith(JINJA_SUFFIX) || cells.handlerPath(entry.folder, platform.name)) return
+  const file = templates.fileOf(template)
+  if (!platform.scriptSign && !platform.installer && cell.hasConfig)
+    problems.advise(
+      { file, line: 1 },
+      `${platform.title} gets this in place of ${entry.folder}/${CONFIG_ACTION}. If it is only a part of that, move it into a folder.`,
+    )
+  else if ((await cell.override()) === undefined)
+    notes.add(`${file} is no script, so it is used only where another template includes it.`)
+}
+
 async function checkHost(
   core: InspectedSite,
   host: Host,
@@ -42,10 +63,21 @@ async function checkHost(
   if (name === undefined) return
   const { caller } = await previewBoot(core, { machine: name })
   const entry = site().catalogue.entry(caller.boot.selected)
-  if (!entry || !cells.has(entry.folder, CONFIG_ACTION)) return
+  if (!entry) return
   const stated = caller.machine?.facts.platform
+  const cell =
+    isSwitchPlatform(stated) &&
+    new SwitchCell(core, {
+      platform: PLATFORMS[stated],
+      entry,
+      caller,
+      url: exampleUrl(site()),
+      preview: true,
+      onWarning: (place, message) => problems.advise(place, message),
+    })
+  if (cell) await checkOverride(core, cell, problems, notes)
   // A server's cell may have an action of that name too.
-  if (!isSwitchPlatform(stated) && cells.has(entry.folder, entry.action)) return
+  if (!cells.has(entry.folder, CONFIG_ACTION) || (!cell && cells.has(entry.folder, entry.action))) return
   // Handlers are not called, and a template that does not compile has been reported.
   const template = cells.templateOf(entry.folder, CONFIG_ACTION) ?? ''
   const isJinja = template.endsWith(JINJA_SUFFIX)
@@ -54,17 +86,14 @@ async function checkHost(
     (await (isJinja ? core.jinja : templates).check(template))
   )
     return
-  if (!isSwitchPlatform(stated))
-    return void notes.add(`cells/${template} is tried only for hosts that state their platform.`)
+  if (!cell) return void notes.add(`cells/${template} is tried only for hosts that state their platform.`)
 
-  const platform = PLATFORMS[stated]
-  const cell = new SwitchCell(core, { platform, entry, caller, url: exampleUrl(site()), preview: true })
   const missing = cell.missingImage()
   if (missing !== undefined) notes.add(missing)
   const config = await cell.config()
   if (!isJinja) warnOfValues(templates, template, { ...cell.scope, ...cell.values() }, problems)
   await cell.verifyImage()
-  const mistake = platform.validate?.(config)
+  const mistake = cell.context.platform.validate?.(config)
   if (mistake !== undefined)
     problems.error(host.place, `${host.name ?? 'This host'} will reject its configuration. ${mistake}`)
 }

@@ -17,11 +17,19 @@ import { cellFolders, type CurrentSite } from '../site/site.js'
 import { isHandler, JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { asBuffer, responseOf, type CellInput, type CellOutput } from './cell-task.js'
 import type { HandlerContext, Rendered } from './handler.js'
-import type { Jinja } from './jinja/jinja.js'
+import type { Jinja, OnWarning } from './jinja/jinja.js'
 import { jinjaScope } from './jinja/values.js'
 import { accessTo } from './private/access.js'
 import { clientKeysIn } from './provenance/values.js'
-import { buildMarkedScope, buildScope, entryFor, urlBaseOf, type Scope, type ScopeRequest } from './scope.js'
+import {
+  buildMarkedScope,
+  buildScope,
+  entryFor,
+  hiddenArgs,
+  urlBaseOf,
+  type Scope,
+  type ScopeRequest,
+} from './scope.js'
 import { OverBudget, type Templates } from './templates.js'
 import type { UrlFunctions } from './urls.js'
 
@@ -30,6 +38,8 @@ export interface CellRequest extends ScopeRequest {
   readonly http?: HandlerContext['request']
   /** More values for the template. */
   readonly values?: Params
+  /** For a `.j2` that has no handler. */
+  readonly onWarning?: OnWarning | undefined
 }
 
 export interface CellsOptions {
@@ -106,22 +116,24 @@ export class Cells {
     await this.checkAccess(asked)
     const { catalogue, settings } = site()
     const scope = buildMarkedScope(catalogue, asked)
-    if (handlerPath === undefined && template.endsWith(JINJA_SUFFIX))
+    const isJinja = template.endsWith(JINJA_SUFFIX)
+    const values = { ...(isJinja && hiddenArgs(catalogue, asked)), ...asked.values }
+    if (handlerPath === undefined && isJinja)
       return responseOf(
         action,
-        await jinja.render(template, jinjaScope({ ...scope, ...asked.values }), urlsOf(scope)),
+        await jinja.render(template, jinjaScope({ ...scope, ...values }), urlsOf(scope), asked.onWarning),
       )
     if (handlerPath === undefined && !this.slow.has(template)) {
       const budget = code.hasThreads ? TEMPLATE_BUDGET_MS : undefined
       try {
-        return responseOf(action, templates.render(template, { ...scope, ...asked.values }, { budget }))
+        return responseOf(action, templates.render(template, { ...scope, ...values }, { budget }))
       } catch (error) {
         if (!(error instanceof OverBudget)) throw error
         this.slow.add(template)
       }
     }
 
-    const marked = { ...withoutFunctions(scope), ...asked.values }
+    const marked = { ...withoutFunctions(scope), ...values }
     const input: CellInput = {
       action,
       template: hasTemplate ? template : undefined,
@@ -131,7 +143,7 @@ export class Cells {
       ...(handlerPath !== undefined && {
         handler: {
           scope: withoutFunctions(buildScope(catalogue, asked)),
-          values: asked.values,
+          values,
           request: http,
           preview,
           upstreams: settings.upstreams,

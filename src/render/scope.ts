@@ -1,6 +1,7 @@
 import { defined, textOf, type Params } from '../base/params.js'
 import { layerParams, liveJob, type Caller, type LayeredParams } from '../boot/callers.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
+import { IDENTITY_PARAMS } from '../machines/facts.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import type { Catalogue, Entry } from '../site/catalogue.js'
 import type { Facts } from '../store/records.js'
@@ -49,6 +50,16 @@ export function entryFor(
   const cell = cells.get(delegated ?? folder) ?? cells.get(unescaped) ?? cells.get(folder)
   const entry = name === undefined ? undefined : catalogue.entry(`${cell?.base.cell ?? ''}-${name}`)
   return entry && entry.cell === cell?.base.cell ? entry : cell?.base
+}
+
+/** The site's args with names such as `ip`, under which `params` has what is known of the machine. */
+export function hiddenArgs(catalogue: Catalogue, asked: ScopeRequest): Params {
+  const { caller } = asked
+  const args = { ...entryFor(catalogue, asked)?.args, ...caller.assignment.args }
+  const stronger = { ...liveJob(caller)?.params, ...caller.boot?.changes }
+  return Object.fromEntries(
+    Object.entries(args).filter(([name]) => IDENTITY_PARAMS.includes(name) && !Object.hasOwn(stronger, name)),
+  )
 }
 
 function routeOf(entry: Entry | undefined, folder: string): Params {

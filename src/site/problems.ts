@@ -11,6 +11,8 @@ export interface Place {
 export interface Problem extends Place {
   readonly severity: 'error' | 'warning'
   readonly message: string
+  /** It may be just what its author meant, so `zygote check` passes all the same. */
+  readonly advisory?: true
 }
 
 export function formatPlace({ file, line }: Place): string {
@@ -55,6 +57,10 @@ export class Problems {
     this.add(place, 'warning', message)
   }
 
+  advise(place: Place, message: string): void {
+    this.add(place, 'warning', message, { advisory: true })
+  }
+
   get errors(): Problem[] {
     return this.all.filter(({ severity }) => severity === 'error')
   }
@@ -67,9 +73,14 @@ export class Problems {
     throw new ZygoteError(`${formatProblem(first)}${more}`, 'invalid')
   }
 
-  private add({ file, line }: Place, severity: Problem['severity'], message: string): void {
+  private add(
+    { file, line }: Place,
+    severity: Problem['severity'],
+    message: string,
+    more: Pick<Problem, 'advisory'> = {},
+  ): void {
     const before = this.counts[severity]++
-    if (before < this.most) this.all.push({ file, line, severity, message })
+    if (before < this.most) this.all.push({ file, line, severity, message, ...more })
     else if (before === this.most)
       this.all.push({
         file,

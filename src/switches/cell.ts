@@ -1,13 +1,18 @@
 import { createHash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { fileWithin } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { liveJob, type Caller } from '../boot/callers.js'
 import { upstreamClients } from '../download/upstream-clients.js'
+import { NO_TOKEN } from '../jobs/tokens.js'
 import type { CellRequest, Cells } from '../render/cells.js'
 import { buildScope, type Scope } from '../render/scope.js'
 import type { Entry } from '../site/catalogue.js'
+import { decodeText } from '../site/formats/text-file.js'
+import { SourceError } from '../site/problems.js'
 import type { CurrentSite } from '../site/site.js'
+import { JINJA_SUFFIX } from '../site/sources.js'
 import type { Checksum, Checksums } from './checksums.js'
 import { targetPath } from './identity.js'
 import { imageIn, type Image } from './image.js'
@@ -21,7 +26,7 @@ const PROBE_MS = 3000
 
 export interface CellOptions {
   readonly site: CurrentSite
-  readonly cells: Pick<Cells, 'has' | 'render' | 'checkAccess'>
+  readonly cells: Pick<Cells, 'has' | 'templateOf' | 'render' | 'checkAccess'>
   readonly checksums: Checksums
 }
 
@@ -35,6 +40,7 @@ export interface SwitchContext {
   readonly request?: Params
   /** For the site's handlers. */
   readonly preview: boolean
+  readonly onWarning?: CellRequest['onWarning']
 }
 
 /** What a switch fetches first: its configuration, our bootstrap, or the site's. */
@@ -42,6 +48,8 @@ export interface FirstFile {
   readonly text: string
   readonly kind: 'config' | 'bootstrap' | 'override'
 }
+
+class Empty extends ZygoteError {}
 
 /** A cell as one switch gets it. */
 export class SwitchCell {
@@ -52,12 +60,12 @@ export class SwitchCell {
     private readonly deps: CellOptions,
     readonly context: SwitchContext,
   ) {
-    const { platform, entry, caller, url, request = {} } = context
+    const { platform, entry, caller, url, request = {}, onWarning } = context
     const machine = caller.machine && {
       ...caller.machine,
       facts: { ...caller.machine.facts, platform: platform.name },
     }
-    this.asked = { folder: entry.folder, request, caller: { ...caller, machine }, url }
+    this.asked = { folder: entry.folder, request, caller: { ...caller, machine }, url, onWarning }
     this.scope = buildScope(deps.site().catalogue, this.asked)
   }
 
@@ -156,6 +164,7 @@ export class SwitchCell {
       installed: image ? undefined : this.image(),
       doneUrl,
       failUrl,
+      token: caller.boot?.token ?? NO_TOKEN,
       mustReport: liveJob(caller)?.until === 'done' && !config.includes(doneUrl),
       url,
     }
@@ -181,10 +190,32 @@ export class SwitchCell {
     return this.context.platform.frame?.(text) ?? text
   }
 
+  /** The site's own first file. In Ansible, a `.j2` with a platform's name is a configuration or a part of one. */
+  async override(): Promise<string | undefined> {
+    if (!this.hasOverride) return undefined
+    const { name, scriptSign, title } = this.context.platform
+    const template = this.deps.cells.templateOf(this.asked.folder, name) ?? ''
+    const file = template.endsWith(JINJA_SUFFIX) && fileWithin(this.deps.site().paths.cells, template)
+    const rendering = this.render(name, this.context.preview)
+    if (!file || !scriptSign) return rendering
+    const text = await rendering.catch((error: unknown) => {
+      // A part may come out empty, or need what the template that includes it sets.
+      const mayBePart =
+        error instanceof SourceError ? error.missing?.kind === 'value' : error instanceof Empty
+      if (!mayBePart || scriptSign.test(decodeText(readFileSync(file.path)))) throw error
+      return ''
+    })
+    if (scriptSign.test(text)) return text
+    if (this.hasConfig) return undefined
+    throw new ZygoteError(
+      `cells/${template} is no script that ${title} can start with. If it is a configuration, name it ${CONFIG_ACTION}${JINJA_SUFFIX}.`,
+    )
+  }
+
   async first(): Promise<FirstFile> {
-    const { bootstrap, seal = (text: string): string => text, name } = this.context.platform
-    if (this.hasOverride)
-      return { kind: 'override', text: seal(await this.render(name, this.context.preview)) }
+    const { bootstrap, seal = (text: string): string => text } = this.context.platform
+    const override = await this.override()
+    if (override !== undefined) return { kind: 'override', text: seal(override) }
     if (bootstrap) {
       // A switch must not install an image and only then find that it can have no configuration.
       const params = this.scriptParams(await this.config(true))
@@ -210,8 +241,7 @@ export class SwitchCell {
     if (status !== 200)
       throw new ZygoteError(`${name} answered with status ${status}.`, status === 404 ? 'missing' : 'failed')
     const text = body.toString()
-    if (text.trim() === '')
-      throw new ZygoteError(`${name} came out empty for this switch, so it was not sent.`)
+    if (text.trim() === '') throw new Empty(`${name} came out empty for this switch, so it was not sent.`)
     return text
   }
 }

@@ -1,10 +1,11 @@
 import { ZygoteError } from '../base/errors.js'
 import type { EventData } from '../events/event.js'
+import type { Report } from '../jobs/job-states.js'
 import type { Machine } from '../store/records.js'
 import { CONFIG_ACTION, SwitchCell, type CellOptions } from './cell.js'
 import { targetPath, type FileQuery, type Target } from './identity.js'
 import { describeSwitch, idleReason } from './offer.js'
-import { CONFIG_FILE, type Platform } from './platform.js'
+import { CONFIG_FILE, resultFile, type Platform } from './platform.js'
 import type { Run, SwitchRuns } from './runs.js'
 
 /** One request for a file, from a switch that we have identified. */
@@ -27,6 +28,8 @@ export interface FileAnswer {
   readonly imageId?: string
   /** Nothing on the switch will report, so a job that waits for that is then done. */
   readonly endsJob?: boolean
+  /** What the switch says by asking for it. */
+  readonly report?: Report
 }
 
 export interface FilePlan {
@@ -51,6 +54,7 @@ export async function planFile(
       `This switch is not being provisioned. It starts with ${platform.entry}.`,
       'conflict',
     )
+  if (asked.outcome) return planResult(asked, asked.outcome, run)
   const plan = (
     place: FilePlan['place'],
     answer: (cell: SwitchCell, run: Run) => FileAnswer | Promise<FileAnswer>,
@@ -104,6 +108,17 @@ export async function planFile(
         ...(await install(platform, own)),
         step: own.hasOverride ? 'configured' : 'installing',
       }))
+}
+
+function planResult({ file }: Fetch, outcome: Report['outcome'], run: Run): FilePlan {
+  if (file !== resultFile(run.caller.boot.token, outcome))
+    throw new ZygoteError('This report is from an earlier provisioning.', 'missing')
+  const message =
+    outcome === 'done'
+      ? 'It has restarted with its new image'
+      : 'The image was not installed. "show install log" on the switch says why.'
+  const answer = { file: bytes(`${outcome}\n`), report: { outcome, message } }
+  return { place: 'before', run, answer: () => Promise.resolve(answer) }
 }
 
 /** Whether a job is there to update the installer, and not to install a system. */

@@ -33,6 +33,8 @@ export interface Target {
   readonly knownAs?: string | undefined
   readonly file: string
   readonly role: 'image' | 'first' | 'follow-up'
+  /** What it reports by fetching this file. */
+  readonly outcome?: 'done' | 'failed'
 }
 
 export function parseTarget(path: string): Target {
@@ -49,6 +51,8 @@ export function parseTarget(path: string): Target {
   }
   if (file.startsWith(IMAGE_FOLDER) || (installer && file === entry)) return { ...target, role: 'image' }
   if (file === entry || file === plainEntry) return { ...target, role: 'first' }
+  const outcome = platform.reportsByFetching ? /^result\/[^/]+\/(done|failed)$/.exec(file)?.[1] : undefined
+  if (outcome === 'done' || outcome === 'failed') return { ...target, role: 'follow-up', outcome }
   if (file === CONFIG_FILE || file === report?.file) return { ...target, role: 'follow-up' }
   throw new ZygoteError(`There is no file ${targetPath(target)}. ${title} starts with ${entry}.`, 'missing')
 }

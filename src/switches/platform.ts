@@ -52,6 +52,8 @@ export interface ScriptParams {
   readonly installed?: Image | undefined
   readonly doneUrl: string
   readonly failUrl: string
+  /** The token in those two. */
+  readonly token: string
   /** A job waits for a report, and the configuration does not send one itself. */
   readonly mustReport: boolean
   readonly url: (file: string) => string
@@ -123,6 +125,10 @@ export interface Platform {
   readonly identify?: (entryUrl: string) => string
   /** A script that the bootstrap has the switch fetch and run last. */
   readonly report?: { readonly file: string; readonly script: (scriptParams: ScriptParams) => string }
+  /** What shows that a text is a first file for it. Absent if a configuration will do for one. */
+  readonly scriptSign?: RegExp
+  /** Its script cannot POST at the end, and fetches `resultFile` instead. */
+  readonly reportsByFetching?: boolean
   /** Adds what the platform needs to a bootstrap, be it ours or the site's. */
   readonly seal?: (bootstrap: string) => string
   /** Adds what the platform needs to a configuration. */
@@ -133,6 +139,11 @@ export interface Platform {
 
 /** The name under which a bootstrap fetches the configuration. */
 export const CONFIG_FILE = 'config'
+
+/** To fetch this is to report. The token keeps it from ending any other job than its own. */
+export function resultFile(token: string, outcome: 'done' | 'failed'): string {
+  return `result/${token}/${outcome}`
+}
 
 /** Any name below this leads to the image, and tells us that it is being installed. */
 export const IMAGE_FOLDER = 'image/'

@@ -8,6 +8,9 @@ export function pythonText(text: string = ''): string {
   )
 }
 
+/** No line of a Cisco configuration starts as these do. */
+export const PYTHON_SIGN = /^(#!|import \w|from [\w.]+ import |[\w.]+\()/m
+
 // Releases that are still in use have only Python 2.
 export const PYTHON_IMPORTS = `import os
 import re
@@ -59,8 +62,13 @@ def has_version(shown):
     return IMAGE_VERSION != "" and re.search(r"(?<![\\w.])" + re.escape(IMAGE_VERSION) + r"(?![\\w.])", shown)`
 
 /** A script for Python 2 or 3. `body` is fixed text: whatever varies reaches it in a constant. */
-export function pythonScript(shebang: string, scriptParams: ScriptParams, body: string): string {
-  const constants = Object.entries(scriptConstants(scriptParams)).map(
+export function pythonScript(
+  shebang: string,
+  scriptParams: ScriptParams,
+  body: string,
+  more: Readonly<Record<string, string>> = {},
+): string {
+  const constants = Object.entries({ ...scriptConstants(scriptParams), ...more }).map(
     ([name, value]) => `${name} = ${pythonText(value)}`,
   )
   return `${shebang}\n${PYTHON_IMPORTS}\n\n${constants.join('\n')}\n\n\n${FUNCTIONS}\n\n\n${body.trim()}\n`

@@ -2,6 +2,7 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import { defined } from '../base/params.js'
 import { deviceText } from '../base/text.js'
+import { report } from '../boot/reports.js'
 import type { EventLog } from '../events/event-log.js'
 import { exhaustion, isActive } from '../jobs/job-states.js'
 import type { Queues } from '../jobs/queues.js'
@@ -13,7 +14,7 @@ import { ztpOffer, type OfferQuery, type ZtpOffer } from './offer.js'
 import { SwitchRuns, type Run, type RunsOptions } from './runs.js'
 
 export interface SwitchesOptions extends RunsOptions, CellOptions {
-  readonly queues: Pick<Queues, 'report'>
+  readonly queues: Pick<Queues, 'report' | 'late'>
   readonly eventLog: EventLog
   readonly log: Logger
 }
@@ -127,6 +128,10 @@ export class Switches {
       throw error
     })
     for (const event of answer.events ?? []) eventLog.record(asked.machine, event)
+    if (answer.report) {
+      await this.reported(asked.machine, answer.report.outcome, undefined)
+      await report(this.deps, run.caller, answer.report)
+    }
     const onSent = (): Promise<void> =>
       this.sent(asked, run, answer).catch((error: unknown) =>
         log.error({}, `A switch's progress was not recorded: ${messageOf(error)}`),

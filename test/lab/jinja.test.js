@@ -3,9 +3,11 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { load } from 'js-yaml'
 import t from 'tap'
+import { checkSite } from '../../dist/app/offline.js'
 import { JINJA } from '../support/jinja.js'
 import { matches } from '../support/match.js'
 import { makeSite, serve, writeFiles, zygote } from '../support/site.js'
+import { switchSite } from '../support/ztp-site.js'
 
 const site = await serve(t, {
   'config/zygote.yml': 'handlers: { timeout: 2s }',
@@ -35,6 +37,18 @@ t.test("args, our filters and Ansible's", JINJA, async (t) => {
     ["'Ethernet12' | regex_replace('^Ethernet(\\\\d+)', 'e\\\\1')", 'e12'],
     ["{'a': {'b': 1}} | combine({'a': {'c': 2}}, recursive=True) | to_yaml", 'a: {b: 1, c: 2}\n'],
     ['[1, 2, 3, 7, 8] | vlan_parser', "['1-3,7,8']"],
+    ["'192.0.2.1' | ipaddr('host/prefix')", '192.0.2.1/32'],
+    ["'192.0.2.1' | ipaddr(1)", '192.0.2.1'],
+    ["'192.0.2.0/24' | ipaddr('gateway')", 'False'],
+    ["'::ffff:192.0.2.1/128' | ipwrap", '[::ffff:192.0.2.1]/128'],
+    ["['10.0.0.1', '192.0.2.1', '224.0.0.5', 0] | ipaddr('private')", "['10.0.0.1']"],
+    ["['10.0.0.1', '192.0.2.1', '255.255.0.0'] | ipaddr('public')", "['192.0.2.1']"],
+    ["'0:0:5e:0:53:a' | hwaddr('linux')", '00:00:5e:00:53:0a'],
+    ["[1, 2, 3] | select('odd') | length", '2'],
+    ["'some' if [2] | select('odd') else 'none'", 'none'],
+    ['[3, 1, 3] | unique', '[3, 1]'],
+    ["'z' | extract(vlans) | default('d')", 'd'],
+    ["ansible_managed | comment(decoration='! ')", '!\n! Ansible managed\n!'],
     ["'4.30' is version('4.9', '>')", 'True'],
   ])
     t.equal((await render(`{{ ${expression} }}`)).text, wanted, expression)
@@ -53,9 +67,10 @@ t.test('an error has its file and line, and an edit counts at once', JINJA, asyn
     ['#jinja2: trim_blocks: False\n\n{{ [nope] }}', /\.j2:3: 'nope' is undefined/],
     ["\n{{ 'x' | ip_add(1) }}", /\.j2:2: ip_add needs an address/],
     ["\n{% include '../../config/zygote.yml' %}", /\.j2:2: There is no template/],
+    [Buffer.from('c3a90a810a', 'hex'), /^cells\/c\/t\d+\.j2:2: The encoding/],
     ["{{ ''.__class__.__mro__ }}", /unsafe/],
   ])
-    matches(t, await render(source), { status: 500, text }, source)
+    matches(t, await render(source), { status: 500, text }, String(source))
   for (const [source, wanted] of [
     ['one', 'one'],
     ['second', 'second'],
@@ -132,6 +147,93 @@ t.test('render --all writes each host, and leaves no old file for one that fails
   t.strictSame(readdirSync(out), ['a.cfg'])
   t.equal(readFileSync(join(out, 'a.cfg'), 'utf8'), 'hostname a\nid 1\n')
   t.match((await zygote(t, ['check', '--dir', dir])).output, /of b cannot be made/)
+})
+
+const listed = (platform, args = '{}') => ({
+  'config/zygote.yml': `hosts: [{ name: a, serial: A1, platform: ${platform}, cell: leaf, args: ${args} }]`,
+})
+const checked = async (t, files) => {
+  const { problems, notes } = await checkSite({ dir: makeSite(t, files) })
+  return [...problems.map(({ file, line, message }) => `${file}:${line}: ${message}`), ...notes]
+}
+
+t.test("an arg named ip is the site's, and not the address that asks", JINJA, async (t) => {
+  const dir = makeSite(t, {
+    ...listed('arista', '{ ip: 198.51.100.1/24 }'),
+    'cells/leaf/config.j2': '{{ ip }}\n',
+  })
+  t.equal(
+    (await zygote(t, ['render', 'leaf/config', '--machine', 'a', '--dir', dir])).stdout,
+    '198.51.100.1/24\n',
+  )
+})
+
+t.test('check warns of text that is taken for true, and of a null that is printed', JINJA, async (t) => {
+  const site = listed('arista', '{ shut: no, ports: [{ up: "FALSE" }], text: null }')
+  const lines = [
+    '{% if shut %}a{% endif %}',
+    "{{ ports | selectattr('up') | length }}",
+    '{{ text }}',
+    "{{ shut | bool }} {{ shut == 'no' }} {{ shut | upper }} {{ ports | to_yaml }} {{ text | default('', true) }}",
+  ]
+  t.strictSame(
+    (await checked(t, { ...site, 'cells/leaf/config.j2': lines.join('\n') })).map(
+      (line) => line.split(',')[0],
+    ),
+    [
+      'cells/leaf/config.j2:1: "no" is text here',
+      'cells/leaf/config.j2:2: "FALSE" is text here',
+      'cells/leaf/config.j2:3: This prints the word None',
+    ],
+  )
+  matches(t, await checked(t, { ...site, 'cells/leaf/config.njk': 'a\n{% if params.shut %}b{% endif %}' }), [
+    /config.njk:2: Text such as "false"/,
+  ])
+})
+
+t.test("a .j2 with a platform's name replaces the script only if it is one", JINJA, async (t) => {
+  const config = "{% set n = 1 %}{% include machine.platform ~ '.j2' %}"
+  const { aSwitch } = await switchSite(t, {
+    'cells/leaf/config.j2': config,
+    'cells/leaf/nxos.j2': 'hostname {{ tag }}\n',
+    'cells/leaf/cumulus.j2': 'nv set {{ n }}\n',
+    'cells/leaf/iosxe.j2': 'import cli\n',
+    'cells/alone/nxos.j2': 'hostname a\n',
+    'cells/broken/config.j2': 'hostname a\n',
+    'cells/broken/nxos.j2': '#!/bin/env python3\n{{ nope }}',
+  })
+  const nexus = await aSwitch('nxos', {})
+  t.match((await nexus.first()).text, /scheduled-config/)
+  t.equal((await nexus.get('config')).text, 'hostname a\n')
+  t.match((await (await aSwitch('cumulus', {})).first()).text, /CUMULUS-AUTOPROVISIONING/)
+  t.equal((await (await aSwitch('iosxe', {})).first()).text, 'import cli\n')
+  matches(t, await (await aSwitch('nxos', { cell: 'alone' })).first(), {
+    status: 500,
+    text: /name it config.j2/,
+  })
+  matches(t, await (await aSwitch('nxos', { cell: 'broken' })).first(), {
+    status: 500,
+    text: /'nope' is undefined/,
+  })
+
+  for (const [platform, more, said] of [
+    ['nxos', { 'cells/leaf/config.j2': config }, /nxos.j2 is no script, so it is used only where/],
+    ['nxos', {}, /name it config.j2/],
+    ['arista', { 'cells/leaf/config.j2': config }, /gets this in place of leaf\/config/],
+  ])
+    matches(t, await checked(t, { ...listed(platform), ...more, [`cells/leaf/${platform}.j2`]: 'a\n' }), [
+      said,
+    ])
+})
+
+t.test('a warning fails check only with --strict', async (t) => {
+  const dir = makeSite(t, {
+    ...listed('arista'),
+    'cells/leaf/config.njk': 'a\n{% for v in params.vlans %}{{ v }}{% endfor %}',
+  })
+  const stdout = /^warning: cells\/leaf\/config.njk:2: This loop.*\n1 warning\.\n$/
+  matches(t, await zygote(t, ['check', '--dir', dir]), { code: 0, stdout })
+  matches(t, await zygote(t, ['check', '--strict', '--dir', dir]), { code: 1, stdout })
 })
 
 t.test('without Jinja2, check and doctor name the package', async (t) => {

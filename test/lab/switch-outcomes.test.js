@@ -1,9 +1,13 @@
 // A job is done only when nothing that was seen says otherwise, and what is sent arrives intact.
 import { createHash } from 'node:crypto'
+import { join } from 'node:path'
 import t from 'tap'
+import { otherServers } from '../../dist/switches/other-servers.js'
+import { PLATFORMS } from '../../dist/switches/platforms.js'
+import { runApplet } from '../support/eem.js'
 import { needs } from '../support/lab.js'
 import { matches } from '../support/match.js'
-import { serve, until } from '../support/site.js'
+import { makeSite, serve, start, until } from '../support/site.js'
 import { FILES, IMAGE, switchSite } from '../support/ztp-site.js'
 import { runFirstFile } from '../support/ztp-stubs.js'
 
@@ -79,7 +83,12 @@ t.test('a switch that cannot report fails if its image cannot be had', async (t)
 
 t.test('a damaged download is not installed', TOOLS, async (t) => {
   const elsewhere = { image: `${origin.url}/assets/there.tgz`, image_checksum: '0'.repeat(64) }
-  for (const [platform, args] of Object.entries({ nxos: IMAGE, iosxe: IMAGE, cumulus: elsewhere })) {
+  for (const [platform, args] of Object.entries({
+    arista: IMAGE,
+    nxos: IMAGE,
+    iosxe: IMAGE,
+    cumulus: elsewhere,
+  })) {
     const device = await aSwitch(platform, args)
     matches(t, await run(t, device, { damage: 'x' }), {
       code: 1,
@@ -88,6 +97,57 @@ t.test('a damaged download is not installed', TOOLS, async (t) => {
     })
     t.equal(await device.states(), 'failed', platform)
   }
+})
+
+t.test('IOS XE is done only when it is back with its image', TOOLS, async (t) => {
+  for (const [args, install, after, state] of [
+    [{ image_version: '2.0.0' }, 'SUCCESS', '2.0.0', 'done'],
+    [{ image_version: '2.0.0' }, 'SUCCESS', '2.0.0a', 'failed'],
+    [{}, 'SUCCESS', '2.0.0', 'done'],
+    [{}, 'SUCCESS', '1.0.0', 'failed'],
+    [{}, 'FAILED: install_add', undefined, 'failed'],
+  ]) {
+    const device = await aSwitch('iosxe', { ...IMAGE, ...args, until: 'done' })
+    const { calls } = await run(t, device)
+    t.notMatch(calls, /\?/, 'the CLI takes a question mark for a call for help')
+    const cli = async (line) => {
+      const [, url] = /^copy (\S+) null: vrf/.exec(line) ?? []
+      if (url) return (await fetch(url)).ok ? '5 bytes copied' : '%Error'
+      return line.startsWith('install') ? install : line === 'show version' ? `Version ${after}\r\n` : ''
+    }
+    let commands = await runApplet(calls, 'zygote-install', cli)
+    if (after) {
+      await device.get('result/another-token/done')
+      await fetch(/http\S+\/done/.exec(calls)[0], { method: 'HEAD' })
+      t.equal(await device.states(), 'running')
+      commands = await runApplet(calls, 'zygote-report', cli)
+    }
+    t.equal(await device.states(), state, `${install}, ${after}`)
+    t.equal(commands.filter((line) => line.startsWith('copy')).length, 2, 'it stops once it is heard')
+    t.strictSame(commands.slice(-3), ['no event manager applet zygote-report', 'end', 'write memory'])
+  }
+})
+
+t.test('NX-OS checks for room, and marks an installation that nothing may cut short', TOOLS, async (t) => {
+  const install = async (options) => run(t, await aSwitch('nxos', IMAGE), options)
+  const size = 'the image'.length
+  matches(t, await install({ free: size - 1 }), {
+    code: 1,
+    image: undefined,
+    output: /no room for the 9 bytes/,
+  })
+  const good = await install({ free: size })
+  t.strictSame([good.code, good.read('marked'), good.read('marker')], [0, 'True', ''], 'in spite of SIGTERM')
+  const bad = await install({ broken: 'install all' })
+  t.strictSame([bad.code, bad.read('marked'), bad.read('marker')], [1, 'True', undefined])
+})
+
+t.test('ONIE owes no file after a redirect', async (t) => {
+  const device = await aSwitch('onie', FAR)
+  t.equal((await device.first()).status, 302)
+  const { events, waiting } = (await site.get(`/api/machines/${device.digits}/history`)).json
+  t.match(events.at(-1).message, /nos\.bin/)
+  t.notOk(waiting)
 })
 
 t.test('text arrives intact', TOOLS, async (t) => {
@@ -111,6 +171,13 @@ t.test('NX-OS saves at the second try, and its version is shown', TOOLS, async (
   const { stdout } = await site.cli('machines')
   t.match(stdout, / 10\.3\(4a\) /)
   t.match(stdout, / 4\.32\.1F /)
+})
+
+t.test('dnsmasq takes the lines for every platform', needs('dnsmasq'), async (t) => {
+  const url = 'http://192.0.2.1:7000'
+  const lines = Object.values(PLATFORMS).flatMap((platform) => otherServers(platform, url, url).dnsmasq)
+  const file = join(makeSite(t, { lines: lines.join('\n') }), 'lines')
+  matches(t, await start(t, 'dnsmasq', ['--test', '-C', file]).done, { code: 0, output: /syntax check OK/ })
 })
 
 t.test('one URL serves every switch of a platform', TOOLS, async (t) => {

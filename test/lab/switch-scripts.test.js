@@ -49,7 +49,7 @@ t.test('an image is installed first, and a version that is text stays text', TOO
     const run = await runFirstFile(t, (await device.first()).text)
     matches(t, run, { code: 0, image: 'the image', calls: order, applied: /hostname a/ }, platform)
     t.equal(run.read('owned'), undefined)
-    t.equal(await device.states(), 'done')
+    t.equal(await device.states(), platform === 'iosxe' ? 'started' : 'done')
   }
 })
 

@@ -231,6 +231,53 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
     },
   )
 
+  await t.test('a switch owes a first file until it has been configured or redirected', async (t) => {
+    const awaited = async (name) => (await api(`machines/${name}/history`)).waiting?.for
+    await queue(macOf(71), { params: { image: 'http://images.example/nos.bin' } })
+    await queue(macOf(70), {})
+    for (const [number, platform] of [
+      [70, 'arista'],
+      [71, 'onie'],
+    ]) {
+      const { options, headers } = SENDS[platform](`OWES${number}`)
+      const ack = await powerOn(number, options)
+      t.equal(await awaited(macOf(number)), 'the switch to fetch its first file')
+      await FOLLOW[platform](ack, headers)
+      t.equal(await awaited(macOf(number)), undefined, platform)
+    }
+    const { options, headers } = SENDS.arista(serialOf('arista'))
+    await FOLLOW.arista(await powerOn(3, options), headers)
+    await powerOn(3, options)
+    t.equal(await awaited('arista'), undefined, 'nor when it asks for a lease again')
+  })
+
+  await t.test('a release or a decline does not show that the installed system is up', async (t) => {
+    const mac = macOf(72)
+    const { options, headers } = SENDS.onie('RELEASE1')
+    await queue(mac, { cell: 'server', params: { image: 'nos.bin' }, until: 'done' })
+    const ack = await powerOn(72, options)
+    t.equal(await FOLLOW.onie(ack, headers), 'the image')
+    const kinds = async () => (await api(`machines/${mac}/history`)).events.length
+    for (const [type, fields] of [
+      ['release', { ciaddr: ack.yiaddr, options: { 54: ip(SERVER) } }],
+      ['decline', { options: { 50: ip(ack.yiaddr), 54: ip(SERVER) } }],
+    ]) {
+      const before = await kinds()
+      await wire.send({ type, mac, ...fields })
+      await until(`the ${type} to be recorded`, async () => (await kinds()) > before)
+      t.equal(await states(mac), 'running', type)
+    }
+    await powerOn(72, {})
+    t.equal(await states(mac), 'done')
+  })
+
+  await t.test('at the fixed URL, a switch with an address from elsewhere is known by ARP', async (t) => {
+    const stranger = Wire.on(t, node, { mac: macOf(73) })
+    await queue(macOf(73), { params: { tag: 'by-arp' } })
+    stranger.take('192.0.2.7')
+    t.equal((await stranger.http(`http://${SERVER}:7000/ztp/junos/juniper.conf`)).text, 'hostname by-arp\n')
+  })
+
   await t.test('a size probe delivers nothing', async (t) => {
     const { options } = SENDS.iosxe(serialOf('probed'))
     await queue(

@@ -19,16 +19,22 @@ const COMMANDS = {
     case "$verb $from" in
       'show version') echo "Software image version: $RUNNING" ;;
       'copy file:'*) cat "\${from#file:}" >applied ;;
-      'copy '*) curl -fsS -o image "$from" || echo '% Error copying' ;;
+      'copy '*) curl -fsS -o image "$from" && { cat image; printf %s "$DAMAGE"; } >"flash/\${to#flash:}" || echo '% Error copying' ;;
     esac`,
 }
 
 const CLI_MODULE = `
-import hashlib, os, re, shutil, subprocess
+import hashlib, os, re, shutil, signal, subprocess, types
+
+os.statvfs = lambda path: types.SimpleNamespace(f_bavail=int(os.environ["FREE"]), f_frsize=1)
 
 def cli(line):
     with open("calls", "a") as calls:
         calls.write(line + "\\n")
+    if "install all" in line:
+        open("marked", "w").write(str(os.path.exists("marker")))
+        # As POAP does when the script's time is up.
+        os.kill(os.getpid(), signal.SIGTERM)
     if os.environ["BROKEN"] and re.search(os.environ["BROKEN"], line):
         raise Exception("refused: " + line)
     words = line.split(" ; ")[-1].split() or [""]
@@ -85,6 +91,7 @@ function stubs() {
   return {
     ...Object.fromEntries(commands),
     'bin/sed': `#!/bin/bash\nexec /bin/sed "\${@/#\\/etc\\/lsb-release/lsb-release}"\n`,
+    'flash/empty': '',
     'cli.py': CLI_MODULE,
     'cisco/__init__.py': '',
     'cisco/vrf.py': 'def set_global_vrf(name):\n    open("calls", "a").write("vrf " + name + "\\n")\n',
@@ -101,11 +108,14 @@ function stubs() {
 export async function runFirstFile(
   t,
   text,
-  { node, broken = '', running = '1.0.0', serial = '', damage = '', busy = '' } = {},
+  { node, broken = '', running = '1.0.0', serial = '', damage = '', busy = '', free = 1e9 } = {},
 ) {
   const kind = text.startsWith('{') ? 'json' : /^#!.*(python|bash)/.exec(text)?.[1]
   if (!kind) return { code: 0, calls: '', applied: text }
-  const files = { ...stubs(), script: text, 'lsb-release': `DISTRIB_RELEASE=${running}\n` }
+  const script = text
+    .replace(/(?<=")\/(mnt\/|boot)flash/g, 'flash')
+    .replace('/tmp/poap_issu_started', 'marker')
+  const files = { ...stubs(), script, 'lsb-release': `DISTRIB_RELEASE=${running}\n` }
   const cwd = makeSite(t, files)
   for (const name of Object.keys(files)) chmodSync(join(cwd, name), 0o755)
   const env = {
@@ -119,6 +129,7 @@ export async function runFirstFile(
     POAP_SERIAL: serial,
     DAMAGE: damage,
     BUSY: busy,
+    FREE: free,
   }
   const command = {
     bash: 'bash -n script && bash script',

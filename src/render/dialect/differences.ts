@@ -21,6 +21,10 @@ type Rule = readonly [applies: (value: unknown, other: unknown) => boolean, mess
 /** What only the values can tell. Those for filters go by the filter's name, and get its input. */
 export const RULES: Readonly<Record<string, Rule>> = {
   truth: [isEmpty, 'An empty list or mapping is true here, and false in Jinja2. Test its length.'],
+  no: [
+    (value) => isText(value) && has(/^(false|no|off)$/i)(value),
+    'Text such as "false" or "no" counts as true. Compare it with the word that you expect.',
+  ],
   print: [
     (value) => typeof value === 'boolean' || isContainer(value),
     'Jinja2 prints a boolean, a list or a mapping otherwise: True, and not true. Use json or join.',
@@ -114,7 +118,11 @@ export function watched(root: Node, file: string): Node {
     const { typename } = node
     // `list or []` is empty either way.
     if (typename === 'Or' && isEmptyLiteral(node.right as Node)) return node
-    for (const field of CONDITIONS[typename] ?? []) node[field] = watch(node[field], 'truth')
+    for (const field of CONDITIONS[typename] ?? []) {
+      node[field] = watch(node[field], 'truth')
+      // `mode or 'on'` is there to pass the text on.
+      if (typename !== 'Or') node[field] = watch(node[field], 'no')
+    }
     if (typename === 'For') node.arr = watch(node.arr, 'absent')
     if (typename === 'Output')
       node.children = childrenOf(node).map((own) =>

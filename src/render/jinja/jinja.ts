@@ -26,8 +26,12 @@ interface Result {
   readonly text?: string
   /** Where a client's text was printed, by the stamp on it. */
   readonly prints?: readonly Line[]
+  readonly warnings?: readonly (Line & { readonly message: string })[]
   readonly error?: Line & { readonly message: string; readonly kind?: Missing['kind'] }
 }
+
+/** Hears of values that give Jinja2's result, but hardly the one that was meant. */
+export type OnWarning = (place: Place, message: string) => void
 
 const OUR_FILTERS = { ...FILTERS, ...NETWORK_FILTERS }
 /** Every other template waits meanwhile. */
@@ -66,18 +70,35 @@ export class Jinja {
   }
 
   /** `values` come from `jinjaScope`. A client's text in them is quoted wherever it is printed. */
-  async render(name: string, values: Wire, urls: UrlFunctions): Promise<string> {
+  async render(name: string, values: Wire, urls: UrlFunctions, onWarning?: OnWarning): Promise<string> {
     await this.check(name)
+    let unreadable: SourceError | undefined
+    const versions = (own: string): string[] => {
+      try {
+        return this.versions(own)
+      } catch (error) {
+        // It has its own place, which Python would bury in the text of another error.
+        if (error instanceof SourceError) unreadable = error
+        throw error
+      }
+    }
     const functions = { ...OUR_FILTERS, ...urls } as Record<string, Filter>
     const answer: Answer = (question, [subject, detail]) => {
       const own = String(subject)
       if (question === 'find') return this.find(own, [String(detail), name])
-      if (question === 'read') return this.versions(own)
+      if (question === 'read') return versions(own)
       const call = (args: unknown[]): unknown => Reflect.apply(functions[own] as Filter, undefined, args)
       return encode(applyFilter(own, call, decode(detail as Wire) as unknown[]))
     }
-    const { text = '', prints = [], error } = await this.request({ name, values }, answer)
-    if (error) throw this.errorOf(error)
+    const watch = onWarning !== undefined
+    const {
+      text = '',
+      prints = [],
+      warnings = [],
+      error,
+    } = await this.request({ name, values, watch }, answer)
+    for (const warning of warnings) onWarning?.(this.placeOf(warning), warning.message)
+    if (error) throw unreadable ?? this.errorOf(error)
     try {
       return quoteClientText(
         replacePieces(text, (piece) => mark(printable(piece), piece.form, piece.stamp)),

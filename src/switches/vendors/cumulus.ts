@@ -84,6 +84,7 @@ export const cumulus: Platform = {
   entry: ENTRY,
   knownBy: { option: 60, text: 'cumulus-linux' },
   verifies: true,
+  scriptSign: /CUMULUS-AUTOPROVISIONING/,
   headers: {
     serial: 'cumulus-serial',
     product: 'cumulus-productname',

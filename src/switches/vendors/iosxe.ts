@@ -1,8 +1,8 @@
 import { textOf } from '../../base/params.js'
 import { ipv4Bytes } from '../../net/ipv4.js'
 import { ciscoIdentity, clientIdText, CODE } from '../dhcp-fields.js'
-import type { Platform } from '../platform.js'
-import { PYTHON_IMPORTS, pythonScript, pythonText } from '../python.js'
+import { resultFile, type Platform } from '../platform.js'
+import { PYTHON_IMPORTS, PYTHON_SIGN, pythonScript, pythonText } from '../python.js'
 
 /** Only a name that ends in `.py` is run in the Guest Shell. */
 const ENTRY = 'ztp.py'
@@ -13,7 +13,7 @@ const SHEBANG = '#!/usr/bin/env python3'
 const PORT_ID = /^cisco-[0-9a-f]{4}\.[0-9a-f]{4}\.[0-9a-f]{4}-/i
 
 // `install add` reloads the switch and wants a saved configuration, so it comes last, from an applet
-// that outlives the Guest Shell.
+// that outlives the Guest Shell. A second applet reports after the reload. An applet cannot POST, nor type a "?".
 const SCRIPT = `
 import cli
 
@@ -58,6 +58,46 @@ def commands(config):
         yield line
 
 
+def applet(name, event, actions):
+    # Actions run in the order of their labels as text.
+    numbered = ["action %03d %s" % pair for pair in enumerate(['cli command "enable"'] + actions, 1)]
+    cli.configure(["event manager applet %s authorization bypass" % name, "event " + event] + numbered)
+
+
+def reporting(url):
+    """Actions that fetch a URL, by the management VRF if need be, and then remove both applets."""
+    actions = ['foreach attempt "1 2 3 4 5 6"']
+    for suffix in ("", " vrf Mgmt-vrf"):
+        actions += ['cli command "copy %s null:%s"' % (url, suffix), 'regexp "bytes copied" "$_cli_result"']
+        actions += ["if $_regexp_result eq 1", "break", "end"]
+    removals = ["no event manager applet zygote-" + name for name in ("install", "report")]
+    commands = ["configure terminal"] + removals + ["end", "write memory"]
+    return actions + ["wait 30", "end"] + ['cli command "%s"' % command for command in commands]
+
+
+def prepare_install(shown):
+    """It has worked if the switch comes back with the wanted version, or else with another than before."""
+    old = re.search(r"Version ([\\w.()]+)", shown)
+    old = old.group(1) if old else ""
+    wanted = IMAGE_VERSION or (old if old and "." + old + "." in IMAGE_NAME else "")
+    pattern = re.sub("[^0-9A-Za-z]", ".", wanted or old) + "[^0-9A-Za-z.]"
+    applet("zygote-report", 'syslog pattern "SYS-5-RESTART" maxrun 1800', [
+        "wait 60",
+        'cli command "show version"',
+        'regexp "[^0-9A-Za-z.]%s" "$_cli_result"' % pattern,
+        'set url "%s"' % NOT_INSTALLED_URL,
+        "if $_regexp_result eq %d" % bool(wanted),
+        'set url "%s"' % INSTALLED_URL,
+        "end",
+    ] + reporting("$url"))
+    applet("zygote-install", "none maxrun 3600", [
+        'cli command "write memory"',
+        'cli command "install add file flash:%s activate commit prompt-level none"' % IMAGE_NAME,
+        'regexp "FAILED|Invalid input" "$_cli_result"',
+        "if $_regexp_result eq 1",
+    ] + reporting(NOT_INSTALLED_URL) + ["end"])
+
+
 try:
     config = urlopen(CONFIG_URL, timeout=60).read()
     config = config if isinstance(config, str) else config.decode("utf-8")
@@ -68,18 +108,16 @@ try:
     cli.configure(list(commands(config)))
     execute("write memory")
     if upgrade:
-        cli.configure([
-            "event manager applet zygote-install authorization bypass",
-            "event none maxrun 3600",
-            'action 1 cli command "enable"',
-            'action 2 cli command "write memory"',
-            'action 3 cli command "install add file flash:%s activate commit prompt-level none"' % IMAGE_NAME,
-        ])
+        prepare_install(shown)
 except Exception as error:
     fail(str(error))
-report_done("" if upgrade else shown)
-if upgrade:
-    cli.execute("event manager run zygote-install")
+if not upgrade:
+    report_done(shown)
+else:
+    # The reload may cut this call short, so only a refusal in words is a failure.
+    output = str(cli.execute("event manager run zygote-install") or "")
+    if re.search(r"^% ?(Error|Invalid)|not registered", output, re.M):
+        fail("The installation did not start: " + output.strip())
 `
 
 const IDENTIFY = `
@@ -119,6 +157,14 @@ export const iosxe: Platform = {
       ],
     }
   },
-  bootstrap: (scriptParams) => pythonScript(SHEBANG, scriptParams, SCRIPT),
+  scriptSign: PYTHON_SIGN,
+  reportsByFetching: true,
+  bootstrap(scriptParams) {
+    const { url, token } = scriptParams
+    return pythonScript(SHEBANG, scriptParams, SCRIPT, {
+      INSTALLED_URL: url(resultFile(token, 'done')),
+      NOT_INSTALLED_URL: url(resultFile(token, 'failed')),
+    })
+  },
   identify: (entryUrl) => `${SHEBANG}\n${PYTHON_IMPORTS}\n\nENTRY_URL = ${pythonText(entryUrl)}\n${IDENTIFY}`,
 }

@@ -3,7 +3,7 @@ import { HOUR } from '../../base/time.js'
 import { formatIpv4, ipv4Bytes } from '../../net/ipv4.js'
 import { clientIdText, CODE } from '../dhcp-fields.js'
 import type { Platform } from '../platform.js'
-import { PYTHON_IMPORTS, pythonScript, pythonText } from '../python.js'
+import { PYTHON_IMPORTS, PYTHON_SIGN, pythonScript, pythonText } from '../python.js'
 
 const ENTRY = 'poap.py'
 
@@ -131,5 +131,6 @@ export const nxos: Platform = {
   bootstrap: (scriptParams) => pythonScript('#!/bin/env python3', scriptParams, SCRIPT),
   identify: (entryUrl) =>
     withChecksum(`#!/bin/env python3\n${PYTHON_IMPORTS}\n\nENTRY_URL = ${pythonText(entryUrl)}\n${IDENTIFY}`),
+  scriptSign: PYTHON_SIGN,
   seal: withChecksum,
 }

@@ -14,6 +14,7 @@ export const os10: Platform = {
   title: 'Dell OS10',
   manufacturer: 'Dell',
   entry: ENTRY,
+  scriptSign: /^#!|os10_ztd_start/m,
   // Dell documents nothing by which to know it, so a host or rule must state the platform.
   recognise: () => undefined,
   dhcpOptions: ({ url }) => ({ target: url(ENTRY), options: [[CODE.os10Script, url(ENTRY)]] }),

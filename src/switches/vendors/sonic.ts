@@ -27,6 +27,7 @@ export const sonic: Platform = {
   entry: ENTRY,
   knownBy: { option: 77, text: 'SONiC-ZTP' },
   resumes: true,
+  scriptSign: /"ztp"\s*:/,
   headers: {
     serial: 'serial-number',
     product: 'product-name',

@@ -67,7 +67,7 @@ t.test('an error has its file and line, and an edit counts at once', JINJA, asyn
     ['#jinja2: trim_blocks: False\n\n{{ [nope] }}', /\.j2:3: 'nope' is undefined/],
     ["\n{{ 'x' | ip_add(1) }}", /\.j2:2: ip_add needs an address/],
     ["\n{% include '../../config/zygote.yml' %}", /\.j2:2: There is no template/],
-    [Buffer.from('c3a90a810a', 'hex'), /^cells\/c\/t\d+\.j2:2: The encoding/],
+    [Buffer.from('610a81810a', 'hex'), /^cells\/c\/t\d+\.j2:2: The encoding/],
     ["{{ ''.__class__.__mro__ }}", /unsafe/],
   ])
     matches(t, await render(source), { status: 500, text }, String(source))

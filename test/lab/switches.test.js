@@ -251,6 +251,16 @@ t.test('switches on a link', needs('python3', 'curl', 'busybox', 'dhclient'), as
     t.equal(await awaited('arista'), undefined, 'nor when it asks for a lease again')
   })
 
+  await t.test('SONiC asks for a new lease in the middle of its first attempt', async (t) => {
+    const { options, headers } = SENDS.sonic('RESUMES1')
+    await queue(macOf(74), { until: 'done' })
+    const first = await FOLLOW.sonic(await powerOn(74, options), headers)
+    await powerOn(74, options)
+    await FOLLOW.sonic(await powerOn(74, options), headers)
+    await apply(first)
+    matches(t, await jobs(macOf(74)), [{ state: 'done', tries: 1 }])
+  })
+
   await t.test('a release or a decline does not show that the installed system is up', async (t) => {
     const mac = macOf(72)
     const { options, headers } = SENDS.onie('RELEASE1')

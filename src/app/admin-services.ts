@@ -1,12 +1,16 @@
-import type { InspectedServer } from '../diagnose/subject.js'
+import { isInventory } from '../base/inventory.js'
+import { modeOf, type InspectedServer } from '../diagnose/subject.js'
 import type { AdminServices } from '../http/admin/services.js'
+import type { Adoption } from '../machines/adoption/adoption.js'
 import { lookUp } from '../machines/look-up.js'
+import { Inventories } from '../machines/selection/inventories.js'
 import type { Power } from '../power/power.js'
+import type { LiveSite } from '../site/live-site.js'
 import type { Core } from './core.js'
 
 /** Each part is loaded on first use, so that a server which only boots machines does not carry it. */
 export function adminServices(
-  server: InspectedServer & { readonly core: Core },
+  server: InspectedServer & { readonly core: Core; readonly live: LiveSite },
   stopping: AbortSignal,
 ): AdminServices {
   const core: Core = server.core
@@ -32,8 +36,27 @@ export function adminServices(
     return (power ??= loadPower())
   }
 
+  let adoption: Promise<Adoption> | undefined
+  const loadAdoption = async (): Promise<Adoption> =>
+    new (await import('../machines/adoption/adoption.js')).Adoption({
+      ...{ site, store, machines, eventLog, clock, stopping },
+      live: server.live,
+      subnets: () =>
+        server.networks.all.map((network) => ({
+          ...network,
+          leases: modeOf(server, network) === 'full',
+          userOf: (ip, mac) => network.pool.occupancy.userOf(ip, mac),
+        })),
+    })
+
+  const inventories = new Inventories(store)
+  eventLog.listen((_event, _machine, job) => {
+    if (isInventory(job?.result)) inventories.outdate()
+  })
+
   return {
-    ...{ site, store, machines, queues, eventLog, log, clock, stopping },
+    ...{ site, store, machines, queues, inventories, eventLog, log, clock, stopping },
+    setHost: async (name, change) => (await (adoption ??= loadAdoption())).set(name, change),
     freshSite: server.live.refresh,
     preflight: async (jobs) => (await import('../diagnose/preflight.js')).preflight(server, jobs),
     status: async () => (await import('../diagnose/status.js')).statusOf(server, startedAt),

@@ -107,7 +107,7 @@ export class Appliance {
       secrets,
       describe: (machine, job) => ({
         machine: machine ? identityView(core, machine) : null,
-        job: job ? jobView(job) : null,
+        job: job ? jobView(job, machine ? core.eventLog.nameOf(machine) : job.target) : null,
       }),
     })
   }

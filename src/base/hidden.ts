@@ -1,4 +1,4 @@
-import { isParams } from './params.js'
+import { isParams, type Params } from './params.js'
 
 const HIDDEN = '[hidden]'
 
@@ -16,6 +16,15 @@ const NAMED =
 /** Hides values whose names say that they are secret, in JSON, forms, YAML and preseeds. For bodies, not prose. */
 export function hideNamed(text: string): string {
   return text.replace(NAMED, `$1${HIDDEN}`)
+}
+
+/** The same for args, however deep they nest. One that is not set stays so. */
+export function hideByName(args: Params): Params {
+  return JSON.parse(JSON.stringify(args), (key, value: unknown) => {
+    if (value !== null && /pass(word|wd|phrase)|rootpw|secret|token|(api|private)[_-]?key/i.test(key))
+      return HIDDEN
+    return typeof value === 'string' ? value.replace(URL_PASSWORD, `$1${HIDDEN}@`) : value
+  }) as Params
 }
 
 /** Kept within a small integer, which a Map looks up fastest. */

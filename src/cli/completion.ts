@@ -55,14 +55,18 @@ async function complete(
     else if (!option) position++
   }
   if (current.startsWith('-')) return [...command.options.flatMap(({ long }) => long ?? []), '--help']
-  if (command.commands.length > 0)
-    return command
-      .createHelp()
-      .visibleCommands(command)
-      .map((inner) => inner.name())
+  const commands = command
+    .createHelp()
+    .visibleCommands(command)
+    .map((inner) => inner.name())
+  // With --where, no machine is named.
+  if (values.has('where')) position++
   const last = command.registeredArguments.at(-1)
   const argument = command.registeredArguments[position] ?? (last?.variadic ? last : undefined)
-  return argument?.argChoices ?? valuesOf(argument?.name() ?? '', values)
+  return [
+    ...commands,
+    ...(argument?.argChoices ?? (await valuesOf(argument?.name() ?? '', values).catch(() => []))),
+  ]
 }
 
 async function valuesOf(kind: string, given: ReadonlyMap<string, string>): Promise<string[]> {

@@ -8,6 +8,7 @@ const COLUMNS: Columns<LeaseView> = {
   ADDRESS: (lease) => lease.ip,
   MAC: (lease) => lease.mac,
   NAME: (lease) => lease.name,
+  'DHCP NAME': (lease) => lease.hostname,
   STATE: (lease) => lease.state,
   EXPIRES: (lease) => relativeTime(lease.expires),
 }

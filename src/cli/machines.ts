@@ -1,45 +1,91 @@
-import type { Command } from 'commander'
+import { Option, type Command } from 'commander'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { plural } from '../base/text.js'
+import { machinesCsv } from '../http/admin/api-csv.js'
+import { describeDifferences, describeMemory } from '../http/admin/api-hardware.js'
+import { ORDERS, sortMachines } from '../http/admin/api-orders.js'
 import type { MachineView, MergedView } from '../http/admin/api-types.js'
 import { describeKind, describeQueue } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
-import { eachMachine, splitNames } from './each-machine.js'
+import { eachMachine, showEach } from './each-machine.js'
 import { Exit } from './exit.js'
+import { chooseMachines, select, withSelection, withWhere, type SelectOptions } from './many/select.js'
+import { addSet } from './many/set.js'
 import { clientCommand, duration, type ClientOptions } from './options.js'
-import { print, printJson, printRows, relativeTime, type Columns } from './output.js'
+import { print, printJson, printNote, relativeTime } from './output.js'
+import { printMachine } from './show/machine.js'
+import { formatTable, type Columns } from './show/table.js'
 
 const COLUMNS: Columns<MachineView> = {
   NAME: (machine) => machine.name,
   SKU: (machine) => machine.sku,
   MAC: (machine) => machine.macs[0],
   ADDRESS: (machine) => machine.ip,
+  'DHCP NAME': ({ hostname, name }) => (hostname === name ? null : hostname),
+  TAGS: (machine) => machine.tags.join(),
   PLATFORM: describeKind,
   MODEL: ({ manufacturer, product }) => [manufacturer, product].filter(Boolean).join(' '),
   SERIAL: (machine) => machine.serial,
   VERSION: (machine) => machine.version,
+  MEMORY: describeMemory,
+  DISKS: (machine) => machine.hardware?.disks,
   STAGE: (machine) => machine.stage,
   SEEN: (machine) => relativeTime(machine.last_seen),
   QUEUE: describeQueue,
-  NOTE: ({ shares_serial_with: twins }) =>
-    twins.length > 0 ? `shares its serial with ${twins.join(', ')}` : undefined,
+  NOTE: ({ shares_serial_with: twins, differences }) =>
+    [
+      differences.length > 0 && `differs: ${differences.map((one) => one.in).join(', ')}`,
+      twins.length > 0 && `shares its serial with ${twins.join(', ')}`,
+    ]
+      .filter(Boolean)
+      .join('; '),
 }
 
-interface ForgetOptions extends ClientOptions {
+/** Shown only if some machine has a value. */
+const OPTIONAL = ['DHCP NAME', 'TAGS', 'VERSION', 'MEMORY', 'DISKS', 'NOTE']
+
+/** The first to go when the terminal is narrow. */
+const SPARE = [
+  'SKU',
+  'PLATFORM',
+  'DHCP NAME',
+  'SERIAL',
+  'VERSION',
+  'MODEL',
+  'MAC',
+  'SEEN',
+  'DISKS',
+  'MEMORY',
+  'TAGS',
+  'ADDRESS',
+]
+const MOST_NOTES = 20
+
+interface MachinesOptions extends SelectOptions {
+  readonly csv?: boolean
+  readonly sort?: string
   readonly unseenFor?: number
 }
 
 export function addMachines(program: Command): void {
-  const machines = clientCommand(program, 'machines', 'list every device that has been seen').action(list)
-  clientCommand(
-    machines,
-    'forget [machine...]',
-    'drop machines and their histories; leases and queued jobs stay',
+  const machines = withWhere(
+    clientCommand(program, 'machines [machine]', 'list every device that has been seen, or describe one'),
+  )
+    .addOption(new Option('--csv', 'print CSV, for a spreadsheet').conflicts('json'))
+    .addOption(
+      new Option('--sort <column>', 'in place of the most recent first').choices(Object.keys(ORDERS)),
+    )
+    .action(show)
+  addSet(machines)
+  withSelection(
+    clientCommand(
+      machines,
+      'forget [machine...]',
+      'drop machines and their histories; leases and queued jobs stay',
+    ),
   )
     .option('--unseen-for <time>', 'every machine that has been silent this long, such as 90d', duration)
-    .action((names: string[], _, command: Command) =>
-      forget(splitNames(names), command.optsWithGlobals(), command),
-    )
+    .action((names: string[], _, command: Command) => forget(names, command.optsWithGlobals(), command))
   clientCommand(
     machines,
     'merge <old> <new>',
@@ -58,29 +104,68 @@ async function merge(old: string, into: string, options: ClientOptions): Promise
   )
 }
 
-async function list(options: ClientOptions): Promise<void> {
-  const all = await new Client(options).call<MachineView[]>('GET', '/machines')
-  const hasSwitch = all.some(({ platform }) => isSwitchPlatform(platform ?? undefined))
-  const needless = {
-    SKU: all.every(({ sku, name }) => sku === null || sku === name),
-    // A server's SKU says as much.
-    MODEL: !hasSwitch,
-    SERIAL: !hasSwitch,
-    VERSION: all.every(({ version }) => !version),
-    NOTE: all.every(({ shares_serial_with: twins }) => twins.length === 0),
-  } as Partial<Record<string, boolean>>
-  const shown = Object.entries(COLUMNS).filter(([title]) => !needless[title])
-  printRows(all, options.json, Object.fromEntries(shown), 'No machine has been seen yet.')
+async function show(name: string | undefined, options: MachinesOptions, command: Command): Promise<void> {
+  const client = new Client(options)
+  if (name === undefined) {
+    const { machines, unseen } = options.where
+      ? await select(options)
+      : { machines: await client.call<MachineView[]>('GET', '/machines'), unseen: [] }
+    list(options.sort === undefined ? machines : sortMachines(machines, options.sort), options)
+    const names = unseen
+      .slice(0, MOST_NOTES)
+      .map((host) => host.name ?? host.id)
+      .join(', ')
+    if (unseen.length > 0)
+      printNote(
+        `\nNot seen yet, but matched by queue and power: ${plural(unseen.length, 'listed host')} (${names}${unseen.length > MOST_NOTES ? ', …' : ''}).`,
+      )
+    return
+  }
+  if (options.where) command.error('error: name a machine, or give --where, but not both')
+  if (name.includes('=')) command.error(`error: to select machines, write --where ${name}`)
+  await showEach(name, { ...options, json: options.json ?? options.csv }, async (one) => {
+    const machine = await client.call<MachineView>('GET', encoded`/machines/${one}`)
+    if (options.json) printJson(machine)
+    else if (options.csv) list([machine], options)
+    else await printMachine(machine, options)
+  })
 }
 
-async function forget(given: readonly string[], options: ForgetOptions, command: Command): Promise<void> {
-  const { unseenFor } = options
-  if (given.length > 0 === (unseenFor !== undefined))
-    command.error('error: name machines, or give --unseen-for, but not both')
+function list(all: readonly MachineView[], { json, csv, where }: MachinesOptions): void {
+  if (json) return printJson(all)
+  if (csv) return void process.stdout.write(machinesCsv(all))
+  if (all.length === 0)
+    return print(where ? 'No machine that has been seen matches.' : 'No machine has been seen yet.')
+  const hasSwitch = all.some(({ platform }) => isSwitchPlatform(platform ?? undefined))
+  const isNeeded = ([title, read]: [string, (machine: MachineView) => unknown]): boolean => {
+    if (title === 'SKU') return all.some(({ sku, name }) => sku !== null && sku !== name)
+    // A server's SKU says as much.
+    if (title === 'MODEL' || title === 'SERIAL') return hasSwitch
+    return !OPTIONAL.includes(title) || all.some(read)
+  }
+  print(formatTable(all, Object.fromEntries(Object.entries(COLUMNS).filter(isNeeded)), SPARE))
+  const odd = all.flatMap((machine) =>
+    describeDifferences(machine).map((what) => `${machine.name} differs: ${what}.`),
+  )
+  const more = odd.length > MOST_NOTES ? ["`zygote machines --where 'differs=*' --csv` lists them all."] : []
+  if (odd.length > 0) printNote(['', ...odd.slice(0, MOST_NOTES), ...more].join('\n'))
+}
+
+async function forget(given: readonly string[], options: MachinesOptions, command: Command): Promise<void> {
+  const { unseenFor, where } = options
+  if ([given.length > 0, unseenFor !== undefined, where].filter(Boolean).length !== 1)
+    command.error('error: name machines, or give --where or --unseen-for, but only one of these')
   const client = new Client(options)
   const names =
     unseenFor === undefined
-      ? given
+      ? (
+          await chooseMachines(
+            given,
+            { ...options, where: where && [...where, 'seen=yes'] },
+            command,
+            'Forget',
+          )
+        ).map(({ key }) => key)
       : (await client.call<MachineView[]>('GET', '/machines')).flatMap(({ id, last_seen }) =>
           Date.now() - Date.parse(last_seen) >= unseenFor ? [id] : [],
         )

@@ -2,24 +2,27 @@ import { Command, CommanderError } from 'commander'
 import { codeOf, messageOf, ZygoteError } from '../base/errors.js'
 import { packageVersion } from '../base/package-info.js'
 import { addAssets } from './assets.js'
-import { addBackup } from './files/backup.js'
 import { addCheck } from './check.js'
 import { addCompletion } from './completion.js'
 import { addDoctor } from './doctor.js'
 import { Exit } from './exit.js'
 import { addExplain } from './explain.js'
+import { addBackup } from './files/backup.js'
+import { addLoaders } from './files/loaders.js'
+import { addMedia } from './files/media.js'
 import { addHistory } from './history.js'
 import { addInit } from './init.js'
 import { addLeases } from './leases.js'
-import { addLoaders } from './files/loaders.js'
 import { addMachines } from './machines.js'
-import { addMedia } from './files/media.js'
 import { printError } from './output.js'
 import { addPower } from './power.js'
 import { addQueue } from './queue.js'
 import { addRender } from './render.js'
 import { addSchema } from './schema.js'
 import { addServe } from './serve.js'
+import { addCells } from './show/cells.js'
+import { addHelp } from './show/help.js'
+import { addStatus } from './show/status.js'
 import { addTry } from './try.js'
 
 // Commands import what they need when they run, so that a client command starts without the server's modules.
@@ -27,7 +30,9 @@ const COMMANDS = [
   addInit,
   addServe,
   addTry,
+  addStatus,
   addCheck,
+  addCells,
   addRender,
   addQueue,
   addMachines,
@@ -42,6 +47,7 @@ const COMMANDS = [
   addBackup,
   addSchema,
   addCompletion,
+  addHelp,
 ]
 
 export function createProgram(): Command {

@@ -1,6 +1,5 @@
-import stringWidth from 'string-width'
-import table from 'text-table'
 import { oneLine } from '../base/text.js'
+import { formatTable, type Columns } from './show/table.js'
 
 export { relativeTime } from '../http/admin/api-words.js'
 
@@ -43,7 +42,7 @@ export function printWarning(text: string): void {
   printNote(`warning: ${text}`)
 }
 
-export type Columns<Row> = Readonly<Record<string, (row: Row) => string | number | null | undefined>>
+export type { Columns }
 
 /** JSON for scripts; for people a table, or a sentence if there is nothing in it. */
 export function printRows<Row>(
@@ -54,8 +53,5 @@ export function printRows<Row>(
 ): void {
   if (json) return printJson(rows)
   if (rows.length === 0) return print(empty)
-  const cells = rows.map((row) =>
-    Object.values(columns).map((cell) => oneLine(String(cell(row) ?? '')) || '-'),
-  )
-  print(table([Object.keys(columns), ...cells], { stringLength: stringWidth, hsep: '  ' }))
+  print(formatTable(rows, columns))
 }

@@ -3,6 +3,7 @@ import { ZygoteError } from '../base/errors.js'
 import { plural } from '../base/text.js'
 import { formatDuration } from '../base/time.js'
 import type { JobView } from '../http/admin/api-types.js'
+import { describeOutcome } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { Exit } from './exit.js'
 import type { ClientOptions } from './options.js'
@@ -14,6 +15,7 @@ const SETTLE_MS = 3000
 
 const isOpen = ({ state }: JobView): boolean => ['queued', 'running', 'failed'].includes(state)
 const queueOf = (job: JobView): string => job.machine_id ?? job.machine
+const tenthOf = (job: JobView | undefined): number => Math.floor((job?.progress?.percent ?? -1) / 10)
 const namesOf = (job: JobView): string[] => [job.machine, queueOf(job)]
 
 /** Follows jobs until every queue is empty or held. Outlasts a restart of the server. */
@@ -29,9 +31,11 @@ export async function waitForQueues(
     const last = seen.get(job.id)
     if (!options.json && (last?.state !== job.state || last.tries !== job.tries)) {
       print(
-        `${job.machine}: job ${job.id} (${job.cell}) ${job.state}${job.message === null ? '' : `: ${job.message}`}`,
+        `${job.machine_name}: job ${job.id} (${job.cell}) ${job.state}${job.message === null ? '' : `: ${job.message}`}`,
       )
     }
+    if (!options.json && job.progress && tenthOf(job) !== tenthOf(last))
+      print(`${job.machine_name}: job ${job.id} (${job.cell}) ${describeOutcome(job)}`)
     if (!options.json && job.waiting !== null && job.waiting !== last?.waiting) printWarning(job.waiting)
     if (job.state === 'started' && last?.state !== 'started') settledAt = Date.now() + SETTLE_MS
     seen.set(job.id, job)
@@ -81,7 +85,7 @@ export async function waitForQueues(
     printError(
       `Timed out after ${formatDuration(options.timeout ?? 0)}, with ${plural(moving, 'queue')} unfinished.`,
     )
-  for (const { id, cell, machine, state, message } of bad) {
+  for (const { id, cell, machine_name: machine, state, message } of bad) {
     printError(
       `Job ${id} (${cell}) of ${machine} ${state === 'failed' ? 'failed' : `was ${state}`}${message === null ? '.' : `: ${message}`}`,
     )

@@ -70,7 +70,7 @@ export async function imagineMachine(
       ...(await machines.peek({ mac: EXAMPLE_MAC, facts: withSku(EXAMPLE_FACTS, EXAMPLE_MAC) })),
       ip: EXAMPLE_IP,
     }
-  const { machines: found, host, kind } = await machines.resolve(name)
+  const { machines: found, host, kind } = await machines.find(name)
   if (found.length > 1)
     throw new ZygoteError(
       `${found.length} machines share the name "${name}"; use a MAC: ${found.map(({ macs }) => macs[0]).join(', ')}.`,
@@ -142,7 +142,7 @@ async function prepare(
     throw new ZygoteError(
       catalogue.choices.has(name)
         ? `"${name}" is part of the menu and has no template.`
-        : catalogue.unknown(name),
+        : catalogue.unknownWithList(name),
       'missing',
     )
   const { caller } = await previewBoot(core, asked)

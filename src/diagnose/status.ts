@@ -1,13 +1,12 @@
 import { packageVersion } from '../base/package-info.js'
 import type { Network } from '../dhcp/network.js'
-import { relayedMode } from '../dhcp/networks.js'
 import type { LinkView, PoolView, StatusView } from '../http/admin/api-types.js'
 import { isoTime } from '../http/admin/views.js'
 import { formatCidr, formatIpv4, formatRange, formatSubnet, ipv4 } from '../net/ipv4.js'
 import { formatProblem } from '../site/problems.js'
 import type { Lease } from '../store/records.js'
 import { diskView, loaderViews } from './resources.js'
-import type { InspectedLink, InspectedServer } from './subject.js'
+import { modeOf, type InspectedLink, type InspectedServer } from './subject.js'
 
 /** In a larger pool, reserved addresses are not worth a walk through it. */
 const LARGEST_WALKED = 2 ** 17
@@ -54,12 +53,9 @@ export function linkView({ name, serving, urls }: InspectedLink): LinkView {
 }
 
 /** Of the networks on which we hand out addresses. */
-export async function poolViews({ core, networks, links }: InspectedServer): Promise<PoolView[]> {
-  const modeOf = (network: Network): string | undefined =>
-    network.relayed
-      ? relayedMode(network)
-      : links.find(({ serving }) => serving?.network === network)?.serving?.dhcp?.keeper.state.mode
-  const leasing = networks.all.filter((network) => modeOf(network) === 'full')
+export async function poolViews(server: InspectedServer): Promise<PoolView[]> {
+  const { core, networks } = server
+  const leasing = networks.all.filter((network) => modeOf(server, network) === 'full')
   const now = core.clock()
   const held = leasing.length > 0 ? (await core.store.leases()).filter(({ expires }) => expires > now) : []
   return leasing.map((network) => poolView(network, held))

@@ -2,6 +2,7 @@ import type { Clock } from '../base/time.js'
 import type { Boots } from '../boot/boots.js'
 import type { Loaders } from '../boot/loaders.js'
 import type { Network, Offered } from '../dhcp/network.js'
+import { relayedMode } from '../dhcp/networks.js'
 import type { Responder } from '../dhcp/responder.js'
 import type { DhcpService } from '../dhcp/service.js'
 import type { Directory } from '../machines/look-up.js'
@@ -57,4 +58,11 @@ export interface InspectedServer {
   readonly webhooks: { readonly counts: Readonly<Record<string, number>> }
   readonly syslog: { readonly counts: Readonly<Record<string, number>> }
   troubles(): string[]
+}
+
+/** Undefined if DHCP does not run on that network. */
+export function modeOf({ links }: InspectedServer, network: Network): string | undefined {
+  return network.relayed
+    ? relayedMode(network)
+    : links.find(({ serving }) => serving?.network === network)?.serving?.dhcp?.keeper.state.mode
 }

@@ -21,7 +21,7 @@ export function isOfWorker({ url, path }: NeededFile): boolean {
 /** The files of these cells or symbols; of all, if none is named. */
 export function declaredAssets({ catalogue }: Site, names: readonly string[]): Asset[] {
   const unknown = names.find((name) => !catalogue.choices.has(name) && !catalogue.cells.has(name))
-  if (unknown !== undefined) throw new ZygoteError(catalogue.unknown(unknown), 'missing')
+  if (unknown !== undefined) throw new ZygoteError(catalogue.unknownWithList(unknown), 'missing')
   const assets = new Map<string, Asset>()
   for (const { symbol, cell, files } of catalogue.entries()) {
     if (names.length > 0 && !names.some((name) => [symbol, cell, `submenu-${cell}`].includes(name))) continue

@@ -46,7 +46,7 @@ export async function mergeMachines(
   newName: string,
 ): Promise<Machine> {
   const { machines, store, site, eventLog } = deps
-  const [named, target] = [await machines.resolve(oldName), await seen(deps, newName)]
+  const [named, target] = [await machines.find(oldName), await seen(deps, newName)]
   // A name that both have means the other one here.
   const others = named.machines.filter(({ id }) => id !== target.id)
   const [old] = others

@@ -5,7 +5,6 @@ import type { EventLog } from '../events/event-log.js'
 import { describeSource } from '../machines/assignment.js'
 import { dependsOnHosts, refiled, type Named } from '../machines/identity/names.js'
 import { inQueueOrder, jobsNamed, namedKeys } from '../machines/identity/queue.js'
-import { lookUpAll } from '../machines/look-up.js'
 import type { Machines } from '../machines/machines.js'
 import { nameWarning } from '../machines/name-warning.js'
 import { nameKey } from '../net/machine-name.js'
@@ -21,6 +20,7 @@ import { parseRecipient, RECIPIENT_PARAM } from './exported.js'
 import { fileUnder } from './filing.js'
 import { describeJob, ended, isActive, requeued, type Report } from './job-states.js'
 import { LateReports } from './late-reports.js'
+import { resolveTarget, targetKey } from './targets.js'
 import { whyWaiting } from './waiting.js'
 
 export const LONGEST_QUEUE = 10_000
@@ -28,6 +28,12 @@ const LONGEST_NAME = 255
 const MOST_WARNINGS = 20
 
 type QueueEvent = 'job-queued' | 'job-removed' | 'job-retried' | 'job-skipped'
+
+interface Target {
+  readonly named: Named
+  readonly filing: Awaited<ReturnType<typeof fileUnder>>
+  length: number
+}
 
 export interface Queued {
   readonly jobs: readonly Job[]
@@ -56,28 +62,30 @@ export class Queues {
 
   /** All or nothing. */
   async add(requests: readonly JobRequest[]): Promise<Queued> {
-    const { store, machines, eventLog, clock } = this.deps
+    const { store, eventLog, clock } = this.deps
     const site = await this.deps.freshSite()
     const [hostError] = this.deps.hostErrors()
-    const names = requests.map(({ machine }) => machine).filter((name) => name.length <= LONGEST_NAME)
-    const targets = await lookUpAll(names, async (name) => {
-      const named = await machines.resolve(name)
-      const [filing, { length }] = await Promise.all([
-        fileUnder(this.deps, named),
-        this.jobsOf('open', named),
-      ])
-      return { named, filing, length }
-    })
+    const distinct = [...new Map(requests.map((request) => [targetKey(request), request]))]
+    const targets = new Map(
+      await Promise.all(distinct.map(async ([key, request]) => [key, await this.targetOf(request)] as const)),
+    )
+    const owners: Named[] = []
     const drafts: Omit<Job, 'id'>[] = []
-    for (const { machine: name, cell, params, until, attempts, origin } of requests) {
+    for (const request of requests) {
+      const { machine: name, cell, params, until, attempts, origin } = request
       const refuse = (why: string, refusal: 'missing' | 'invalid' | 'conflict'): ZygoteError =>
         new ZygoteError(
           `${origin === undefined ? '' : `${origin}: `}${why}${requests.length > 1 ? ' Nothing was queued.' : ''}`,
           refusal,
         )
-      if (!site.catalogue.choices.has(cell)) throw refuse(site.catalogue.unknown(cell), 'missing')
-      const target = targets.get(name)
+      if (!site.catalogue.choices.has(cell))
+        throw new ZygoteError(
+          `${refuse(site.catalogue.unknown(cell), 'missing').message} ${site.catalogue.listing()}`,
+          'missing',
+        )
+      const target = targets.get(targetKey(request))
       if (!target) throw refuse(`A machine's name has at most ${LONGEST_NAME} characters.`, 'invalid')
+      if (typeof target === 'string') throw refuse(target, 'conflict')
       if (hostError && dependsOnHosts(target.named))
         throw refuse(
           `The last edit of the hosts is not in force, so Zygote cannot tell whom "${name}" means. ${formatProblem(hostError)} Mend that, or name a machine that has been seen by its serial or MAC.`,
@@ -102,6 +110,7 @@ export class Queues {
           `"${RECIPIENT_PARAM}" is not as GET /queue printed it. Take it out to go by the name alone.`,
           'invalid',
         )
+      owners.push(target.named)
       drafts.push({
         target: name,
         ...(recipient ? refiled(target.named, recipient) : target.filing),
@@ -116,7 +125,7 @@ export class Queues {
     }
 
     const jobs = await store.addJobs(drafts)
-    for (const job of jobs) this.record(targets.get(job.target)?.named, job, 'job-queued')
+    jobs.forEach((job, index) => this.record(owners[index], job, 'job-queued'))
     const warnings: string[] = []
     const warn = (who: string, message: string | undefined): void => {
       if (message === undefined) return
@@ -125,9 +134,9 @@ export class Queues {
     }
     for (const job of new Map(jobs.map((own) => [own.target, own])).values())
       if (warnings.length < MOST_WARNINGS) warn(job.target, whyWaiting(job))
-    for (const [name, { named }] of targets) {
+    for (const [name, named] of new Map(jobs.map(({ target }, index) => [target, owners[index]]))) {
       // The jobs are stored. An error now would have them queued a second time.
-      if (warnings.length < MOST_WARNINGS)
+      if (named && warnings.length < MOST_WARNINGS)
         warn(name, await nameWarning(name, named, store, site).catch(() => undefined))
     }
     for (const { cell, target } of new Map(jobs.map((job) => [job.cell, job])).values()) {
@@ -138,13 +147,13 @@ export class Queues {
 
   /** The queue of the machine that a name means, front first. If it means several, their queues one after another. */
   async list(name: string): Promise<Job[]> {
-    const named = await this.deps.machines.resolve(name)
+    const named = await this.deps.machines.find(name)
     const jobs = inQueueOrder(await this.jobsOf('open', named))
     return named.machines.length > 1 ? [...groupBy(jobs, ({ pin = '' }) => pin).values()].flat() : jobs
   }
 
   async ended(name: string): Promise<Job[]> {
-    return this.jobsOf('ended', await this.deps.machines.resolve(name))
+    return this.jobsOf('ended', await this.deps.machines.find(name))
   }
 
   async remove(id: number): Promise<Job> {
@@ -219,8 +228,16 @@ export class Queues {
     )
   }
 
+  /** Whom a request is for and how long that queue is, or why it is for nobody. Undefined if the name is too long. */
+  private async targetOf(request: JobRequest): Promise<Target | string | undefined> {
+    const named = request.machine.length > LONGEST_NAME ? undefined : await resolveTarget(this.deps, request)
+    if (typeof named !== 'object') return named
+    const [filing, { length }] = await Promise.all([fileUnder(this.deps, named), this.jobsOf('open', named)])
+    return { named, filing, length }
+  }
+
   private async change(name: string, type: QueueEvent, change: (queue: Job[]) => Job[]): Promise<Job[]> {
-    const named = await this.deps.machines.resolve(name)
+    const named = await this.deps.machines.find(name)
     const { hosts } = this.deps.site()
     const keys = namedKeys(named, hosts)
     const owners = await this.ownersOf(await this.deps.store.jobs('open', keys), named)

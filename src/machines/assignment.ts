@@ -29,7 +29,7 @@ type Known = Pick<Machine, 'macs' | 'facts'>
 const PLATFORM_SPELLINGS: Readonly<Record<string, readonly string[]>> = { bios: ['pcbios'], efi: ['uefi'] }
 
 /** The texts that a rule's pattern is tried against. One match is enough. */
-function candidates(key: MatchKey, { macs, facts }: Known): readonly (string | undefined)[] {
+export function candidates(key: MatchKey, { macs, facts }: Known): readonly (string | undefined)[] {
   switch (key) {
     case 'mac':
       return macs.map(macDigits)

@@ -1,5 +1,4 @@
 import { ZygoteError } from '../base/errors.js'
-import { parseIpv4 } from '../net/ipv4.js'
 import { parseMac } from '../net/mac.js'
 import type { Host } from '../site/hosts.js'
 import type { CurrentSite } from '../site/site.js'
@@ -40,14 +39,11 @@ export async function lookUp(
   name: string,
   { unseenMac = false } = {},
 ): Promise<Found> {
-  const { machines: found, host } = await machines.resolve(name)
+  const { machines: found, host } = await machines.find(name)
   if (found.length > 1) {
     throw new SharedName(name, found)
   }
   if (found[0] || host || (unseenMac && parseMac(name))) return { machine: found[0], host }
-  const ip = parseIpv4(name)
-  const machine = ip === undefined ? undefined : await machines.at(ip)
-  if (machine) return { machine, host: machines.assignmentOf(machine).host }
   throw new ZygoteError(
     `No machine named "${name}" has been seen.${await nameHint(name, store, site())}`,
     'missing',

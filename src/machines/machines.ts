@@ -2,7 +2,7 @@ import { ZygoteError } from '../base/errors.js'
 import type { Clock } from '../base/time.js'
 import type { EventData } from '../events/event.js'
 import type { EventLog } from '../events/event-log.js'
-import { formatIpv4, isLoopback, type Ipv4 } from '../net/ipv4.js'
+import { formatIpv4, isLoopback, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
 import type { CurrentSite } from '../site/site.js'
@@ -11,7 +11,9 @@ import { MOST_PER_NAME, type Store } from '../store/store.js'
 import { assign, type Assignment } from './assignment.js'
 import { serialKeys, type Observation } from './facts.js'
 import { claimantOf, resembles, type Claimant } from './identity/claims.js'
-import { lookupKeys, resolveName, type Named } from './identity/names.js'
+import { isVirtual, wasAsked } from './identity/evidence.js'
+import { hostsOf } from './identity/hosts.js'
+import { filingOf, lookupKeys, resolveName, type Named } from './identity/names.js'
 import { observationKeys, recognise } from './identity/recognise.js'
 import { merged, stillHasAddress } from './identity/records.js'
 
@@ -99,6 +101,29 @@ export class Machines {
   async resolve(name: string): Promise<Named> {
     const { hosts } = this.site()
     return resolveName(name, await this.store.machinesNamed(lookupKeys(name, hosts)), hosts)
+  }
+
+  /** As `resolve`, for a name that someone has just typed, which may be the address that a machine has now. */
+  async find(name: string): Promise<Named> {
+    const [named, ip] = [await this.resolve(name), parseIpv4(name.trim())]
+    const machine = ip === undefined || named.kind === 'host' ? undefined : await this.at(ip)
+    // Clones share a record, and only the port tells which of them has the address.
+    return machine ? this.exactly(machine, isVirtual(machine.facts) && machine.macs.length > 1) : named
+  }
+
+  /** A machine under the name that means it alone, and that asks the most of a boot which claims to be it. */
+  async exactly(machine: Machine, byPort: boolean = false): Promise<Named> {
+    const { hosts } = this.site()
+    const { id, facts, macs } = machine
+    // A MAC that has only asked for an address may yet prove to be any machine's.
+    const isByMac = byPort || !wasAsked(machine)
+    const host = hostsOf(hosts, machine).at(0)
+    for (const name of isByMac ? macs.slice(0, 1) : [host?.name, facts.sku]) {
+      const named = name === undefined ? undefined : await this.resolve(name)
+      const isAlone = named?.machines.length === 1 && named.machines[0]?.id === id
+      if (isAlone && (isByMac || filingOf(named, hosts).pin === id)) return named
+    }
+    return { key: id, kind: 'id', host, machines: [machine] }
   }
 
   /** The others that have this machine's serial or UUID. */

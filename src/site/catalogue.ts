@@ -13,6 +13,8 @@ export const BUILT_IN = ['shell', 'config', 'reboot', 'exit'] as const
 /** The menu script's own labels start with this. */
 export const OWN_LABELS = 'zygote-'
 
+const MOST_LISTED = 40
+
 const NAME = /^\w[\w.+-]*$/
 
 /** A file under assets/ that a cell needs. */
@@ -122,6 +124,20 @@ export class Catalogue {
       return `There is no cell "${symbol}".${didYouMean(symbol, this.choices.keys())}`
     const symbols = [...submenu.entries, submenu].map((choice) => `"${choice.symbol}"`)
     return `"${symbol}" is a submenu. Did you mean one of ${symbols.join(', ')}?`
+  }
+
+  /** The same for someone who typed it. */
+  unknownWithList(symbol: string): string {
+    return `${this.unknown(symbol)} ${this.listing()}`
+  }
+
+  /** The sentence that names the cells that there are. */
+  listing(): string {
+    const symbols = this.entries().map((entry) => entry.symbol)
+    const more = symbols.length > MOST_LISTED ? ' and more, which `zygote cells` lists' : ''
+    return symbols.length > 0
+      ? `The cells are ${symbols.slice(0, MOST_LISTED).join(', ')}${more}.`
+      : 'This site has none.'
   }
 
   /** Gives a cell to each ISO that cells.yml does not name, and to each installer an unattended one. */

@@ -1,11 +1,12 @@
 import type * as z from 'zod'
 import { PackedList, PackedMap, type PackedListData, type PackedMapData } from '../base/packed.js'
 import { parseSwitchPlatform, SWITCH_PLATFORMS } from '../base/switch-platforms.js'
-import { nameKey } from '../net/machine-name.js'
+import { splitTags } from '../base/tags.js'
 import { ANY, formatIpv4, isHostOf, parseCidr, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import { nameKey } from '../net/machine-name.js'
 import { bmcSchema, type Bmc } from './bmc.js'
-import * as field from './fields.js'
 import { dhcpOptions, type DhcpOptions } from './dhcp-options/options.js'
+import * as field from './fields.js'
 import { formatPlace, type Place, type Problems } from './problems.js'
 
 /** What a host or a rule can give a machine. */
@@ -32,6 +33,10 @@ export const hostSchema = field.section({
   serial: field.oneOrMore(field.name).default([]),
   uuid: field.name.optional(),
   ip: field.parsed('an IPv4 address such as 192.0.2.1', parseHostAddress).optional(),
+  tags: field
+    .oneOrMore(field.name)
+    .transform((tags) => splitTags(tags.join()))
+    .optional(),
   bmc: bmcSchema.optional(),
   ...assignable,
 })
@@ -152,10 +157,12 @@ export class Hosts {
   }
 
   first(count: number): readonly Host[] {
+    return Array.from({ length: Math.min(count, this.size) }, (_, index) => this.at(index))
+  }
+
+  at(index: number): Host {
     const inMain = this.main.records.length
-    return Array.from({ length: Math.min(count, this.size) }, (_, index) =>
-      index < inMain ? this.main.at(index) : this.sheet.at(index - inMain),
-    )
+    return index < inMain ? this.main.at(index) : this.sheet.at(index - inMain)
   }
 
   named(key: string): Host | undefined {

@@ -88,6 +88,11 @@ export class LiveSite {
 
   readonly current = (): Site => this.site
 
+  /** What the hosts in force were read from. */
+  get hostFiles(): HostFiles {
+    return this.files
+  }
+
   /** Also loads templates and modules, now and after each edit, so that a mistake is reported before a machine meets it. */
   async watch(compilers: Compilers): Promise<void> {
     this.timer = setInterval(() => {

@@ -4,20 +4,23 @@ import { isParams, type Params } from '../base/params.js'
 import { unlessPlaceholder } from '../base/placeholders.js'
 import { parseMac } from '../net/mac.js'
 import { attempts, until } from './cells-schema.js'
+import * as field from './fields.js'
 import { openCsv } from './formats/csv.js'
 import { damageTo, headerWords, readSheet, slipFor, type Layout, type Sheet } from './formats/sheet.js'
 import { decodeFile } from './formats/text-file.js'
 import { workbookKind, workbookRemedy } from './formats/workbooks.js'
 import { openXlsx } from './formats/xlsx.js'
+import { parseYaml, type Path, type Source } from './formats/yaml.js'
 import { HOST_COLUMNS, isOfAnother } from './host-files/columns.js'
-import * as field from './fields.js'
 import { formatPlace, formatProblem, Problems, SourceError, type Place } from './problems.js'
 import { validate } from './validate.js'
-import { parseYaml, type Path, type Source } from './formats/yaml.js'
 
 /** One entry to be queued. */
 export const jobRequestSchema = field.section({
   machine: field.text,
+  /** Of the machine, or the listed host, that someone was shown under that name. */
+  machine_id: field.text.optional(),
+  host_id: field.text.optional(),
   cell: field.text,
   params: field.params.default({}),
   until: until.optional(),

@@ -27,17 +27,6 @@ export function stageBadge({ stage, stage_message }: MachineView): HTMLElement {
   return h('span', { class: `dot ${tone}`, title: stage_message ?? undefined }, label)
 }
 
-/** A failed job has had its attention once the queue is no longer held. */
-export function needsAttention({ stage, queue }: MachineView): boolean {
-  return (
-    queue.state === 'held' ||
-    queue.waiting !== null ||
-    stage === 'stalled' ||
-    stage === 'refused' ||
-    stage === 'error'
-  )
-}
-
 export function machineLink(name: string, key: string = name): HTMLElement {
   return h('a', { href: `#machines/${encodeURIComponent(key)}` }, name)
 }

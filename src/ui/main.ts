@@ -1,6 +1,7 @@
 import { messageOf } from '../base/errors.js'
 import { SECOND } from '../base/time.js'
 import type { StatusView } from '../http/admin/api-types.js'
+import { troublesOf } from '../http/admin/api-words.js'
 import { Api, Refused } from './api.js'
 import { CellsPage } from './cells-page.js'
 import { fill, h, part, span, type Page } from './dom.js'
@@ -11,18 +12,6 @@ import { MachinesPage } from './machines-page.js'
 import { MediaPage } from './media-page.js'
 
 const REFRESH_MS = 3 * SECOND
-
-function troublesOf({ troubles, config_errors, links }: StatusView): string[] {
-  return [
-    ...troubles,
-    ...config_errors.slice(0, 3).map((error) => `${error} The last good configuration is still in force.`),
-    ...links.flatMap(({ name, mode, rivals }) =>
-      mode === 'full' && rivals.length > 0
-        ? `Another DHCP server, ${rivals.join(', ')}, has answered on ${name}.`
-        : [],
-    ),
-  ]
-}
 
 function decoded(text: string): string {
   try {

@@ -13,7 +13,7 @@ export async function launchTry(tryRun: TryRun): Promise<number> {
   const site = loadSite(tryRun)
   const { cell } = tryRun
   if (cell !== undefined && !site.catalogue.choices.has(cell))
-    throw new ZygoteError(site.catalogue.unknown(cell))
+    throw new ZygoteError(site.catalogue.unknownWithList(cell))
   const missing = missingFilesSentence(site, site.catalogue.entry(cell))
   if (missing !== undefined) throw new ZygoteError(missing)
   if (spawnSync(QEMU, ['--version']).error)

@@ -38,7 +38,7 @@ export function adminApplication(services: AdminServices, token: string): Reques
   })
   // A name means what the files say now, even if they were saved a moment ago.
   application.use(
-    ['/queue', '/api/jobs', '/api/queues', '/api/machines'],
+    ['/queue', '/api/jobs', '/api/queues', '/api/machines', '/api/selection', '/api/names'],
     async (_request, _response, next) => {
       await services.freshSite()
       next()

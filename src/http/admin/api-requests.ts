@@ -24,3 +24,17 @@ export const previewBody = field.section({
 export const assignBody = field.section({ machine: field.text })
 
 export const mergeBody = field.section({ into: field.text })
+
+export const namesBody = field.section({ text: field.text })
+
+/** Empty clears a field. */
+const clearable = field.parsed('some text', (value) => value)
+const tags = field.oneOrMore(clearable).optional()
+
+export const hostBody = field.section({
+  name: clearable.optional(),
+  ip: clearable.optional(),
+  tags,
+  add_tags: tags,
+  remove_tags: tags,
+})

@@ -16,6 +16,7 @@ const level = z.enum(['info', 'warn', 'error'])
 const Job = z.object({
   id: count,
   machine: text.describe('The name that it was queued under.'),
+  machine_name: text.describe('What its machine is called now, whichever name it was queued under.'),
   machine_id: maybe.describe('The machine that it belongs to. Null until that is known.'),
   waiting: maybe.describe(
     'Why it was kept from a machine that it may be meant for, and the command that settles it.',
@@ -40,6 +41,7 @@ const Lease = z.object({
   state: z.enum(['offered', 'bound', 'released', 'declined', 'expired']),
   expires: time,
   name: maybe.describe("The host's name, else the SKU, else the name that the client sent."),
+  hostname: maybe.describe('The name that the client sent by DHCP.'),
 })
 
 const Identity = z.object({
@@ -61,7 +63,38 @@ const Identity = z.object({
   last_seen: time,
 })
 
+const Host = z.object({
+  id: text.describe('The first of its MACs, serials and UUID.'),
+  name: maybe,
+  macs: list(text),
+  serials: list(text),
+  ip: maybe.describe('The address that is reserved for it.'),
+  tags: list(text),
+  place: text.describe('The file and line that list it.'),
+})
+
+const Hardware = z.object({
+  job: count.describe('The job whose result is the whole inventory.'),
+  at: time,
+  cpu: maybe,
+  cores: count.nullable(),
+  memory: z
+    .number()
+    .nullable()
+    .describe('In bytes: the sum of the modules, or else what the kernel can use.'),
+  disks: text,
+  disk_bytes: z.number().describe('Of all its disks together.'),
+  firmware: maybe,
+})
+
 const Machine = Identity.extend({
+  hostname: maybe.describe('The name that it sent by DHCP.'),
+  host: Host.nullable().describe('Null if the site does not list it.'),
+  tags: list(text),
+  hardware: Hardware.nullable().describe('From its latest inventory.'),
+  differences: list(
+    z.object({ in: z.enum(['memory', 'disks', 'firmware']), has: text, usual: text }),
+  ).describe('Where its inventory differs from those of most machines of its model.'),
   stage: z.enum(STAGES).nullable().describe('The last step of its last boot. More stages may be added.'),
   stage_at: time.nullable(),
   stage_message: maybe,
@@ -69,6 +102,7 @@ const Machine = Identity.extend({
     state: z.enum(['empty', 'queued', 'running', 'held']),
     length: count,
     cell: maybe.describe('The cell of the job at the front.'),
+    progress: Job.shape.progress,
     waiting: maybe.describe('Why a job waits that is, or may be, meant for this machine.'),
   }),
   power: powerMethod.describe('How its power is controlled.'),
@@ -183,7 +217,34 @@ export const SCHEMAS = {
   Link,
   Loader,
   Status,
-  Cell: z.object({ symbol: text, label: text, kind: z.enum(['entry', 'submenu', 'built-in']) }),
+  Host,
+  Selection: z.object({
+    machines: list(Machine),
+    unseen: list(Host).describe('The listed hosts that match, and have not been seen.'),
+  }),
+  Adopted: z.object({
+    host: Host,
+    machine: Machine.nullable().describe('Null for a host that has not been seen.'),
+    changed: flag.describe('False if it was so already.'),
+    warnings: list(text),
+  }),
+  Names: z.object({
+    names: list(text),
+    unknown: list(text).describe('Those that no machine or host has yet.'),
+  }),
+  Output: z.object({ lines: list(text).describe('As many as the history still has, oldest first.') }),
+  Cell: z.object({
+    symbol: text,
+    label: text,
+    menu: maybe.describe('The label of the submenu that it is in.'),
+    kind: z.enum(['entry', 'submenu', 'built-in']),
+    args: z
+      .record(text, z.unknown())
+      .describe('Its defaults. The values of those that are named as secrets are hidden.'),
+    until: z.enum(['started', 'done']),
+    missing_files: list(text),
+    problem: maybe.describe('Why it cannot boot now, and what to do.'),
+  }),
   Preview: z.object({ status: count, text, truncated: flag }),
   Power: z.object({
     machine: text,

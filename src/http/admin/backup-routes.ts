@@ -18,6 +18,7 @@ export function apiBackupRoutes(services: AdminServices): Router {
     })
     .post('/restore', async (request, response) => {
       const restored = await restoreBackup(store, request, site().paths.state, clock())
+      services.inventories.outdate()
       await upgradeJobs(services)
       log.warn({}, `Restored a backup; the state before it is in ${restored.previous}`)
       sendJson(response, 200, restored)

@@ -3,20 +3,25 @@ import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
 import { mergeMachines } from '../../jobs/corrections.js'
 import { lookUp } from '../../machines/look-up.js'
+import { isKnown, namesIn } from '../../machines/selection/name-lists.js'
 import { sendJson } from '../server/respond.js'
-import { FIRMWARES, mergeBody, powerBody } from './api-requests.js'
-import type { MachineView, MergedView } from './api-types.js'
+import { FIRMWARES, hostBody, mergeBody, namesBody, powerBody } from './api-requests.js'
+import type { AdoptedView, MachineView, MergedView, NamesView, SelectionView } from './api-types.js'
 import { streamEvents } from './event-stream.js'
 import { jsonBody } from './json-body.js'
 import { allMachineViews, historyView, someMachineViews } from './machine-views.js'
 import type { AdminServices } from './services.js'
-import { jobView, leaseView } from './views.js'
+import { hostView, jobViews, leaseView } from './views.js'
 
 const MOST_IDS = 100
 
-/** `/api/machines…`, `/api/events` and `/api/leases`. */
+function conditionsIn(url: string): string[] {
+  return new URLSearchParams(/\?.*/s.exec(url)?.[0]).getAll('where')
+}
+
+/** `/api/machines…`, `/api/selection`, `/api/names`, `/api/events` and `/api/leases`. */
 export function apiMachineRoutes(services: AdminServices): Router {
-  const { store, clock, eventLog } = services
+  const { store, machines, clock, eventLog } = services
   const seen = async (name: string): Promise<MachineView> => {
     const { machine } = await lookUp(services, name)
     const [view] = machine ? await someMachineViews(services, [machine]) : []
@@ -31,6 +36,8 @@ export function apiMachineRoutes(services: AdminServices): Router {
       found.filter((machine) => machine !== undefined),
     )
   }
+  const selected = async (url: string): Promise<SelectionView> =>
+    (await import('./selection.js')).select(services, conditionsIn(url))
   return Router()
     .get('/leases', async ({ query }, response) => {
       const owners = new Map(
@@ -44,9 +51,32 @@ export function apiMachineRoutes(services: AdminServices): Router {
       )
     })
     .get('/events', (_, response) => streamEvents(store, response, services.stopping))
-    .get('/machines', async ({ query }, response) => {
+    .get('/machines', async ({ query, url }, response) => {
       const ids = textOf(query.ids)?.split(',')
-      sendJson(response, 200, await (ids ? withIds(ids) : allMachineViews(services)))
+      if (conditionsIn(url).length === 0)
+        return sendJson(response, 200, await (ids ? withIds(ids) : allMachineViews(services)))
+      sendJson(
+        response,
+        200,
+        (await selected(url)).machines.filter(({ id }) => ids?.includes(id) ?? true),
+      )
+    })
+    .get('/selection', async ({ url }, response) => sendJson(response, 200, await selected(url)))
+    .post('/names', async (request, response) => {
+      const names = await namesIn(machines, (await jsonBody(request, namesBody)).text)
+      const known = await Promise.all(names.map((name) => isKnown(machines, name)))
+      sendJson(response, 200, {
+        names,
+        unknown: names.filter((_, index) => !known[index]),
+      } satisfies NamesView)
+    })
+    .post('/machines/:machine/host', async (request, response) => {
+      const { host, machine, ...rest } = await services.setHost(
+        request.params.machine,
+        await jsonBody(request, hostBody),
+      )
+      const view = machine ? (await withIds([machine.id])).at(0) : undefined
+      sendJson(response, 200, { host: hostView(host), machine: view ?? null, ...rest } satisfies AdoptedView)
     })
     .get('/machines/:machine', async ({ params }, response) =>
       sendJson(response, 200, await seen(params.machine)),
@@ -54,13 +84,15 @@ export function apiMachineRoutes(services: AdminServices): Router {
     .delete('/machines/:machine', async ({ params }, response) => {
       const view = await seen(params.machine)
       await store.forgetMachine(view.id)
+      services.inventories.outdate()
       eventLog.record(view.name, { type: 'forgotten' })
       sendJson(response, 200, view)
     })
     .post('/machines/:machine/merge', async (request, response) => {
       const { into } = await jsonBody(request, mergeBody)
       const { id } = await mergeMachines(services, request.params.machine, into)
-      const jobs = (await services.queues.list(id)).map(jobView)
+      services.inventories.outdate()
+      const jobs = await jobViews(services, await services.queues.list(id))
       sendJson(response, 200, { machine: await seen(id), jobs } satisfies MergedView)
     })
     .get('/machines/:machine/history', async ({ params: { machine } }, response) =>

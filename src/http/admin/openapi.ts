@@ -48,13 +48,21 @@ const object = (required: readonly string[], properties: Json): Json => ({
 })
 
 const BYTES = { 'application/octet-stream': {} }
-const MACHINE = string('A SKU, MAC, serial, UUID, asset tag, host name or id, in any letter case.')
+const MACHINE = string(
+  'A SKU, MAC, serial, UUID, asset tag, host name, id or present address, in any letter case.',
+)
 const PATH_PARAMETERS: Readonly<Record<string, Json>> = { machine: MACHINE, id: { type: 'integer' } }
 
 const AT_FRONT = { job: { type: 'integer', description: 'Refuse unless this job is at the front.' } }
 
+const strings = (description: string): Json => ({ type: 'array', items: { type: 'string' }, description })
+
+const WHERE = { where: strings('Conditions such as tag=rack4 or memory<64GB, all of which must hold.') }
+
 const NEW_JOB = object(['machine', 'cell'], {
   machine: MACHINE,
+  machine_id: string('The job is for this machine, whatever `machine` means by now. Refused if it has gone.'),
+  host_id: string('Refused unless `machine` still means the listed host that has this id.'),
   cell: { type: 'string' },
   params: { type: 'object' },
   until: { enum: ['started', 'done'] },
@@ -71,8 +79,35 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
   'GET /machines': {
     id: 'listMachines',
     summary: 'Every device that has been seen, the most recent first',
-    query: { ids: string('Only the machines with these ids: at most 100, with commas between.') },
+    query: { ids: string('Only the machines with these ids: at most 100, with commas between.'), ...WHERE },
     gives: many('Machine'),
+  },
+  'GET /selection': {
+    id: 'select',
+    summary: 'The machines that meet some conditions, and the listed hosts that do and have not been seen',
+    query: WHERE,
+    gives: one('Selection'),
+  },
+  'POST /names': {
+    id: 'splitNames',
+    summary: 'The names in a pasted list; changes nothing',
+    takes: json(object(['text'], { text: { type: 'string' } })),
+    gives: one('Names'),
+  },
+  'POST /machines/{machine}/host': {
+    id: 'setHost',
+    summary: "Give a machine a name, an address or tags, by writing them to the site's hosts",
+    takes: json(
+      object([], {
+        name: string('Empty to take it away.'),
+        ip: string('The address to reserve. Empty to take it away.'),
+        tags: strings('In place of those that it has.'),
+        add_tags: strings('Beside those that it has.'),
+        remove_tags: strings('To take away.'),
+      }),
+    ),
+    gives: one('Adopted'),
+    refusals: [404, 409],
   },
   'GET /machines/{machine}': {
     id: 'getMachine',
@@ -153,6 +188,12 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
     refusals: [404, 409],
   },
   'GET /jobs/{id}': { id: 'getJob', summary: 'One job', gives: one('Job'), refusals: [404] },
+  'GET /jobs/{id}/output': {
+    id: 'getOutput',
+    summary: 'What a job on the worker has printed',
+    gives: one('Output'),
+    refusals: [404],
+  },
   'DELETE /jobs/{id}': {
     id: 'removeJob',
     summary: 'Take a job out of its queue',
@@ -181,7 +222,13 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
     gives: many('Job'),
     refusals: [409],
   },
-  'GET /cells': { id: 'listCells', summary: 'Everything that can be queued', gives: many('Cell') },
+  'GET /cells': {
+    id: 'listCells',
+    summary: 'Everything that can be queued',
+    query: { symbol: string('Only this one.') },
+    gives: many('Cell'),
+    refusals: [404],
+  },
   'POST /preview': {
     id: 'previewCell',
     summary: 'Render a cell as a machine would get it; changes nothing',

@@ -1,7 +1,9 @@
 import { Router } from 'express'
+import { textOf } from '../../base/params.js'
 import { sendJson } from '../server/respond.js'
 import { previewBody } from './api-requests.js'
-import type { CellView, MediaView, PreviewView } from './api-types.js'
+import type { MediaView, PreviewView } from './api-types.js'
+import { cellViews } from './cell-views.js'
 import { jsonBody } from './json-body.js'
 import type { AdminServices } from './services.js'
 
@@ -12,14 +14,9 @@ export function apiSiteRoutes(services: AdminServices): Router {
   const { freshSite } = services
   return Router()
     .get('/status', async (_, response) => sendJson(response, 200, await services.status()))
-    .get('/cells', async (_, response) => {
-      const views = [...(await freshSite()).catalogue.choices.values()].map((choice): CellView => ({
-        symbol: choice.symbol,
-        label: 'label' in choice ? choice.label : choice.symbol,
-        kind: choice.kind,
-      }))
-      sendJson(response, 200, views)
-    })
+    .get('/cells', async ({ query }, response) =>
+      sendJson(response, 200, cellViews(await freshSite(), textOf(query.symbol))),
+    )
     .get('/media', async (_, response) => {
       const { mediaRows } = await import('../../media/listing.js')
       sendJson(response, 200, mediaRows(await freshSite()) satisfies MediaView[])

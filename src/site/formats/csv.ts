@@ -14,8 +14,12 @@ import {
 const DELIMITERS = [',', ';', '\t', '|']
 const LONGEST_ROW = 256_000
 
-/** Finds the table in a spreadsheet's export, whatever its delimiter and title rows. Undefined if the file is empty. */
-export function openCsv(text: string, file: string, layout: Layout): Sheet | undefined {
+/** The header's line, counted from 0, and where it starts. Undefined if the file is empty. */
+export function findHeader(
+  text: string,
+  file: string,
+  layout: Layout,
+): { index: number; offset: number; delimiter: string } | undefined {
   if (!/^(?:[^\S\n]|[,;|]){0,100000}[^\s,;|#]/m.test(text)) return undefined
   const lines = text.split('\n', TITLE_ROWS)
   const [best] = lines
@@ -27,9 +31,15 @@ export function openCsv(text: string, file: string, layout: Layout): Sheet | und
     )
     .sort((a, b) => b.score - a.score || a.index - b.index || b.width - a.width)
   if (!best?.score) throw noHeader(file, layout)
+  return { ...best, offset: lines.slice(0, best.index).reduce((sum, line) => sum + line.length + 1, 0) }
+}
 
-  const { index, delimiter } = best
-  const table = text.slice(lines.slice(0, index).reduce((sum, line) => sum + line.length + 1, 0))
+/** Finds the table in a spreadsheet's export, whatever its delimiter and title rows. Undefined if the file is empty. */
+export function openCsv(text: string, file: string, layout: Layout): Sheet | undefined {
+  const header = findHeader(text, file, layout)
+  if (!header) return undefined
+  const { index, offset, delimiter } = header
+  const table = text.slice(offset)
   const wide = tooWide(table, delimiter)
   if (wide !== undefined)
     throw new SourceError(

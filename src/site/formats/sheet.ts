@@ -159,7 +159,12 @@ export function damageTo({ field, text }: Entry['cells'][number]): string | unde
   return FORMULA_ERROR.test(text) ? `The formula for this ${field} gave ${text}.` : undefined
 }
 
-function readHeader(headers: readonly string[], layout: Layout, place: Place, problems: Problems): Column[] {
+export function readHeader(
+  headers: readonly string[],
+  layout: Layout,
+  place: Place,
+  problems: Problems,
+): Column[] {
   const clash = (first: string, second: string, name: string): void =>
     problems.error(place, `Columns "${first}" and "${second}" both mean ${name}; remove or rename one.`)
   const offered = headers.map((header) => ({

@@ -9,7 +9,7 @@ import { WORKBOOK_NAMES, workbookKind } from './workbooks.js'
 
 const LARGEST_FILE = 16_000_000
 
-function encodingOf(bytes: Buffer): string {
+export function encodingOf(bytes: Buffer): string {
   const start = bytes.toString('hex', 0, 4)
   if (start === 'fffe0000') return 'utf-32le'
   if (start === '0000feff') return 'utf-32be'

@@ -1,4 +1,4 @@
-import { headerWords, type Layout, type Meaning } from '../formats/sheet.js'
+import { headerWords, type Column, type Layout, type Meaning } from '../formats/sheet.js'
 
 // The headers of inventories and delivery sheets, and the field of a host that each one means.
 
@@ -83,6 +83,11 @@ function meaningOf(header: string): Meaning | undefined {
     lookUp(OF_CONTROLLER, headerWords(rest), LOOSE)
   if (plain?.field.startsWith('bmc.')) return { ...plain, field: own?.field ?? plain.field }
   return own && { ...own, alsoPassed: true }
+}
+
+/** It is an arg too, as it is written. */
+export function isTagsColumn({ name }: Column): boolean {
+  return /^tags($|_(comma|space|optional|list))/.test(name)
 }
 
 export const HOST_COLUMNS: Layout = {

@@ -1,8 +1,10 @@
 import { isIPv6 } from 'node:net'
-import type { Params } from '../../base/params.js'
+import { textOf, type Params } from '../../base/params.js'
 import { unlessPlaceholder } from '../../base/placeholders.js'
 import { nearest } from '../../base/suggest.js'
 import { parseSwitchPlatform, SWITCH_PLATFORMS } from '../../base/switch-platforms.js'
+import { splitTags } from '../../base/tags.js'
+import { oneLine } from '../../base/text.js'
 import { formatIpv4 } from '../../net/ipv4.js'
 import { parseMac } from '../../net/mac.js'
 import { nameKey } from '../../net/machine-name.js'
@@ -11,7 +13,7 @@ import * as field from '../fields.js'
 import { damageTo, type Entry } from '../formats/sheet.js'
 import { parseHostAddress } from '../hosts.js'
 import type { Problems } from '../problems.js'
-import { HOST_COLUMNS } from './columns.js'
+import { HOST_COLUMNS, isTagsColumn } from './columns.js'
 
 type Cell = Entry['cells'][number]
 
@@ -112,6 +114,8 @@ export function hostInRow(
       else written[key] = text
     }
   }
+  const tags = textOf(args[entry.columns.find(isTagsColumn)?.name ?? ''])
+  if (tags !== undefined && !BLANK.test(tags)) written.tags = splitTags(oneLine(tags)).join() || undefined
   // A delivery sheet has each controller's password before it has an address.
   return { written: { ...written, ...lists, args, ...('url' in bmc && { bmc }) }, placeholders }
 }

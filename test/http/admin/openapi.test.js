@@ -5,6 +5,7 @@ import { offlineCore } from '../../../dist/app/offline.js'
 import { apiRouters } from '../../../dist/http/admin/admin.js'
 import { loadSite } from '../../../dist/site/site.js'
 import { exercise, validatorOf } from '../../support/openapi.js'
+import { inventory } from '../../support/rack.js'
 import { BMC_ACCESS, startBmc } from '../../support/redfish.js'
 import { makeSite } from '../../support/site.js'
 import { dell, historySite } from '../../support/history-site.js'
@@ -67,7 +68,11 @@ t.test('real requests and responses of every route fit the description', async (
   await call(409, 'POST', '/jobs/1/assign', { json: { machine: 'cn4' } })
   await call(200, 'POST', '/machines/cn4/merge', { json: { into: 'cn5' } })
   await call(409, 'POST', '/machines/cn4/merge', { json: { into: 'cn5' } })
+  await call(200, 'POST', '/names', { json: { text: 'cn1 cn2' } })
+  await call(200, 'POST', '/machines/cn5/host', { json: { name: 'node-5', ip: '192.0.2.5', tags: ['a'] } })
+  await call(409, 'POST', '/machines/cn2/host', { json: { ip: '192.0.2.5' } })
   await call(404, 'POST', '/preview', { json: { cell: 'absent' } })
+  await site.burn(dell(6), 'done', { result: inventory(6) })
   for (const [status, request] of [
     [200, 'GET /status'],
     [200, 'GET /cells'],
@@ -75,6 +80,10 @@ t.test('real requests and responses of every route fit the description', async (
     [200, 'GET /leases?all=true'],
     [200, 'GET /machines'],
     [200, 'GET /machines?ids=a,b'],
+    [200, 'GET /machines?where=tag=a'],
+    [200, 'GET /selection?where=name=*'],
+    [400, 'GET /selection?where=tga=a'],
+    [200, 'GET /jobs/1/output'],
     [200, 'GET /machines/cn1'],
     [404, 'GET /machines/unseen'],
     [200, 'GET /machines/cn1/history'],

@@ -7,6 +7,7 @@ import type { ReadableFile } from '../base/readable-file.js'
 import { Source, type Extent } from '../iso/source.js'
 import { reading, Volume } from '../iso/volume.js'
 import { contentVersion } from '../site/isos/files.js'
+import type { IsoPath } from './iso-paths.js'
 
 /** A copy may set a file's size first, so only stillness shows that it has ended. */
 const SETTLE_MS = 500
@@ -22,8 +23,7 @@ export interface IsoPart {
 export class IsoReader {
   private readonly volumes = new Map<string, Volume>()
 
-  /** `inner` is a path in the image, or undefined for all of it. `name` is what people know the image by. */
-  async open(path: string, name: string, inner: string | undefined): Promise<IsoPart> {
+  async open({ path, label: name, inner }: IsoPath): Promise<IsoPart> {
     const handle = await open(path, 'r').catch((error: unknown) => {
       const code = codeOf(error)
       throw new ZygoteError(
@@ -40,8 +40,9 @@ export class IsoReader {
           ? source.file([{ start: 0, length: stats.size }])
           : volume.find(source, inner)
       })
-      if (found?.kind !== 'file')
-        throw new ZygoteError(`There is no file ${inner ?? ''} in ${name}.`, 'missing')
+      if (found?.kind === 'folder')
+        throw new ZygoteError(`That is a folder of ${name}. Ask for a file in it.`, 'missing')
+      if (!found) throw new ZygoteError(`There is no file ${inner ?? ''} in ${name}.`, 'missing')
       const version = contentVersion(stats)
       const [only, other] = found.extents
       const file: ReadableFile = {

@@ -12,6 +12,7 @@ import type { EventLog } from '../events/event-log.js'
 import type { Report } from '../jobs/job-states.js'
 import type { Arch } from '../machines/architectures.js'
 import type { Machines } from '../machines/machines.js'
+import { IsoStreams, type IsoStreamsOptions } from '../media/iso-streams.js'
 import { formatIpv4 } from '../net/ipv4.js'
 import { entryPath } from '../render/menu.js'
 import { missingFilesSentence } from '../site/needed-files.js'
@@ -23,7 +24,7 @@ import { grubMenu } from './menu.js'
 import { RENDERED_PATH, Resources, type GrubClient, type ResourcesOptions } from './resources.js'
 import { translate } from './translate.js'
 
-export interface GrubFilesOptions extends ResourcesOptions, ReportOptions {
+export interface GrubFilesOptions extends IsoStreamsOptions, ResourcesOptions, ReportOptions {
   readonly machines: Pick<Machines, 'at' | 'peek' | 'assignmentOf' | 'update'>
   readonly boots: Pick<Boots, 'start'>
   readonly callers: Pick<Callers, 'find' | 'byToken'>
@@ -41,10 +42,12 @@ const NOT_STARTED =
 
 /** The steps of a boot through Debian's signed GRUB, which fetches each as a file by TFTP. */
 export class GrubFiles {
+  readonly isos: IsoStreams
   private readonly resources: Resources
 
   constructor(private readonly deps: GrubFilesOptions) {
-    this.resources = new Resources(deps)
+    this.isos = new IsoStreams(deps)
+    this.resources = new Resources(deps, this.isos)
   }
 
   /** Undefined if the name is none of these. A failure is a script too, which shows it at the console. */

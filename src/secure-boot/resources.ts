@@ -5,6 +5,7 @@ import { decodePath, parseFields } from '../base/nested-query.js'
 import { textOf } from '../base/params.js'
 import type { Callers } from '../boot/callers.js'
 import { takeToken } from '../jobs/tokens.js'
+import type { IsoStreams } from '../media/iso-streams.js'
 import type { Ipv4 } from '../net/ipv4.js'
 import type { Cells } from '../render/cells.js'
 import type { CurrentSite } from '../site/site.js'
@@ -24,6 +25,8 @@ export interface GrubClient {
   readonly url: string
 }
 
+type Fetchable = Omit<Extract<Resource, { kind: 'file' }>, 'kind'>
+
 export const RENDERED_PATH = '/grub/zygote/rendered/'
 
 /** GRUB's request has room for 512 bytes, with its options. */
@@ -32,7 +35,10 @@ const LARGEST_SCRIPT = 1_000_000
 
 /** The URLs that a cell's script names, as files that GRUB can fetch by TFTP. */
 export class Resources {
-  constructor(private readonly deps: ResourcesOptions) {}
+  constructor(
+    private readonly deps: ResourcesOptions,
+    private readonly isos: IsoStreams,
+  ) {}
 
   async open(url: URL, client: GrubClient, token: string): Promise<Resource> {
     const base = new URL(client.url).href.replace(/\/$/, '')
@@ -46,14 +52,17 @@ export class Resources {
     }
     const file =
       route === 'assets'
-        ? await this.asset(decodePath(rest))
-        : route === 'cell'
-          ? {
-              path: `${RENDERED_PATH}${rest}?${query}`,
-              start: await this.rendered(`${rest}?${query}`, client),
-            }
-          : undefined
-    if (!file) throw new NeedsIpxe(`fetches from /${route ?? ''}, and GRUB can fetch only assets and cells`)
+        ? await this.asset(decodePath(rest), client)
+        : route === 'media'
+          ? await this.media(decodePath(rest), client)
+          : route === 'cell'
+            ? {
+                path: `${RENDERED_PATH}${rest}?${query}`,
+                start: await this.rendered(`${rest}?${query}`, client),
+              }
+            : undefined
+    if (!file)
+      throw new NeedsIpxe(`fetches from /${route ?? ''}, and GRUB can fetch only assets, ISOs and cells`)
     if (Buffer.byteLength(file.path) > LONGEST_PATH && !isIpxeScript(file.start))
       throw new NeedsIpxe(`fetches ${route ?? ''}/${rest} by a URL that is too long for GRUB`)
     return { kind: 'file', ...file }
@@ -77,11 +86,27 @@ export class Resources {
     return body
   }
 
-  private async asset(name: string): Promise<{ path: string; start: Buffer }> {
+  private async media(name: string, client: GrubClient): Promise<Fetchable> {
+    const iso = this.deps.site().isos.find((own) => name.startsWith(`${own.name}/`))
+    if (iso?.found?.recipe.method === 'mboot' && name === `${iso.name}/${iso.found.kernel ?? ''}`)
+      throw new NeedsIpxe("starts ESXi's loader, which fetches its modules through iPXE")
+    return this.inIso(`media/${name}`, client)
+  }
+
+  private async inIso(name: string, { ip }: GrubClient): Promise<Fetchable> {
+    const stream = await this.isos.find(name, ip)
+    if (!stream) throw new ZygoteError(`There is no file ${name}.`, 'missing')
+    let start = Buffer.alloc(0)
+    for await (const chunk of stream.chunks()) {
+      start = Buffer.concat([start, chunk])
+      if (!isIpxeScript(start) || start.length >= LARGEST_SCRIPT) break
+    }
+    return { path: `/${name}`, start }
+  }
+
+  private async asset(name: string, client: GrubClient): Promise<Fetchable> {
     const found = fileWithin(this.deps.site().paths.assets, name)
-    if (!found && /\.iso\//i.test(name))
-      throw new NeedsIpxe(`fetches ${name} from inside an ISO, which GRUB cannot do`)
-    if (!found) throw new ZygoteError(`There is no file assets/${name}.`, 'missing')
+    if (!found) return this.inIso(`assets/${name}`, client)
     const file = await open(found.path)
     try {
       const read = async (size: number): Promise<Buffer> => {

@@ -2,9 +2,11 @@ import { createReadStream, statSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { LRUCache } from 'lru-cache'
 import { versionOf } from '../base/confine.js'
+import type { IsoStream } from '../media/iso-streams.js'
 
 /** What a name leads to. */
-export type Content = { readonly path: string; readonly size: number } | { readonly bytes: Buffer }
+export type Content =
+  { readonly path: string; readonly size: number } | { readonly bytes: Buffer } | IsoStream
 
 const CHUNK = 128 * 1024
 
@@ -20,7 +22,7 @@ export class SharedFiles {
   private readonly recent = new LRUCache<string, Promise<Buffer>>({ max: 8 })
 
   async share(content: Content): Promise<Content> {
-    if ('bytes' in content || content.size > LARGEST_SHARED) return content
+    if (!('path' in content) || content.size > LARGEST_SHARED) return content
     const key = `${content.path} ${versionOf(statSync(content.path))}`
     const reading = this.recent.get(key) ?? readFile(content.path)
     this.recent.set(key, reading)
@@ -37,7 +39,9 @@ async function* chunksOf(content: Content, netascii: boolean): AsyncGenerator<Bu
   const chunks =
     'bytes' in content
       ? [content.bytes]
-      : (createReadStream(content.path, { highWaterMark: CHUNK }) as AsyncIterable<Buffer>)
+      : 'chunks' in content
+        ? content.chunks()
+        : (createReadStream(content.path, { highWaterMark: CHUNK }) as AsyncIterable<Buffer>)
   for await (const chunk of chunks) {
     // RFC 764: a line ends in CR LF, and a CR by itself is followed by NUL.
     yield netascii

@@ -33,7 +33,7 @@ export function cleanName(name: string): string {
     .join('/')
 }
 
-/** What a TFTP name means: a cell, an asset, a loader, or a file that we make. */
+/** What a TFTP name means: a cell, an asset, a loader, a file in an ISO, or one that we make. */
 export class TftpFiles {
   private grub: Promise<GrubFiles> | undefined
 
@@ -59,6 +59,8 @@ export class TftpFiles {
       const served = this.file(candidate)
       if (served) return served
     }
+    const inIso = /^media\/|\.iso\//i.test(name) && (await (await this.grubFiles()).isos.find(name, ip))
+    if (inIso) return { name, isLoader: false, content: inIso }
     if (posix.basename(name).toLowerCase() === 'autoexec.ipxe')
       return { name, isLoader: false, content: { bytes: Buffer.from(autoexecScript(url)) } }
     throw new ZygoteError(`There is no file ${name}`, 'missing')

@@ -1,12 +1,15 @@
 // The steps of a boot through GRUB, with simulated clients. test/lab/secure-boot.test.js has the real one.
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { buffer } from 'node:stream/consumers'
 import t from 'tap'
 import { parseIpv4 } from '../../dist/net/ipv4.js'
 import { decode } from '../../dist/tftp/codec.js'
 import { TftpFiles } from '../../dist/tftp/files.js'
 import { dhcpServer, efiProgram, LOADERS, mac } from '../support/decisions.js'
-import { ISO_TOOLS, LIVE, makeIso } from '../support/isos.js'
-import { matches } from '../support/match.js'
+import { noise } from '../support/images.js'
+import { ISO_TOOLS, kernel, LIVE, makeIso, settle, shape } from '../support/isos.js'
+import { matches, phrase } from '../support/match.js'
 import { ipxe, pxe } from '../support/packets.js'
 
 const A = mac(1)
@@ -37,10 +40,13 @@ async function bench(t, more = '', files = FILES) {
     server.core.eventLog.record(await server.core.machines.at(ip), transfer)
     return file
   }
-  async function get(name) {
+  async function content(name) {
     const asked = decode(Buffer.from(`\0\x01${name}\0octet\0`, 'latin1')).name
-    const { content } = await tftp.find(asked, ip, 'http://192.0.2.1:7000')
-    return content.bytes?.toString() ?? content.path
+    return (await tftp.find(asked, ip, 'http://192.0.2.1:7000')).content
+  }
+  async function get(name) {
+    const { bytes, path } = await content(name)
+    return bytes?.toString() ?? path
   }
   const chain = (serial, { nonce = 'n', lockdown = 'y', end = '\t' } = {}) =>
     get(
@@ -48,7 +54,7 @@ async function bench(t, more = '', files = FILES) {
     )
   const follow = (script, command = 'configfile') =>
     get(new RegExp(`${command} "\\$zygote"'(.*?)'`).exec(script)[1])
-  return { ...server, power, get, chain, follow, jobs: () => server.core.store.jobs('open') }
+  return { ...server, power, content, get, chain, follow, jobs: () => server.core.store.jobs('open') }
 }
 
 t.test('a loader that never starts is followed by a signed one, for good', async (t) => {
@@ -128,18 +134,50 @@ t.test('the queue is taken by the same rules as through iPXE', async (t) => {
   t.match(await chain('A\x01B', { nonce: 'three' }), /^menuentry -- '! The queue is held because job 2/m)
 })
 
-t.test('a file inside an ISO fails the job with the reason', ISO_TOOLS, async (t) => {
-  const iso = readFileSync(makeIso(t, LIVE))
-  const inner = '#!ipxe\nchain {{ asset_url("x.iso/live/vmlinuz-6.1") }}\n'
-  const files = { ...FILES, 'media/live.iso': iso, 'assets/x.iso': iso, 'cells/inner/boot.njk': inner }
+t.test('a kernel and initrd are sent from inside an ISO', ISO_TOOLS, async (t) => {
+  const initrd = noise(300_000)
+  const isoOf = (files, options) => readFileSync(makeIso(t, files, { options }))
+  const iso = isoOf({ ...LIVE, 'live/initrd.img-6.1': initrd })
+  const files = {
+    ...FILES,
+    'media/My Live.ISO': iso,
+    'assets/x.iso': iso,
+    'cells/inner/boot.njk': '#!ipxe\nchain {{ asset_url("x.iso/live/vmlinuz-6.1") }}\n',
+    'media/esxi.iso': isoOf(shape('efi/boot/bootx64.efi b.b00 boot.cfg')),
+    'media/pve.iso': isoOf(shape('boot/linux26 boot/initrd.img')),
+    'media/debian.iso': isoOf(shape('install.amd/vmlinuz', { 'dists/trixie/Release': 'Codename: trixie' })),
+    'assets/netboot/debian/linux': kernel(),
+    'assets/netboot/debian/initrd.gz': '',
+  }
+  const { power, chain, follow, content, core, jobs } = await bench(t, 'boot: { secure_boot: grub }', files)
+  await power()
+  async function boot(cell) {
+    await core.queues.add([{ machine: `SN-${cell}`, cell, params: {} }])
+    return follow(await chain(`SN-${cell}`, { nonce: cell }))
+  }
+  const fileOf = (command, script) => new RegExp(`if ${command} "\\$zygote"'(.*?)'`).exec(script)[1]
+  const bytesOf = async (name) => buffer((await content(name)).chunks())
+
+  t.strictSame(await bytesOf(fileOf('linux', await boot('inner'))), kernel())
+  t.match(await boot('debian'), /linux "\$zygote"'\/netboot\/debian\/linux' .*directory=\/media\/debian'/)
+  const live = await boot('My-Live')
+  t.match(live, phrase("'fetch=http://192.0.2.1:7000/media/My-Live/live/filesystem.squashfs'"))
+  t.strictSame(await bytesOf(fileOf('linux', live)), kernel())
+  t.strictSame(await bytesOf(fileOf('initrd', live)), initrd)
+  await t.rejects(content('/media/My-Live/none'), { refusal: 'missing' })
+
+  const running = (await content(fileOf('initrd', live))).chunks()
+  await running.next()
+  settle(join(core.site().paths.dir, 'media/My Live.ISO'), 1_700_000_001)
+  const replaced = { message: /My Live.ISO was replaced while this machine was reading it/ }
+  await t.rejects(running.next(), replaced, 'no byte of another version is sent')
+  await t.rejects(content(fileOf('linux', live)), replaced, 'nor another file in the same boot')
+
   for (const [cell, message] of Object.entries({
-    live: /fetches from \/media/,
-    inner: /from inside an ISO/,
+    esxi: /through iPXE/,
+    pve: /adds proxmox.iso to the initrd/,
   })) {
-    const { power, chain, follow, core, jobs } = await bench(t, 'boot: { secure_boot: grub }', files)
-    await power()
-    await core.queues.add([{ machine: A, cell, params: {} }])
-    await follow(await chain('AB12'))
-    matches(t, await jobs(), [{ state: 'failed', message }])
+    await boot(cell)
+    matches(t, (await jobs()).at(-1), { cell, state: 'failed', message })
   }
 })

@@ -3,6 +3,7 @@ import { ZygoteError } from '../../base/errors.js'
 import { decodePath } from '../../base/nested-query.js'
 import { openReadable } from '../../base/readable-file.js'
 import { isOptionalFile } from '../../boot/optional-files.js'
+import { inAssets } from '../../media/iso-paths.js'
 import { autoexecScript } from '../../render/scripts.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { send } from '../server/respond.js'
@@ -19,11 +20,8 @@ export function fileRoutes(services: BootServices, sendFromIso: SendFromIso): Ro
       methods,
       handle(exchange) {
         const find = (name: string): FoundFile | undefined => fileWithin(services.site().paths.assets, name)
-        const [, image = '', inner] = /^\/*(.+?\.iso)\/(.+)$/i.exec(decodePath(exchange.rest)) ?? []
-        const path = inner === undefined ? undefined : find(image)?.path
-        return path === undefined
-          ? serve(services, exchange, 'assets', find)
-          : sendFromIso(exchange, { path, label: `assets/${image}`, inner })
+        const inIso = inAssets(services.site(), decodePath(exchange.rest))
+        return inIso ? sendFromIso(exchange, inIso) : serve(services, exchange, 'assets', find)
       },
     },
     loaders: {

@@ -1,21 +1,12 @@
 import { ZygoteError } from '../../base/errors.js'
+import { replacedError, type IsoPath } from '../../media/iso-paths.js'
 import type { IsoReader } from '../../media/iso-reader.js'
 import type { Exchange } from '../server/exchange.js'
 import { sendFile } from '../server/send-file.js'
 import { fileHeaders, recordSent } from './sent-files.js'
 import type { BootServices } from './services.js'
 
-export interface Wanted {
-  readonly path: string
-  /** What people know the image by. */
-  readonly label: string
-  /** Its name, if it is in media/. */
-  readonly name?: string
-  /** A path in the image, or undefined for all of it. */
-  readonly inner: string | undefined
-}
-
-export type SendFromIso = (exchange: Exchange, wanted: Wanted) => Promise<void>
+export type SendFromIso = (exchange: Exchange, wanted: IsoPath) => Promise<void>
 
 /** An installer fetches hundreds of small packages, which would push all else out of its history. */
 const LEAST_RECORDED = 4_000_000
@@ -24,19 +15,16 @@ export function isoSender(services: BootServices): SendFromIso {
   let reader: Promise<IsoReader> | undefined
   const load = async (): Promise<IsoReader> => new (await import('../../media/iso-reader.js')).IsoReader()
 
-  async function send(exchange: Exchange, { path, label, name, inner }: Wanted): Promise<void> {
+  async function send(exchange: Exchange, wanted: IsoPath): Promise<void> {
+    const { label, name, inner } = wanted
     const began = services.clock()
-    const { file, version, modified } = await (await (reader ??= load())).open(path, label, inner)
-    const replaced = new ZygoteError(
-      `${label} was replaced while this machine was reading it. Boot again.`,
-      'conflict',
-    )
+    const { file, version, modified } = await (await (reader ??= load())).open(wanted)
     if (name !== undefined && !services.isoBoots.admits(exchange.ip, name, version)) {
       await file.close()
-      throw replaced
+      throw replacedError(wanted)
     }
     const sent = await sendFile(exchange, file, fileHeaders(inner ?? label, modified, version))
-    if (sent?.changed) throw replaced
+    if (sent?.changed) throw replacedError(wanted)
     const isBootFile = inner === undefined || /(linu[xz]|init(rd|ramfs))[^/]*$/i.test(inner)
     if (sent && (isBootFile || !sent.complete || sent.bytes >= LEAST_RECORDED))
       recordSent(

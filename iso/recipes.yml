@@ -10,14 +10,15 @@ proxmox:
   # The image is in memory twice while the initrd is unpacked, and the root file system may take only half.
   memory: 2GiB
   holds: [iso, iso]
-  note: On UEFI it needs iPXE of 2021 or later, which can put the image into the initrd.
+  note: On UEFI it needs iPXE of 2023 or later, which can put the image into the initrd.
 
 ubuntu:
   title: Ubuntu
   kernel: [casper/vmlinuz, casper/vmlinuz*]
   initrd: [casper/initrd, casper/initrd*]
   # Without cloud-config-url, cloud-init takes `url` for its configuration and downloads the image again.
-  args: boot=casper ip=dhcp url={iso} cloud-config-url=/dev/null
+  # Without root, the kernel lets the initramfs, which takes the download, have only half of the memory.
+  args: boot=casper root=/dev/ram0 ramdisk_size=1500000 ip=dhcp url={iso} cloud-config-url=/dev/null
   memory: 1GiB
   holds: iso
   install: { with: autoinstall, has: casper/install-sources.yaml }
@@ -30,8 +31,7 @@ clonezilla:
     initrd: [live/initrd.img, live/initrd*]
     root: [live/filesystem.squashfs, live/*.squashfs]
     memory: 256MiB
-    # live-boot downloads into a file system that may take half of the memory.
-    holds: [root, root]
+    holds: root
   args: boot=live union=overlay username=user config components noswap ocs_live_run=ocs-live-general ocs_live_batch=no fetch={root}
 
 gparted:
@@ -90,9 +90,11 @@ suse-live:
   label: ['*suse*', '*agama*', 'Install-*']
   has: LiveOS/squashfs.img
   <<: *dracut
-  args: ip=dhcp rd.neednet=1 root=live:{iso} rd.live.image
+  # KIWI's live images copy the ISO to a RAM disk, which is 2 GiB unless it is given a size.
+  args: ip=dhcp rd.neednet=1 root=live:{iso} rd.live.image ramdisk_size={kib}
   memory: 1GiB
   holds: iso
+  note: A SUSE live image from before mid-2025 cannot fetch itself over HTTP. Agama's can.
 
 fedora-live:
   title: Fedora live (dracut)
@@ -100,8 +102,9 @@ fedora-live:
   root: LiveOS/squashfs.img
   # dracut 059 mounts no root from a plain squashfs unless it is told to use OverlayFS.
   args: ip=dhcp rd.neednet=1 root=live:{root} rd.live.image rd.live.overlay.overlayfs=1
-  memory: 256MiB
-  holds: [root, root]
+  # Newer dracut stops unless this much is left beside the root.
+  memory: 1GiB
+  holds: root
 
 suse:
   title: SUSE installer
@@ -127,8 +130,9 @@ arch:
   initrd: ['*/boot/*/initramfs-linux.img', '*/boot/*/initramfs*.img', '*/boot/*/archiso.img']
   root: ['*/*/airootfs.sfs', '*/*/airootfs.erofs']
   args: ip=dhcp archisobasedir={base} archiso_http_srv={tree}/
-  memory: 512MiB
-  holds: root
+  # archiso downloads the root into memory, and then copies it there.
+  memory: 256MiB
+  holds: [root, root]
 
 alpine:
   title: Alpine
@@ -139,7 +143,7 @@ alpine:
   args: ip=dhcp modules=loop,squashfs alpine_repo={tree}/apks modloop={root}
   memory: 256MiB
   holds: root
-  note: The initramfs of an Alpine image may lack the driver for the network card.
+  note: The initramfs in Alpine's ISO has a network driver only for virtio, and older ones lack DHCP. Other machines need Alpine's netboot files.
 
 talos:
   title: Talos

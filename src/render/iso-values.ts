@@ -30,6 +30,7 @@ export function isoValues(iso: Iso, action: string, scope: Scope, ended: readonl
   const words: Readonly<Record<string, string | undefined>> = {
     ...{ iso: whole, tree: url + path, root: urlOf(found.root), host, path: pathname, suite: found.suite },
     base: encodeURIComponent(found.kernel?.split('/')[0] ?? ''),
+    kib: String(Math.ceil(iso.size / 2 ** 20) * 1024),
     // As udev spells a label.
     label: found.label.replace(/[^\w.+-]/g, (character) => `\\x${character.charCodeAt(0).toString(16)}`),
   }

@@ -8,7 +8,7 @@ import type { SitePaths } from '../paths.js'
 import type { Problems } from '../problems.js'
 import { validate } from '../validate.js'
 
-const PLACEHOLDERS = ['iso', 'tree', 'root', 'host', 'path', 'base', 'suite', 'label']
+const PLACEHOLDERS = ['iso', 'tree', 'root', 'host', 'path', 'base', 'suite', 'label', 'kib']
 
 /** `${…}` is iPXE's own. */
 export const PLACEHOLDER = /(?<!\$)\{(\w+)\}/g

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { load } from 'js-yaml'
 import t from 'tap'
 import { lintIpxe } from '../../../dist/render/ipxe-lint.js'
-import { withTools } from '../../support/images.js'
+import { MIB, noise, withTools } from '../../support/images.js'
 import { ARM_KERNEL, ISO_TOOLS, kernel, LIVE, makeIso, shape } from '../../support/isos.js'
 import { matches, phrase } from '../../support/match.js'
 import { makeSite, ROOT, serve, writeFiles, zygote } from '../../support/site.js'
@@ -23,7 +23,7 @@ const FAMILIES = {
     shape('casper/vmlinuz casper/initrd casper/install-sources.yaml', {
       'dists/plucky/Release': 'Codename: plucky',
     }),
-    'url=@.iso',
+    'root=/dev/ram0 ramdisk_size=1500000 ip=dhcp url=@.iso',
   ],
   clonezilla: [{ ...LIVE, 'Clonezilla-Live-Version': '' }, 'ocs_live_run=ocs-live-general'],
   gparted: [{ ...LIVE, 'GParted-Live-Version': '' }, 'noswap fetch=@/live/filesystem.squashfs'],
@@ -43,7 +43,7 @@ const FAMILIES = {
   'redhat-boot': [shape(`${PXEBOOT} images/install.img`), 'inst.stage2=@/'],
   'suse-live': [
     shape(`${LOADER} LiveOS/squashfs.img`),
-    'root=live:@.iso',
+    'root=live:@.iso rd.live.image ramdisk_size=1024',
     ['-R', '-V', 'Install-Leap-16.0-x86_64'],
   ],
   'fedora-live': [shape(`${LOADER} LiveOS/squashfs.img`), 'root=live:@/LiveOS/squashfs.img'],
@@ -141,6 +141,11 @@ t.test('every family, in a site that has no cells and a broken copy of the start
     ])
   })
 
+  await t.test('wimboot gets only the words that it knows', async (t) => {
+    const { text } = await queueAndBoot(site, 'winpe', { kernel_args: 'nomodeset index=2 gui' })
+    t.match(text, /^kernel \S+\/wimboot +index=2 gui\ninitrd /m)
+  })
+
   await t.test('an installer has an unattended entry, which takes its packages from the image', async (t) => {
     const unattended = listed.flatMap(({ cells }) => cells.slice(1))
     t.strictSame(
@@ -169,7 +174,10 @@ t.test('every family, in a site that has no cells and a broken copy of the start
       phrase(`url --url=${site.url}/media/redhat/\n`),
     )
     const ubuntu = await queueAndBoot(site, unattended[3])
-    t.match(ubuntu.text, phrase(` url=${site.url}/media/ubuntu.iso autoinstall`))
+    t.match(
+      ubuntu.text,
+      phrase(` root=/dev/ram0 ramdisk_size=1500000 ip=dhcp url=${site.url}/media/ubuntu.iso autoinstall`),
+    )
     t.strictSame(
       load(await ubuntu.follow('cloud-config-url=')).autoinstall['user-data'].users[0].ssh_authorized_keys,
       [KEY],
@@ -298,4 +306,19 @@ t.test('a loader that needs an emulated floppy is not offered', ISO_TOOLS, async
   )
   const { stdout } = await zygote(t, ['media', 'list', '--json', '--dir', dir])
   matches(t, JSON.parse(stdout), [{ firmware: [], problem: /has no boot loader that iPXE can start/ }])
+})
+
+t.test('the memory is what the family holds of the image', ISO_TOOLS, async (t) => {
+  const dir = makeSite(t)
+  const roots = {
+    arch: ['arch/x86_64/airootfs.erofs', 256 + 2],
+    'debian-live': ['live/filesystem.squashfs', 256 + 1],
+    'fedora-live': ['LiveOS/squashfs.img', 1024 + 1],
+  }
+  for (const [name, [root]] of Object.entries(roots))
+    makeIso(t, { ...FAMILIES[name][0], [root]: noise(MIB) }, { path: join(dir, `media/${name}.iso`) })
+  t.strictSame(
+    (await (await serve(t, dir)).get('/api/media')).json.map(({ memory }) => memory / MIB),
+    Object.values(roots).map(([, mebibytes]) => mebibytes),
+  )
 })

@@ -49,7 +49,8 @@ async function problemsOf(
 ): Promise<string[]> {
   const { core } = server
   const entry = core.site().catalogue.entry(job.cell)
-  if (!entry) return []
+  // Queueing has already said why an ISO cannot be read.
+  if (!entry || entry.iso?.problem !== undefined) return []
   const machine = await imagineMachine(core, job.pin ?? job.target).catch(() => undefined)
   const assignment = machine ? core.machines.assignmentOf(machine) : UNASSIGNED
   const where = locate(server, { machine, host: assignment.host })

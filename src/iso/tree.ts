@@ -39,6 +39,15 @@ export class Tree {
     return this.source.contents(item?.kind === 'file' ? item.extents : [], HEAD_BYTES)
   }
 
+  /** Whether a large file has only zeros at that end. */
+  isBlankAt(end: 'start' | 'end', path: string | undefined): boolean {
+    const item = path === undefined ? undefined : this.volume.find(this.source, path)
+    const extent = item?.kind === 'file' ? item.extents.at(end === 'start' ? 0 : -1) : undefined
+    if (extent?.start === undefined || extent.length < HEAD_BYTES) return false
+    const at = extent.start + (end === 'start' ? 0 : extent.length - HEAD_BYTES)
+    return this.source.read(at, HEAD_BYTES).equals(Buffer.alloc(HEAD_BYTES))
+  }
+
   private matching(pattern: string): string[] {
     let paths = ['']
     for (const part of pattern.split('/').filter(Boolean)) {

@@ -9,8 +9,10 @@ import {
   rootOf,
   type Firmware,
 } from './iso9660.js'
+import { notAnImage } from './other-formats.js'
 import {
   damaged,
+  SECTOR,
   UnreadableImage,
   type FileItem,
   type Folder,
@@ -66,7 +68,7 @@ export class Volume {
       if (!primary) requireSize(source, udf.size)
       ;[this.format, this.root, label] = ['UDF', udf.root(source), udf.label]
     } else if (!primary) {
-      throw new UnreadableImage('is not an ISO 9660 or UDF image, or has only begun to be copied.')
+      throw new UnreadableImage(notAnImage(source.read(0, Math.min(source.size, SECTOR))))
     } else {
       this.format = rockRidge ? 'Rock Ridge' : joliet ? 'Joliet' : 'ISO 9660'
       this.root = rockRidge ?? rootOf(joliet ?? primary, joliet ? 'joliet' : 'plain')

@@ -8,7 +8,7 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { listedChecksum } from '../download/assets.js'
 import { checksumMismatch, checksumOf, download, type OnProgress } from '../download/download.js'
-import { ISO_SUFFIX, isoFiles, isoName, statsOf } from '../site/isos/files.js'
+import { ISO_SUFFIX, isoFiles, isoName, PACKED_ISO, statsOf } from '../site/isos/files.js'
 import { recognise } from '../site/isos/recognise.js'
 import { findImage, IMAGE_SUFFIX, imageFiles, mediaFolder, type MediaPaths } from './files.js'
 import { ImageCache } from './images/cache.js'
@@ -107,6 +107,8 @@ async function copy(source: string, target: string, onProgress: OnProgress): Pro
 }
 
 function nameFor(original: string, options: AddOptions): { name: string; file: string } {
+  if (PACKED_ISO.test(original))
+    throw new ZygoteError(`"${original}" is a packed ISO. Unpack it first, and add the ISO.`, 'invalid')
   const isIso =
     ISO_SUFFIX.test(original) || (!IMAGE_SUFFIX.test(original) && ISO_SUFFIX.test(options.name ?? ''))
   const suffix = isIso ? '.iso' : IMAGE_SUFFIX.exec(original)?.[0]

@@ -3,7 +3,7 @@ import type { Clock } from '../base/time.js'
 import type { BootPlan } from '../boot/decide.js'
 import { doubtSentences } from '../events/doubts.js'
 import { OWN_LABELS, type Entry, type Submenu } from '../site/catalogue.js'
-import { missingFilesSentence } from '../site/needed-files.js'
+import { menuMark, missingFilesSentence } from '../site/needed-files.js'
 import type { CurrentSite, Site } from '../site/site.js'
 import { echo, ipxeText } from './ipxe-text.js'
 
@@ -122,7 +122,7 @@ function body(site: Site): string {
   const missing = new Map(catalogue.entries().map((entry) => [entry, missingFilesSentence(site, entry)]))
   const item = (choice: Entry | Submenu, keys: Set<string>): string => {
     const key = hotKey(choice, keys)
-    const note = choice.kind === 'submenu' ? ' ...' : missing.get(choice) ? ' (files missing)' : ''
+    const note = choice.kind === 'submenu' ? ' ...' : missing.get(choice) ? menuMark(site, choice) : ''
     return `item ${key ? `--key ${key} ` : ''}${choice.symbol} ${ipxeText(choice.label + note)}`
   }
 

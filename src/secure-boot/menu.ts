@@ -1,7 +1,7 @@
 import type { BootPlan } from '../boot/decide.js'
-import { hotKey, menuNotices, menuTitle, menuTimeout } from '../render/menu.js'
-import { missingFilesSentence } from '../site/needed-files.js'
+import { hotKey, menuNotices, menuTimeout, menuTitle } from '../render/menu.js'
 import type { Entry } from '../site/catalogue.js'
+import { menuMark } from '../site/needed-files.js'
 import type { Site } from '../site/site.js'
 import { echo, menu, run, scriptPath, type MenuItem } from './grub-text.js'
 
@@ -12,7 +12,7 @@ export function grubMenu(site: Site, plan: BootPlan, localDisk: string): string 
   // GRUB has the first two for itself.
   const keys = new Set(['c', 'e', 'x'])
   const item = (entry: Entry, label: string): MenuItem => ({
-    label: `${label}${missingFilesSentence(site, entry) ? ' (files missing)' : ''}`,
+    label: label + menuMark(site, entry),
     script: start(entry),
     hotkey: hotKey(entry, keys),
   })

@@ -119,6 +119,9 @@ export class Catalogue {
 
   /** The sentence for a symbol that does not exist. */
   unknown(symbol: string): string {
+    const file = symbol.replace(/^media\//, '')
+    const ofIso = this.entries().find(({ iso }) => iso?.file === file)
+    if (ofIso) return `There is no cell "${symbol}". That ISO's cell is "${ofIso.symbol}".`
     const submenu = this.choices.get(`submenu-${symbol}`)
     if (submenu?.kind !== 'submenu')
       return `There is no cell "${symbol}".${didYouMean(symbol, this.choices.keys())}`
@@ -151,7 +154,7 @@ export class Catalogue {
       // A cell that is there keeps its name, since hosts and jobs may refer to it.
       while (this.cells.has(name) || this.choices.has(name)) name += '-iso'
       if (name !== wanted)
-        this.problems.warn(
+        this.problems.advise(
           { file: `media/${iso.file}`, line: 1 },
           `The name "${wanted}" is taken, so this ISO's cell is "${name}".`,
         )

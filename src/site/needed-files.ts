@@ -1,5 +1,6 @@
 import { fileWithin } from '../base/confine.js'
 import type { Entry, NeededFile } from './catalogue.js'
+import { NEEDS_NETBOOT } from './isos/netboot.js'
 import { isoObstacle } from './isos/obstacle.js'
 import type { Site } from './site.js'
 
@@ -13,5 +14,12 @@ export function missingFilesSentence(site: Site, entry: Entry | undefined): stri
   if (obstacle !== undefined) return obstacle
   const names = missingFiles(site, entry).map(({ name }) => `assets/${name}`)
   if (!entry || names.length === 0) return undefined
-  return `${entry.symbol} cannot boot while ${names.join(', ')} ${names.length > 1 ? 'are' : 'is'} missing. Run \`zygote assets fetch ${entry.symbol}\`.`
+  const why = entry.iso?.found?.recipe.method === 'debian-netboot' ? `${NEEDS_NETBOOT} ` : ''
+  return `${why}${entry.symbol} cannot boot while ${names.join(', ')} ${names.length > 1 ? 'are' : 'is'} missing. Run \`zygote assets fetch ${entry.symbol}\`.`
+}
+
+/** What follows the label of an entry that has such a sentence. */
+export function menuMark(site: Site, entry: Entry): string {
+  if (entry.iso && isoObstacle(site.paths, entry.iso) !== undefined) return ' (cannot boot)'
+  return missingFiles(site, entry).length > 0 ? ' (files missing)' : ''
 }

@@ -7,7 +7,7 @@ import t from 'tap'
 import { MIB, smallImage, withTools } from '../support/images.js'
 import { ISO_TOOLS, LIVE, makeIso } from '../support/isos.js'
 import { matches } from '../support/match.js'
-import { makeSite, serve, until, zygote } from '../support/site.js'
+import { BIN, makeSite, serve, start, until, zygote } from '../support/site.js'
 
 const tools = withTools('sfdisk', 'mformat')
 const mediaOf =
@@ -73,7 +73,8 @@ t.test('an ISO is downloaded across a broken connection, verified and described'
       return response.end(`${createHash('sha256').update(iso).digest('hex')}  My Live.iso\n`)
     if (url !== '/My%20Live.iso') return response.writeHead(404).end()
     ranges.push(headers.range)
-    if (headers.range) return response.writeHead(206).end(iso.subarray(parseInt(headers.range.slice(6))))
+    const rest = headers.range && iso.subarray(parseInt(headers.range.slice(6)))
+    if (rest) return response.writeHead(206, { 'content-length': rest.length }).end(rest)
     response.writeHead(200, { 'content-length': iso.length }).write(iso.subarray(0, 40_000))
     const begun = () =>
       statSync(join(dir, 'media/.My-Live.iso.part'), { throwIfNoEntry: false })?.size === 40_000
@@ -84,7 +85,11 @@ t.test('an ISO is downloaded across a broken connection, verified and described'
   const dir = makeSite(t, { 'half.iso': iso.subarray(0, 50_000), download: iso })
   const media = mediaOf(t, dir)
 
-  const { stdout } = await media('add', `http://127.0.0.1:${origin.address().port}/My%20Live.iso`)
+  const url = `http://127.0.0.1:${origin.address().port}/My%20Live.iso`
+  const { stdout, stderr } = await media('add', url)
+  t.match(stderr, /^Downloading \[=+-+\] \d\d% 40 kB of [\d.]+ kB$/m, 'in a log, progress is lines')
+  t.match(stderr, /^Downloading \[=+\] 100% ([\d.]+ kB) of \1$/m)
+  t.notOk(stderr.includes('\x1b'))
   t.match(stdout, /^My-Live: Debian live, x86_64, [\d.]+ kB, needs about 268 MB of memory\./)
   t.strictSame(ranges, [undefined, 'bytes=40000-'])
   t.match((await media('add', join(dir, 'half.iso'))).stderr, /half.iso is incomplete/)
@@ -94,5 +99,13 @@ t.test('an ISO is downloaded across a broken connection, verified and described'
     (await media('add', join(dir, 'media/b.iso'), '--checksum', '0'.repeat(64))).stderr,
     /does not match/,
   )
+  t.match((await media('add', `${url}.xz`)).stderr, /is a packed ISO. Unpack it first/)
   t.same(readdirSync(join(dir, 'media')), ['My-Live.iso', 'b.iso'])
+
+  await t.test('on a terminal, progress is one line that is redrawn', withTools('script'), async (t) => {
+    const command = `'${process.execPath}' '${BIN}' media add --force --dir '${dir}' ${url}`
+    const { code, stdout: screen } = await start(t, 'script', ['-qec', command, '/dev/null']).done
+    t.equal(code, 0)
+    t.match(screen, /Downloading \[=+-+\] \d\d% 40 kB of [^\n]*100% [^\n]*My-Live: Debian live/)
+  })
 })

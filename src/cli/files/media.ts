@@ -34,7 +34,7 @@ async function add(source: string, options: SiteOptions & AddOptions): Promise<v
   warnUnlessSite(paths)
   const { name, manifest } = await addMediaFile(paths, source, options, withProgress)
   if (!manifest)
-    return (await readRows(options))
+    return (await readRows(options, name))
       .filter((row) => row.kind === 'iso' && row.name === name)
       .forEach(printIso)
   const firmware = manifest.firmware.map((kind) => kind.toUpperCase()).join(' and ')
@@ -45,16 +45,21 @@ async function add(source: string, options: SiteOptions & AddOptions): Promise<v
   else printWarning('It has no boot loader for an x86-64 machine, so the image cell will refuse it.')
 }
 
-/** A mistake in the site's other files does not hide its media. */
-async function readRows(options: SiteOptions): Promise<MediaRow[]> {
+/** A mistake in the site's other files does not hide its media. With `only`, it warns of no other ISO. */
+async function readRows(options: SiteOptions, only?: string): Promise<MediaRow[]> {
   const [{ readSite }, { formatProblem }, { mediaRows }] = await Promise.all([
     import('../../site/site.js'),
     import('../../site/problems.js'),
     import('../../media/listing.js'),
   ])
   const { site, problems } = readSite(sitePaths(options))
-  for (const problem of problems.all)
-    if (/^(media\/|config\/recipes\.)/.test(problem.file)) printWarning(formatProblem(problem))
+  const own = site.isos.find(({ name }) => name === only)
+  for (const problem of problems.all) {
+    const { file, message } = problem
+    if (file.startsWith('config/recipes.')) printWarning(formatProblem(problem))
+    else if (own ? file === `media/${own.file}` : file.startsWith('media/'))
+      printWarning(`${file}: ${message}`)
+  }
   return mediaRows(site)
 }
 

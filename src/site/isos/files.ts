@@ -5,6 +5,8 @@ import type { SitePaths } from '../paths.js'
 
 export const ISO_SUFFIX = /\.iso$/i
 
+export const PACKED_ISO = /\.iso\.(gz|xz|bz2|zst|zip|7z)$/i
+
 export interface IsoFile {
   /** The file's name, made fit for an iPXE label and a kernel's command line. */
   readonly name: string
@@ -41,6 +43,19 @@ export function isoFiles({ dir }: Pick<SitePaths, 'dir'>): IsoFile[] {
     })
     .filter(({ stats }) => stats?.isFile() !== false)
     .sort((a, b) => (a.name === b.name ? isExact(b) - isExact(a) : a.name < b.name ? -1 : 1))
+}
+
+/** Paths in media/ that were meant as ISOs and are not served, each with the remedy. */
+export function strayIsos({ dir }: Pick<SitePaths, 'dir'>): [string, string][] {
+  const media = join(dir, 'media')
+  return listFolder(media).flatMap((name): [string, string][] => {
+    if (statsOf(join(media, name))?.isDirectory() !== true)
+      return PACKED_ISO.test(name) ? [[name, 'Unpack it first.']] : []
+    const linked = new Set(isoFiles({ dir }).map(({ stats }) => stats?.ino))
+    return listFolder(join(media, name))
+      .filter((file) => ISO_SUFFIX.test(file) && !linked.has(statsOf(join(media, name, file))?.ino))
+      .map((file) => [`${name}/${file}`, 'Move or link it into media/ itself.'])
+  })
 }
 
 /** Changes with any of them. */

@@ -1,7 +1,7 @@
 import { ZygoteError } from '../../base/errors.js'
 import type { SitePaths } from '../paths.js'
 import type { Problems } from '../problems.js'
-import { contentVersion, isoFiles, type IsoFile } from './files.js'
+import { contentVersion, isoFiles, strayIsos, type IsoFile } from './files.js'
 import { builtInRecipes, siteRecipes, type Recipe } from './recipes.js'
 import { recognise, type Recognised } from './recognise.js'
 
@@ -22,6 +22,8 @@ export interface Iso {
 export function readIsos(paths: SitePaths, problems: Problems): Iso[] {
   const files = isoFiles(paths)
   const recipes = [...siteRecipes(paths, problems), ...(files.length > 0 ? builtInRecipes(problems) : [])]
+  for (const [path, remedy] of strayIsos(paths))
+    problems.advise({ file: `media/${path}`, line: 1 }, `This file is not served. ${remedy}`)
   return files.flatMap((file) => {
     const first = files.find(({ name }) => name === file.name) ?? file
     if (first === file) return readIso(file, recipes)

@@ -5,7 +5,8 @@ import type { CellSettings } from '../cells-schema.js'
 import type { SitePaths } from '../paths.js'
 import type { Iso } from './isos.js'
 
-// The initrd on Debian's installer image can only read a disc. Its netboot twin takes the image as a mirror.
+export const NEEDS_NETBOOT =
+  "The initrd in Debian's installer ISO reads only discs, so the ISO also needs the netboot kernel and initrd."
 
 const DEBIAN_ARCHITECTURES = { x86: 'i386', x86_64: 'amd64', arm64: 'arm64', riscv64: 'riscv64' }
 
@@ -14,11 +15,13 @@ export function netbootNames({ name }: Iso): { kernel: string; initrd: string } 
 }
 
 export function netbootFiles(iso: Iso): CellSettings['files'] {
-  const { suite = 'stable', version = '', arch: own = 'x86_64' } = iso.found ?? {}
+  const { suite = 'stable', version = '', arch: own = 'x86_64', origin = 'Debian' } = iso.found ?? {}
   const arch = DEBIAN_ARCHITECTURES[own]
   const images = `https://deb.debian.org/debian/dists/${suite}/main/installer-${arch}/current/images`
   return Object.fromEntries(
-    Object.values(netbootNames(iso)).map((name) => {
+    Object.values(netbootNames(iso)).map((name): [string, CellSettings['files'][string]] => {
+      // Kali, Devuan and old Ubuntu servers have the same installer, but their own kernels.
+      if (origin !== 'Debian') return [name, { path: [], hint: `Copy it from ${origin}'s netboot images.` }]
       const file = `debian-installer/${arch}${name.slice(name.lastIndexOf('/'))}`
       const path = [`/usr/lib/debian-installer/images/${version}/${arch}/text/${file}`]
       return [name, { path, url: `${images}/netboot/${file}`, checksums: `${images}/SHA256SUMS` }]

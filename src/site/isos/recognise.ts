@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import type { Firmware } from '../../iso/iso9660.js'
 import { architectureOf, releaseOf, type IsoArch } from '../../iso/kernel.js'
-import { Source } from '../../iso/source.js'
+import { Source, UnreadableImage } from '../../iso/source.js'
 import { matchesName, Tree } from '../../iso/tree.js'
 import { reading, Volume } from '../../iso/volume.js'
 import type { Recipe } from './recipes.js'
@@ -24,6 +24,7 @@ export interface Recognised {
   /** Of a Debian archive in the image. */
   readonly suite: string | undefined
   readonly version: string | undefined
+  readonly origin: string | undefined
   /** ESXi's boot.cfg. */
   readonly config: string | undefined
 }
@@ -78,6 +79,14 @@ function fits(tree: Tree, { label, has, attach, kernel, initrd, root }: Recipe):
 function describe(tree: Tree, recipe: Recipe, size: number): Recognised {
   const { label } = tree.volume
   const [kernel, initrd, root] = [recipe.kernel, recipe.initrd, recipe.root].map((own) => fileOf(tree, own))
+  // A torrent or a copy to a share gives the file its full size first. A site's own root may well end in zeros.
+  const blank =
+    [kernel, initrd, root].find((path) => tree.isBlankAt('start', path)) ??
+    (!recipe.isOwn && tree.isBlankAt('end', root) ? root : undefined)
+  if (blank !== undefined)
+    throw new UnreadableImage(
+      `is incomplete: part of its ${blank} is blank. It is still being copied, or the copy was cut short.`,
+    )
   const head = tree.head(kernel)
   const loaders = ['x64', 'aa64', 'riscv64', 'ia32'].map((arch) => `efi/boot/boot${arch}.efi`)
   const words = [kernel, fileOf(tree, loaders), label].join(' ')
@@ -100,6 +109,7 @@ function describe(tree: Tree, recipe: Recipe, size: number): Recognised {
     kernelRelease: releaseOf(head),
     suite: /^Codename: *([\w-]+)/m.exec(release)?.[1],
     version: /^Version: *(\d+)/m.exec(release)?.[1],
+    origin: /^Origin: *(\S+)/m.exec(release)?.[1],
     config: recipe.method === 'mboot' ? tree.head(root).toString() : undefined,
   }
 }

@@ -36,8 +36,10 @@ const load = (name) => loaded[name] ?? (modules[name]((loaded[name] = {})), load
 load("ui/main")
 }`
 
+const style = ['style', 'tables', 'dialogs'].map((name) => read(`src/ui/${name}.css`)).join('\n')
+
 const page = read('src/ui/page.html')
-  .replace('<style></style>', () => `<style>${read('src/ui/style.css')}</style>`)
+  .replace('<style></style>', () => `<style>${style}</style>`)
   .replace('<script></script>', () => `<script>${script}</script>`)
 // A browser hashes what it has parsed, and its parser drops carriage returns.
 writeFileSync(new URL('dist/dashboard.html', root), page.replaceAll('\r', ''))

@@ -123,7 +123,7 @@ function body(site: Site): string {
   const item = (choice: Entry | Submenu, keys: Set<string>): string => {
     const key = hotKey(choice, keys)
     const note = choice.kind === 'submenu' ? ' ...' : missing.get(choice) ? menuMark(site, choice) : ''
-    return `item ${key ? `--key ${key} ` : ''}${choice.symbol} ${ipxeText(choice.label + note)}`
+    return `item ${key ? `--key ${key} ` : ''}${choice.symbol} [${key ?? ' '}] ${ipxeText(choice.label + note)}`
   }
 
   const keys = new Set(['c', 'x'])
@@ -150,10 +150,10 @@ function body(site: Site): string {
   const { bios = LOCAL_BOOT.bios, efi = LOCAL_BOOT.efi } = settings.boot.local
 
   return `${[...sections, ''].join('\n')}item --gap -- Advanced
-item --key c config Configure iPXE settings
-item shell Drop to the iPXE shell
-item reboot Reboot
-item --key x exit Boot from the local disk
+item --key c config [c] Configure iPXE settings
+item shell [ ] Drop to the iPXE shell
+item reboot [ ] Reboot
+item --key x exit [x] Boot from the local disk
 choose --timeout \${menu-timeout} --default exit selected || goto shell
 set menu-timeout 0
 goto \${selected}
@@ -198,7 +198,7 @@ function submenuLines({ symbol, label }: Submenu, items: readonly string[]): str
 menu ${label.startsWith('-') ? '-- ' : ''}${ipxeText(label)}
 ${items.join('\n')}
 item --gap
-item --key 0x08 ${MENU} Back
+item --key 0x08 ${MENU} [Backspace] Back
 choose selected || goto ${MENU}
 goto \${selected}
 

@@ -1,30 +1,48 @@
-import type { MachineView } from '../http/admin/api-types.js'
-import { h, span } from './dom.js'
+import type { JobView, MachineView } from '../http/admin/api-types.js'
+import { h, span, type Child } from './dom.js'
 
 type Stage = NonNullable<MachineView['stage']>
 
 const STAGES: Readonly<Record<Stage, readonly [label: string, tone: string]>> = {
   powered: ['Powered on', 'busy'],
   off: ['Powered off', 'dim'],
-  offered: ['Offered', 'busy'],
+  offered: ['Connecting', 'busy'],
   leased: ['Leased', 'dim'],
-  loader: ['Loader', 'busy'],
-  script: ['Script', 'busy'],
-  menu: ['Menu', 'dim'],
-  job: ['Job', 'busy'],
-  cell: ['Cell', 'busy'],
-  download: ['Download', 'busy'],
+  loader: ['Loading iPXE', 'busy'],
+  script: ['Starting', 'busy'],
+  menu: ['At the menu', 'dim'],
+  job: ['Starting a job', 'busy'],
+  cell: ['Booting', 'busy'],
+  download: ['Downloading', 'busy'],
   done: ['Done', 'good'],
-  released: ['Released', 'dim'],
-  refused: ['Refused', 'warn'],
+  released: ['Disconnected', 'dim'],
+  refused: ['No address', 'warn'],
   stalled: ['Stalled', 'warn'],
   failed: ['Failed', 'error'],
   error: ['Error', 'error'],
 }
 
-export function stageBadge({ stage, stage_message }: MachineView): HTMLElement {
-  const [label, tone] = stage ? STAGES[stage] : ['Seen', 'dim']
-  return h('span', { class: `dot ${tone}`, title: stage_message ?? undefined }, label)
+export function stageLabel({ stage, queue }: MachineView): string {
+  // A job fetches its files at the start, and may then run for hours.
+  if (queue.state === 'running' && (stage === 'cell' || (stage === 'download' && queue.progress)))
+    return 'Running a job'
+  return stage ? STAGES[stage][0] : 'Seen'
+}
+
+export function stageBadge(machine: MachineView): HTMLElement {
+  const { stage, stage_message } = machine
+  return h(
+    'span',
+    { class: `dot ${stage ? STAGES[stage][1] : 'dim'}`, title: stage_message ?? undefined },
+    stageLabel(machine),
+  )
+}
+
+export function progressBar(progress: JobView['progress']): Child {
+  return (
+    progress &&
+    h('progress', { max: '100', value: String(progress.percent), 'aria-label': progress.text || 'Progress' })
+  )
 }
 
 export function machineLink(name: string, key: string = name): HTMLElement {

@@ -1,7 +1,7 @@
 import type { Params } from '../base/params.js'
 import type { CellView } from '../http/admin/api-types.js'
 import type { Api } from './api.js'
-import { h } from './dom.js'
+import { h, textInput } from './dom.js'
 
 /** As on the command line: `key=value` is text, `key:=value` is JSON, and quotes keep spaces in. */
 export function parseParams(text: string): Params {
@@ -23,7 +23,7 @@ export function parseParams(text: string): Params {
 }
 
 export function paramsInput(): HTMLInputElement {
-  return h('input', { placeholder: 'key=value', spellcheck: 'false', autocapitalize: 'off' })
+  return textInput('key=value')
 }
 
 /** A list of the site's cells, which follows edits. */
@@ -36,9 +36,10 @@ export class CellChoice {
     private readonly offers: (cell: CellView) => boolean,
   ) {}
 
-  async refresh(): Promise<void> {
+  /** Returns the cells that it offers. */
+  async refresh(): Promise<CellView[]> {
     const cells = (await this.api.call<CellView[]>('GET', '/cells')).filter(this.offers)
-    if (JSON.stringify(cells) === this.listed) return
+    if (JSON.stringify(cells) === this.listed) return cells
     this.listed = JSON.stringify(cells)
     const chosen = this.element.value
     const options = cells
@@ -48,5 +49,6 @@ export class CellChoice {
       )
     // Nothing is chosen at first, because the first cell may well erase a disk.
     this.element.replaceChildren(h('option', { value: '' }, 'Choose…'), ...options)
+    return cells
   }
 }

@@ -1,12 +1,38 @@
-import type { PreviewView } from '../http/admin/api-types.js'
+import type { CellView, PreviewView } from '../http/admin/api-types.js'
+import { describeArgs, describeCell } from '../http/admin/api-words.js'
 import type { Api } from './api.js'
 import { CellChoice, paramsInput, parseParams } from './cell-fields.js'
-import { form, h, Outcome, type Page } from './dom.js'
+import { form, h, Outcome, span, type Page } from './dom.js'
+import { Table, type Column } from './table.js'
 
-/** A cell as a machine would get it. */
+const COLUMNS: readonly Column<CellView>[] = [
+  { title: 'Cell', cell: ({ symbol }) => symbol, class: 'short' },
+  { title: 'Label', cell: describeCell, class: 'wrap' },
+  {
+    title: 'Args',
+    cell: (cell) => span('dim', ...describeArgs(cell).map((arg) => h('div', {}, h('code', {}, arg)))),
+    class: 'wrap',
+  },
+  {
+    title: 'Ready',
+    cell: ({ problem, missing_files: files, symbol }) =>
+      problem === null
+        ? span('dot good', 'Ready')
+        : h(
+            'div',
+            {},
+            span('dot warn', files.length > 0 ? `Missing ${files.join(', ')}` : problem),
+            files.length > 0 && h('div', {}, h('code', { class: 'dim' }, `zygote assets fetch ${symbol}`)),
+          ),
+    class: 'wrap',
+  },
+]
+
+/** What machines can boot, and a cell as a machine would get it. */
 export class CellsPage implements Page {
   readonly element: HTMLElement
   private readonly cell: CellChoice
+  private readonly table = new Table('Cells', COLUMNS, ({ symbol }) => symbol)
   private readonly machine = h('input', { placeholder: 'an example', spellcheck: 'false' })
   private readonly params = paramsInput()
   private readonly outcome = new Outcome()
@@ -31,12 +57,21 @@ export class CellsPage implements Page {
       'div',
       { class: 'stack' },
       h('h1', {}, 'Cells'),
+      h(
+        'p',
+        { class: 'note' },
+        'A cell is something that a machine can boot, such as an installer or a test.',
+      ),
       h('div', { class: 'card' }, fields, this.outcome.element, this.output),
+      this.table.element,
     )
   }
 
-  refresh(): Promise<void> {
-    return this.cell.refresh()
+  async refresh(): Promise<void> {
+    this.table.show(
+      await this.cell.refresh(),
+      'This site has no cells. `zygote init` copies the starter cells into it.',
+    )
   }
 
   private preview(): Promise<void> {

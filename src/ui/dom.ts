@@ -31,6 +31,10 @@ export function button(text: string, onClick: () => unknown, label?: string): HT
   return element
 }
 
+export function textInput(placeholder: string, value?: string | null): HTMLInputElement {
+  return h('input', { placeholder, value: value ?? undefined, spellcheck: 'false', autocapitalize: 'off' })
+}
+
 export function part<T extends Element>(selector: string, type: new () => T): T {
   const element = document.querySelector(selector)
   if (element instanceof type) return element
@@ -53,24 +57,29 @@ export function arrange(parent: Element, children: readonly Element[]): void {
   })
 }
 
+export type Said = string | { readonly warning: string }
+
 /** Where the result of what someone did is shown, and read out. */
 export class Outcome {
   readonly element = h('p', { class: 'outcome', role: 'status' })
   private busy = false
 
   /** One at a time, so that a double click queues one job and skips one. */
-  async run(act: () => Promise<string | { readonly warning: string }>): Promise<void> {
+  async run(act: () => Promise<Said>): Promise<void> {
     if (this.busy) return
     this.busy = true
     try {
-      const said = await act()
-      if (typeof said === 'string') this.say(said, 'dim')
-      else this.say(said.warning, 'warn')
+      this.show(await act())
     } catch (error) {
       this.say(messageOf(error), 'error')
     } finally {
       this.busy = false
     }
+  }
+
+  show(said: Said): void {
+    if (typeof said === 'string') this.say(said, 'dim')
+    else this.say(said.warning, 'warn')
   }
 
   say(text: string, tone: string): void {

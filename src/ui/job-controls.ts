@@ -1,9 +1,11 @@
-import type { JobView, QueuedView } from '../http/admin/api-types.js'
-import { describeJobState, describeParams } from '../http/admin/api-words.js'
+import type { JobView, NamesView } from '../http/admin/api-types.js'
+import { describeJobState, describeOutcome, describeParams } from '../http/admin/api-words.js'
 import type { Api } from './api.js'
-import { machineLink } from './badges.js'
-import { CellChoice, paramsInput, parseParams } from './cell-fields.js'
+import { machineLink, progressBar } from './badges.js'
+import { ask, nameList } from './dialog.js'
 import { button, form, h, Outcome, span } from './dom.js'
+import { JobFields, type Target } from './job-fields.js'
+import { showJob } from './job-output.js'
 import { Table, type Column } from './table.js'
 
 const TONES: Readonly<Partial<Record<JobView['state'], string>>> = {
@@ -17,77 +19,70 @@ export class JobControls {
   readonly table: Table<JobView>
   readonly form: HTMLFormElement
   readonly outcome = new Outcome()
-  private readonly cell: CellChoice
-  private readonly machine = h('input', {
+  private readonly fields: JobFields
+  /** A text area, because a one-line field runs the lines of a pasted list together. */
+  private readonly machine = h('textarea', {
     required: '',
-    placeholder: 'SKU, MAC or host name',
+    rows: '1',
+    placeholder: 'one name, or a list',
     spellcheck: 'false',
   })
-  private readonly params = paramsInput()
-  private readonly until = h(
-    'select',
-    {},
-    h('option', { value: '' }, 'as the cell says'),
-    h('option', { value: 'started' }, 'started'),
-    h('option', { value: 'done' }, 'done'),
-  )
 
   /** With `owner`, the jobs are those of one machine. */
   constructor(
     private readonly api: Api,
     private readonly onChange: () => Promise<void>,
-    private readonly owner?: () => string,
+    private readonly owner?: () => Target,
   ) {
     const columns: Column<JobView>[] = [
-      { title: 'Job', cell: ({ id }) => span('dim', String(id)) },
+      { title: 'Job', cell: (job) => this.opener(job) },
       ...(owner
         ? []
         : [
             {
               title: 'Machine',
-              cell: (job: JobView) => machineLink(job.machine, job.machine_id ?? job.machine),
+              cell: (job: JobView) => machineLink(job.machine_name, job.machine_id ?? job.machine),
+              class: 'name',
             },
           ]),
-      { title: 'Cell', cell: ({ cell }) => cell },
+      { title: 'Cell', cell: ({ cell }) => cell, class: 'short' },
       {
         title: 'State',
         cell: (job) =>
           span(`dot ${job.waiting ? 'warn' : (TONES[job.state] ?? 'dim')}`, describeJobState(job)),
+        class: 'whole',
       },
       {
         title: 'Details',
         cell: (job) =>
           span(
             'dim',
-            [
-              describeParams(job),
-              job.progress && `${job.progress.percent}% ${job.progress.text}`,
-              job.message,
-              job.waiting,
-            ]
-              .filter(Boolean)
-              .join(' · '),
+            [describeParams(job), describeOutcome(job), job.waiting].filter(Boolean).join(' · '),
+            progressBar(job.progress),
           ),
-        class: owner ? 'wrap wide' : 'wrap',
+        class: 'wrap',
       },
       { title: 'Actions', cell: (job) => this.actionsOf(job), class: 'end' },
     ]
     this.table = new Table('Jobs', columns, ({ id }) => String(id))
-    this.cell = new CellChoice(api, () => true)
+    this.fields = new JobFields(api)
     this.form = form(
       () => this.add(),
       !owner && h('label', {}, 'Machine', this.machine),
-      h('label', {}, 'Cell', this.cell.element),
-      h('label', {}, 'Parameters', this.params),
-      h('label', {}, 'Until', this.until),
+      ...this.fields.labels,
       h('button', { class: 'primary' }, 'Add job'),
     )
     this.form.addEventListener('focusin', () => this.loadCells())
+    this.machine.addEventListener('keydown', (event) => {
+      if (event.key !== 'Enter' || event.shiftKey) return
+      event.preventDefault()
+      this.form.requestSubmit()
+    })
     if (owner) this.loadCells()
   }
 
   loadCells(): void {
-    this.cell.refresh().catch(() => undefined)
+    this.fields.loadCells()
   }
 
   private actionsOf(job: JobView): HTMLElement {
@@ -114,18 +109,31 @@ export class JobControls {
 
   private add(): Promise<void> {
     return this.change(async () => {
-      const machine = this.owner?.() ?? this.machine.value
-      const job = {
-        machine,
-        cell: this.cell.element.value,
-        params: parseParams(this.params.value),
-        until: this.until.value || undefined,
-      }
-      const { jobs, warnings } = await this.api.call<QueuedView>('POST', '/jobs', { jobs: [job] })
-      const queued = `Queued job ${jobs.map(({ id }) => id).join()}.`
-      this.params.value = ''
-      return warnings.length > 0 ? { warning: [queued, ...warnings].join(' ') } : queued
+      if (this.owner) return this.fields.queue([this.owner()])
+      const { names, unknown } = await this.api.call<NamesView>('POST', '/names', {
+        text: this.machine.value,
+      })
+      const targets = names.map((machine) => ({ machine }))
+      if (names.length === 0) throw new Error('Name a machine.')
+      if (names.length === 1) return this.fields.queue(targets)
+      ask({
+        title: `Queue ${this.fields.symbol} on ${names.length} machines?`,
+        about: nameList(names.map((name) => [name, unknown.includes(name) ? 'never seen' : ''])),
+        verb: 'Queue',
+        act: async () => {
+          this.outcome.show(await this.fields.queue(targets))
+          await this.onChange().catch(() => undefined)
+        },
+      })
+      return ''
     })
+  }
+
+  private opener(job: JobView): HTMLElement {
+    const opener = button(String(job.id), () => showJob(this.api, job))
+    opener.className = 'link'
+    opener.title = 'Show its output'
+    return opener
   }
 
   private change(act: Parameters<Outcome['run']>[0]): Promise<void> {

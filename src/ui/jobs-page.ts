@@ -47,7 +47,13 @@ export class JobsPage implements Page {
 
   private draw(): void {
     this.controls.table.show(
-      this.filter.apply(this.jobs, ({ machine, cell, state, message }) => [machine, cell, state, message]),
+      this.filter.apply(this.jobs, ({ machine, machine_name, cell, state, message }) => [
+        machine,
+        machine_name,
+        cell,
+        state,
+        message,
+      ]),
       this.jobs.length > 0
         ? 'No job matches.'
         : "Nothing is queued. A job runs at its machine's next boot, and may be queued before the machine has ever been seen.",

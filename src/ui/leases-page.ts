@@ -8,7 +8,8 @@ import { Filter, Table, type Column } from './table.js'
 const COLUMNS: readonly Column<LeaseView>[] = [
   { title: 'Address', cell: ({ ip }) => mono(ip) },
   { title: 'Machine', cell: ({ name, mac }) => machineLink(name ?? mac, mac) },
-  { title: 'MAC', cell: ({ mac }) => mono(mac), class: 'extra' },
+  { title: 'MAC', cell: ({ mac }) => mono(mac) },
+  { title: 'DHCP name', cell: ({ hostname }) => hostname, isNeeded: ({ hostname }) => hostname !== null },
   { title: 'State', cell: ({ state }) => span(state === 'declined' ? 'warn' : '', state) },
   { title: 'Expires', cell: ({ expires }) => span('dim', relativeTime(expires)), class: 'end' },
 ]
@@ -68,7 +69,13 @@ export class LeasesPage implements Page {
         : 'Zygote hands out addresses only on an interface that it serves in mode full.'
     fill(this.pools, ...pools.map(poolCard))
     this.table.show(
-      this.filter.apply(this.leases, ({ ip, mac, name, state }) => [ip, mac, name, state]),
+      this.filter.apply(this.leases, ({ ip, mac, name, hostname, state }) => [
+        ip,
+        mac,
+        name,
+        hostname,
+        state,
+      ]),
       this.leases.length > 0 ? 'No lease matches.' : none,
     )
   }

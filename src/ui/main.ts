@@ -8,7 +8,7 @@ import { fill, h, part, span, type Page } from './dom.js'
 import { Fleet } from './fleet.js'
 import { JobsPage } from './jobs-page.js'
 import { LeasesPage } from './leases-page.js'
-import { MachinesPage } from './machines-page.js'
+import { MachinesPage } from './machines/page.js'
 import { MediaPage } from './media-page.js'
 
 const REFRESH_MS = 3 * SECOND
@@ -54,7 +54,7 @@ class Dashboard {
       if (
         event.key !== '/' ||
         !search ||
-        (event.target as Element).matches('input:not([type=checkbox]), select')
+        (event.target as Element).matches('input:not([type=checkbox]), select, textarea')
       )
         return
       event.preventDefault()

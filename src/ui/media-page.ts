@@ -1,7 +1,6 @@
 import { formatSize } from '../base/size.js'
 import type { MediaView } from '../http/admin/api-types.js'
 import type { Api } from './api.js'
-import { mono } from './badges.js'
 import { h, span, type Child, type Page } from './dom.js'
 import { Filter, Table, type Column } from './table.js'
 
@@ -16,7 +15,7 @@ function family({ kind, title, problem, note }: MediaView): Child {
 }
 
 const COLUMNS: readonly Column<MediaView>[] = [
-  { title: 'Name', cell: ({ name }) => mono(name) },
+  { title: 'Name', cell: ({ name }) => h('code', {}, name), class: 'name' },
   { title: 'Family', cell: family },
   { title: 'Architecture', cell: ({ arch }) => arch ?? '' },
   { title: 'Size', cell: ({ size }) => formatSize(size) },
@@ -25,7 +24,7 @@ const COLUMNS: readonly Column<MediaView>[] = [
     title: 'Family booted in a test',
     cell: ({ tested }) => (tested === null ? '' : span(tested ? '' : 'dim', tested ? 'yes' : 'no')),
   },
-  { title: 'Cells', cell: ({ cells }) => mono(cells.join(', ')), class: 'extra' },
+  { title: 'Cells', cell: ({ cells }) => h('code', {}, cells.join(', ')) },
 ]
 
 export class MediaPage implements Page {

@@ -105,7 +105,8 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     await keyboard.type('52-54-00-00-13-8')
     await row('DEL-CN5000').waitFor()
     t.equal(await page.getByRole('row').count(), 1 + 9)
-    for (const key of ['Tab', 'ArrowDown', 'ArrowDown', 'ArrowUp', 'Enter']) await keyboard.press(key)
+    await page.getByRole('link', { name: 'DEL-CN4992' }).focus()
+    for (const key of ['ArrowDown', 'ArrowDown', 'ArrowUp', 'Enter']) await keyboard.press(key)
     await sees('An earlier boot')
     t.equal(await page.locator('h2:focus').innerText(), 'DEL-CN4993')
     await keyboard.press('Escape')
@@ -128,12 +129,12 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
       method: 'POST',
       json: { message: MARKUP },
     })
-    await row('DEL-CN6000 Failed held').waitFor()
+    await row(/DEL-CN6000 .*Failed held/).waitFor()
   }
 
   await t.test('a machine appears live, and its jobs are added, retried, skipped and removed', async (t) => {
     wire.take((await wire.lease({ mac: identity.mac, options: { 12: MARKUP, 60: MARKUP } })).yiaddr, 16)
-    await row(`${identity.mac} Leased`).getByRole('link').click()
+    await row(`${identity.mac} ${MARKUP} Leased`).getByRole('link').click()
     for (const [index, cell] of ['burnin', 'install', 'install'].entries()) {
       await page.getByRole('combobox', { name: 'Cell' }).selectOption(cell)
       await page.getByLabel('Parameters').fill('note="two words" hours:=4')
@@ -144,7 +145,7 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     t.same((await node.json('queue', 'list'))[0].params, { note: 'two words', hours: 4 })
     await fail()
     await press('Retry job 1')
-    await row('DEL-CN6000 Failed queued').waitFor()
+    await row(/DEL-CN6000 .*Failed queued/).waitFor()
     await fail()
     await page.getByRole('button', { name: 'Skip job 1' }).waitFor()
     await screenshot(page, 'held')
@@ -153,7 +154,7 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     await press('Remove job 3')
     await sees('Removed job 3.')
     t.same(await states(), ['1 skipped', '2 queued', '3 removed'])
-    await row(/^DEL-CN6000 Failed queued: install (?!\+)/).waitFor()
+    await row(/DEL-CN6000 .*Failed queued: install (?!\+)/).waitFor()
     await row('3 install').waitFor({ state: 'detached' })
     await press('Explain next boot')
     await sees('cells/install/boot')

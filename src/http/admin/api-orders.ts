@@ -1,5 +1,18 @@
 import type { MachineView } from './api-types.js'
-import { compareNames, describeKind, describeQueue } from './api-words.js'
+import { describeKind, describeQueue } from './api-words.js'
+
+function naturalKey(text: string): string {
+  return text.toLowerCase().replace(/\d+/g, (digits) => digits.padStart(16, '0'))
+}
+
+function compare(a: string, b: string): number {
+  return Number(a > b) - Number(a < b)
+}
+
+/** As a person counts: node-2 comes before node-10. */
+export function compareNames(a: string, b: string): number {
+  return compare(naturalKey(a), naturalKey(b))
+}
 
 /** What machines can be sorted by. */
 export const ORDERS: Readonly<Record<string, (machine: MachineView) => string | number | null | undefined>> =
@@ -24,13 +37,17 @@ export function sortMachines(
   by: string,
   descending: boolean = false,
 ): MachineView[] {
-  const keyed = machines.map((machine) => ({ machine, key: String(ORDERS[by]?.(machine) ?? '') }))
+  const keyed = machines.map((machine) => ({
+    machine,
+    key: naturalKey(String(ORDERS[by]?.(machine) ?? '')),
+    name: naturalKey(machine.name),
+  }))
   return keyed
     .sort(
       (a, b) =>
         Number(a.key === '') - Number(b.key === '') ||
-        compareNames(a.key, b.key) * (descending ? -1 : 1) ||
-        compareNames(a.machine.name, b.machine.name),
+        compare(a.key, b.key) * (descending ? -1 : 1) ||
+        compare(a.name, b.name),
     )
     .map(({ machine }) => machine)
 }

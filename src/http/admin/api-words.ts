@@ -115,14 +115,6 @@ export function describeArgs({ args }: CellView): string[] {
   )
 }
 
-/** As a person counts: node-2 comes before node-10. */
-export function compareNames(a: string, b: string): number {
-  const padded = (name: string): string =>
-    name.toLowerCase().replace(/\d+/g, (digits) => digits.padStart(16, '0'))
-  const [first, second] = [padded(a), padded(b)]
-  return Number(first > second) - Number(first < second)
-}
-
 export interface EventTime {
   /** Set on the first event of a day, and after a pause. */
   readonly heading: string | undefined

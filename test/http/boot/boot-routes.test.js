@@ -83,6 +83,8 @@ t.test('the menu', async (t) => {
     /Operating systems\n.*submenu-linux[^]*Tools and utilities\n.*burnin[^]*Firmware\n.*bios.*\n.*submenu-cx/,
   )
   t.notMatch(text, /^item .*(hidden|folder)/m)
+  t.match(text, /^item --key x exit \[x\] /m)
+  t.notMatch(text, /^item --key (\w) \S+ (?!\[\1\] )/m, 'every hotkey is shown')
   t.match(text, phrase('bios -BIOS $ {x} ${}; reboot\n'), 'a label stays text')
   for (const menu of text.split(/^menu /m)) {
     const keys = menu.match(/--key \S+/g) ?? []

@@ -78,7 +78,7 @@ t.test('a dropped ISO gets a cell, whatever its name, and loses it when it goes'
   symlinkSync(iso, media('linked.iso'))
   symlinkSync('nowhere', media('dangling.iso'))
   await until('the menu', async () =>
-    /^item .*linked linked \(Debian live\)$/m.test((await site.chain({ mac: MAC })).text),
+    /^item .*linked \[.\] linked \(Debian live\)$/m.test((await site.chain({ mac: MAC })).text),
   )
   matches(t, (await site.get('/api/media')).json, [
     { file: 'media/My Live (v1.2).ISO', cells: ['My-Live-v1.2'], problem: null },

@@ -1,6 +1,6 @@
-import type { EventView, HistoryView } from '../http/admin/api-types.js'
-import { describeWait, eventTime } from '../http/admin/api-words.js'
-import { arrange, fill, h, span } from './dom.js'
+import type { EventView, HistoryView } from '../../http/admin/api-types.js'
+import { describeWait, eventTime } from '../../http/admin/api-words.js'
+import { arrange, fill, h, span } from '../dom.js'
 
 function toneOf({ kind, level }: EventView): string {
   return level !== 'info' ? level : kind === 'done' ? 'good' : kind === 'syslog' ? 'dim' : ''

@@ -1,26 +1,35 @@
-import { messageOf } from '../base/errors.js'
+import { messageOf } from '../../base/errors.js'
+import { describeDifferences } from '../../http/admin/api-hardware.js'
 import type {
   ExplanationView,
   HistoryView,
   JobView,
   MachineView,
   PowerView,
-} from '../http/admin/api-types.js'
-import { describeKind } from '../http/admin/api-words.js'
-import { machinePath, Refused, type Api } from './api.js'
-import { stageBadge } from './badges.js'
-import { button, fill, h, Outcome, span, type Child } from './dom.js'
-import type { Fleet } from './fleet.js'
-import { JobControls } from './job-controls.js'
+} from '../../http/admin/api-types.js'
+import { describeKind, relativeTime } from '../../http/admin/api-words.js'
+import { machinePath, Refused, type Api } from '../api.js'
+import { stageBadge } from '../badges.js'
+import { button, fill, h, Outcome, span, type Child } from '../dom.js'
+import type { Fleet } from '../fleet.js'
+import { JobControls } from '../job-controls.js'
+import { hardwareList } from '../job-output.js'
+import { adopt } from './adopt.js'
+import { tagList } from './columns.js'
 import { Timeline } from './timeline.js'
+
+const MOST_ENDED = 3
 
 function factsOf(machine: MachineView): Child[] {
   const facts = {
     SKU: machine.sku === machine.name ? null : machine.sku,
     Address: machine.ip,
+    'Reserved address': machine.host?.ip !== machine.ip && machine.host?.ip,
+    'DHCP host name': machine.hostname,
     MAC: machine.macs.join(' '),
     Platform: describeKind(machine),
     Product: [machine.manufacturer, machine.product].filter(Boolean).join(' '),
+    Tags: tagList(machine),
     'Shares its serial with': machine.shares_serial_with.join(' '),
   }
   return Object.entries(facts).map(
@@ -47,6 +56,9 @@ export class MachinePanel {
   private readonly stage = span('')
   private readonly facts = h('dl', { class: 'facts' })
   private readonly problem = h('p', { class: 'note' })
+  private readonly adopted = new Outcome()
+  private readonly edit = button('Adopt', () => this.adopt())
+  private readonly hardware = h('section', { class: 'stack', hidden: '' })
   private readonly timeline = new Timeline()
   private readonly jobs: JobControls
   private readonly actions = h('div', { class: 'fields' })
@@ -63,25 +75,27 @@ export class MachinePanel {
     this.jobs = new JobControls(
       api,
       () => this.refresh(),
-      () => this.queueName(),
+      () => ({ machine: this.machine?.name ?? name, machine_id: this.id }),
     )
     this.title.textContent = this.machine?.name ?? name
     const close = button('Close', () => (location.hash = 'machines'))
     this.element = h(
       'aside',
       { class: 'card', 'aria-label': 'Machine' },
-      h('div', { class: 'bar' }, h('div', { class: 'bar' }, this.title, this.stage), close),
+      h('div', { class: 'bar' }, h('div', { class: 'bar' }, this.title, this.stage), this.edit, close),
       this.facts,
+      this.adopted.element,
       this.problem,
-      this.timeline.element,
+      this.hardware,
       h(
         'section',
         { class: 'stack' },
-        h('h3', {}, 'Queue'),
+        h('h3', {}, 'Jobs'),
         this.jobs.table.element,
         this.jobs.form,
         this.jobs.outcome.element,
       ),
+      this.timeline.element,
       h('section', { class: 'stack' }, this.actions, this.outcome.element),
       this.explanation,
     )
@@ -93,18 +107,24 @@ export class MachinePanel {
 
   focus(): void {
     this.title.focus({ preventScroll: true })
+    // On a narrow screen it takes the place of the list, which may have been scrolled.
+    if (this.element.getBoundingClientRect().top < 0) scrollTo(0, 0)
   }
 
   async refresh(): Promise<void> {
-    const { api, name } = this
+    const { api, key: name } = this
     const asked = ++this.asked
     const [history, jobs] = await Promise.allSettled([
       api.call<HistoryView>('GET', machinePath(name, '/history')),
-      api.call<JobView[]>('GET', `/jobs?machine=${encodeURIComponent(name)}`),
+      api.call<JobView[]>('GET', `/jobs?ended=true&machine=${encodeURIComponent(name)}`),
     ])
     // A slow answer must not undo a later one.
     if (asked !== this.asked) return
-    if (jobs.status === 'fulfilled') this.jobs.table.show(jobs.value, 'Nothing is queued.')
+    if (jobs.status === 'fulfilled') {
+      const isOpen = ({ state }: JobView): boolean => ['queued', 'running', 'failed'].includes(state)
+      const ended = jobs.value.filter((job) => !isOpen(job) && job.state !== 'removed').slice(-MOST_ENDED)
+      this.jobs.table.show([...ended, ...jobs.value.filter(isOpen)], 'Nothing is queued.')
+    }
     fill(
       this.problem,
       history.status === 'rejected' ? messageOf(history.reason) : history.value.machine?.queue.waiting,
@@ -112,13 +132,41 @@ export class MachinePanel {
     if (history.status === 'fulfilled') this.show(history.value)
     else if (history.reason instanceof Refused && history.reason.status === 404)
       this.show({ name, machine: null, events: [], waiting: null })
+    if (jobs.status === 'fulfilled') this.showHardware(jobs.value)
   }
 
-  /** The name that people know it by, unless that would reach another machine too. */
-  private queueName(): string {
+  /** Once the machine is known, its id, since its name may change. */
+  private get key(): string {
+    return this.id ?? this.name
+  }
+
+  private adopt(): void {
     const { machine } = this
-    if (!machine) return this.name
-    return machine.shares_serial_with.length > 0 ? (machine.macs[0] ?? machine.id) : machine.name
+    if (!machine) return
+    adopt(this.api, machine, (said) => {
+      this.adopted.show(said)
+      this.fleet.touch(machine.id)
+    })
+  }
+
+  private showHardware(jobs: readonly JobView[]): void {
+    const { machine } = this
+    const job = jobs.find(({ id }) => id === machine?.hardware?.job)
+    this.hardware.hidden = !job
+    if (!machine?.hardware || !job) return
+    fill(
+      this.hardware,
+      h(
+        'div',
+        { class: 'bar' },
+        h('h3', {}, 'Hardware'),
+        span('dim', `job ${job.id}, ${relativeTime(machine.hardware.at)}`),
+      ),
+      ...describeDifferences(machine).map((difference) =>
+        h('p', { class: 'warn' }, `It differs from its peers: ${difference}.`),
+      ),
+      hardwareList(job.result),
+    )
   }
 
   private show(history: HistoryView): void {
@@ -130,6 +178,8 @@ export class MachinePanel {
     fill(this.title, history.name)
     fill(this.stage, machine && stageBadge(machine))
     fill(this.facts, ...(machine ? factsOf(machine) : []))
+    this.edit.hidden = !machine
+    fill(this.edit, machine?.host ? 'Edit' : 'Adopt')
     this.timeline.show(history)
     const hasBmc = machine !== undefined && machine.power !== 'wake-on-lan'
     fill(
@@ -153,7 +203,7 @@ export class MachinePanel {
     return this.outcome.run(async () => {
       fill(
         this.explanation,
-        ...stepsOf(await this.api.call<ExplanationView>('GET', machinePath(this.name, '/explain'))),
+        ...stepsOf(await this.api.call<ExplanationView>('GET', machinePath(this.key, '/explain'))),
       )
       this.explanation.hidden = false
       this.explanation.scrollIntoView({ block: 'nearest' })
@@ -164,13 +214,13 @@ export class MachinePanel {
   private power(action: string): Promise<void> {
     return this.outcome.run(async () => {
       this.outcome.say('Asking…', 'dim')
-      return (await this.api.call<PowerView>('POST', machinePath(this.name, '/power'), { action })).message
+      return (await this.api.call<PowerView>('POST', machinePath(this.key, '/power'), { action })).message
     })
   }
 
   private forget(): Promise<void> {
     return this.outcome.run(async () => {
-      this.fleet.touch((await this.api.call<MachineView>('DELETE', machinePath(this.name))).id)
+      this.fleet.touch((await this.api.call<MachineView>('DELETE', machinePath(this.key))).id)
       location.hash = 'machines'
       return ''
     })

@@ -1,5 +1,5 @@
-import type { StatusView } from '../http/admin/api-types.js'
-import { h, type Child } from './dom.js'
+import type { StatusView } from '../../http/admin/api-types.js'
+import { h, type Child } from '../dom.js'
 
 function step(text: string, command?: string): HTMLElement {
   return h('li', {}, text, command && h('pre', {}, command))

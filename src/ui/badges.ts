@@ -25,7 +25,7 @@ const STAGES: Readonly<Record<Stage, readonly [label: string, tone: string]>> = 
 export function stageLabel({ stage, queue }: MachineView): string {
   // A job fetches its files at the start, and may then run for hours.
   if (queue.state === 'running' && (stage === 'cell' || (stage === 'download' && queue.progress)))
-    return 'Running a job'
+    return 'Running'
   return stage ? STAGES[stage][0] : 'Seen'
 }
 

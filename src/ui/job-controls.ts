@@ -62,7 +62,7 @@ export class JobControls {
           ),
         class: 'wrap',
       },
-      { title: 'Actions', cell: (job) => this.actionsOf(job), class: 'end' },
+      { title: 'Actions', cell: (job) => this.actionsOf(job), class: 'end whole' },
     ]
     this.table = new Table('Jobs', columns, ({ id }) => String(id))
     this.fields = new JobFields(api)

@@ -35,7 +35,6 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
   await node.serve(seeded.dir, ['-i', 'br0', '--address', '192.0.2.1/24', '--mode', 'full'])
   for (const n of upTo(40).reverse())
     await wire.lease({ mac: server(n).mac, options: n > 37 ? { 12: `factory-${n}` } : {} })
-  wire.take('192.0.2.9')
 
   const { page, complaints } = await openBrowser(t, node)
   const dialog = page.getByRole('dialog')
@@ -115,8 +114,10 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
 
   await t.test("an inventory, and a job's progress and output, are read", async (t) => {
     for (const n of [1, 2, 3, 4, 5, 6, 7]) {
+      const localAddress = (await wire.lease({ mac: server(n).mac })).yiaddr
+      wire.take(localAddress)
       const [cell] = /http\S+\/cell\/burnin\S+/.exec(
-        (await wire.http(`${BASE}/chain?${new URLSearchParams(server(n))}`)).text,
+        (await wire.http(`${BASE}/chain?${new URLSearchParams(server(n))}`, { localAddress })).text,
       )
       const fail = callback((await wire.http(cell)).text, 'fail')
       await wire.http(`${BASE}/worker/output/${fail.split('/').at(-2)}`, {
@@ -126,9 +127,7 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
       if (n === 4)
         await wire.http(fail, { method: 'POST', json: { message: 'The processor reached 98 °C.' } })
     }
-    await page
-      .getByRole('row', { name: /node-7 differs: memory Running a job running: burnin 63%/ })
-      .waitFor()
+    await page.getByRole('row', { name: /node-7 differs: memory Running running: burnin 63%/ }).waitFor()
     await fits(t, 'list')
     await open('node-7')
     await sees('224 GB, 7 × 32 GB DDR4', panel)

@@ -29,7 +29,6 @@ function factsOf(machine: MachineView): Child[] {
     MAC: machine.macs.join(' '),
     Platform: describeKind(machine),
     Product: [machine.manufacturer, machine.product].filter(Boolean).join(' '),
-    Tags: tagList(machine),
     'Shares its serial with': machine.shares_serial_with.join(' '),
   }
   return Object.entries(facts).map(
@@ -54,9 +53,9 @@ export class MachinePanel {
   private asked = 0
   private readonly title = h('h2', { tabindex: '-1' })
   private readonly stage = span('')
+  private readonly tags = span('')
   private readonly facts = h('dl', { class: 'facts' })
   private readonly problem = h('p', { class: 'note' })
-  private readonly adopted = new Outcome()
   private readonly edit = button('Adopt', () => this.adopt())
   private readonly hardware = h('section', { class: 'stack', hidden: '' })
   private readonly timeline = new Timeline()
@@ -82,10 +81,18 @@ export class MachinePanel {
     this.element = h(
       'aside',
       { class: 'card', 'aria-label': 'Machine' },
-      h('div', { class: 'bar' }, h('div', { class: 'bar' }, this.title, this.stage), this.edit, close),
+      h(
+        'div',
+        { class: 'bar' },
+        h('div', { class: 'bar' }, this.title, this.stage, this.tags),
+        this.edit,
+        close,
+      ),
       this.facts,
-      this.adopted.element,
+      this.actions,
+      this.outcome.element,
       this.problem,
+      this.explanation,
       this.hardware,
       h(
         'section',
@@ -96,8 +103,6 @@ export class MachinePanel {
         this.jobs.outcome.element,
       ),
       this.timeline.element,
-      h('section', { class: 'stack' }, this.actions, this.outcome.element),
-      this.explanation,
     )
   }
 
@@ -144,7 +149,7 @@ export class MachinePanel {
     const { machine } = this
     if (!machine) return
     adopt(this.api, machine, (said) => {
-      this.adopted.show(said)
+      this.outcome.show(said)
       this.fleet.touch(machine.id)
     })
   }
@@ -177,6 +182,7 @@ export class MachinePanel {
     const machine = (this.machine = history.machine ?? undefined)
     fill(this.title, history.name)
     fill(this.stage, machine && stageBadge(machine))
+    fill(this.tags, machine && tagList(machine))
     fill(this.facts, ...(machine ? factsOf(machine) : []))
     this.edit.hidden = !machine
     fill(this.edit, machine?.host ? 'Edit' : 'Adopt')

@@ -8,9 +8,9 @@ const COLUMNS: Columns<LeaseView> = {
   ADDRESS: (lease) => lease.ip,
   MAC: (lease) => lease.mac,
   NAME: (lease) => lease.name,
-  'DHCP NAME': (lease) => lease.hostname,
   STATE: (lease) => lease.state,
   EXPIRES: (lease) => relativeTime(lease.expires),
+  'DHCP NAME': (lease) => lease.hostname,
 }
 
 export function addLeases(program: Command): void {

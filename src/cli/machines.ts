@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander'
+import { didYouMean } from '../base/suggest.js'
 import { isSwitchPlatform } from '../base/switch-platforms.js'
 import { plural } from '../base/text.js'
 import { machinesCsv } from '../http/admin/api-csv.js'
@@ -93,6 +94,8 @@ export function addMachines(program: Command): void {
   )
     .addHelpText('after', "\nThe new one gets the old one's names, history and jobs. This cannot be undone.")
     .action((old: string, into: string, _, command: Command) => merge(old, into, command.optsWithGlobals()))
+  // Last, or the commands above would inherit it.
+  machines.allowExcessArguments()
 }
 
 async function merge(old: string, into: string, options: ClientOptions): Promise<void> {
@@ -106,6 +109,15 @@ async function merge(old: string, into: string, options: ClientOptions): Promise
 
 async function show(name: string | undefined, options: MachinesOptions, command: Command): Promise<void> {
   const client = new Client(options)
+  if (name !== undefined && command.args.length > 1) {
+    const hint = didYouMean(
+      name,
+      command.commands.map((inner) => inner.name()),
+    )
+    command.error(
+      `error: unknown command '${name}'.${hint || ' To list several machines, write --where name=a,b'}`,
+    )
+  }
   if (name === undefined) {
     const { machines, unseen } = options.where
       ? await select(options)

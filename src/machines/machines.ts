@@ -2,7 +2,7 @@ import { ZygoteError } from '../base/errors.js'
 import type { Clock } from '../base/time.js'
 import type { EventData } from '../events/event.js'
 import type { EventLog } from '../events/event-log.js'
-import { formatIpv4, isLoopback, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import { formatIpv4, isLoopback, LOOPBACK, parseIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
 import type { CurrentSite } from '../site/site.js'
@@ -75,7 +75,7 @@ export class Machines {
   }
 
   /** Who is at an address: by our lease, or else by a recent boot from it. The port that has the address comes first. */
-  async at(ip: Ipv4): Promise<Machine | undefined> {
+  async at(ip: Ipv4, evenLoopback: boolean = false): Promise<Machine | undefined> {
     const lease = await this.store.leaseAt(ip)
     if (lease && isHeld(lease, this.clock())) {
       const { mac } = lease
@@ -83,7 +83,7 @@ export class Machines {
       return machine && { ...machine, macs: [...new Set([mac, ...machine.macs])] }
     }
     // Everything on this host shares its loopback address.
-    const machine = isLoopback(ip) ? undefined : await this.store.machineAt(ip)
+    const machine = isLoopback(ip) && !evenLoopback ? undefined : await this.store.machineAt(ip)
     return machine && stillHasAddress(machine, lease, this.clock()) ? machine : undefined
   }
 
@@ -106,7 +106,7 @@ export class Machines {
   /** As `resolve`, for a name that someone has just typed, which may be the address that a machine has now. */
   async find(name: string): Promise<Named> {
     const [named, ip] = [await this.resolve(name), parseIpv4(name.trim())]
-    const machine = ip === undefined || named.kind === 'host' ? undefined : await this.at(ip)
+    const machine = ip === undefined || named.kind === 'host' ? undefined : await this.at(ip, ip !== LOOPBACK)
     // Clones share a record, and only the port tells which of them has the address.
     return machine ? this.exactly(machine, isVirtual(machine.facts) && machine.macs.length > 1) : named
   }

@@ -154,7 +154,7 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     await press('Remove job 3')
     await sees('Removed job 3.')
     t.same(await states(), ['1 skipped', '2 queued', '3 removed'])
-    await row(/DEL-CN6000 .*Failed queued: install (?!\+)/).waitFor()
+    await row(/DEL-CN6000 .*Failed queued: install$/).waitFor()
     await row('3 install').waitFor({ state: 'detached' })
     await press('Explain next boot')
     await sees('cells/install/boot')

@@ -54,8 +54,8 @@ function printCells(cells: readonly CellView[]): void {
       {
         CELL: ({ symbol }) => symbol,
         LABEL: describeCell,
-        READY: ({ problem, missing_files }) =>
-          problem === null ? 'yes' : missing_files.length > 0 ? 'files missing' : 'no',
+        FILES: ({ problem, missing_files }) =>
+          problem === null ? 'ok' : missing_files.length > 0 ? 'missing' : 'unusable',
         ARGS: (cell) => describeArgs(cell).join(' '),
       },
       ['ARGS'],

@@ -15,6 +15,7 @@ import type { LiveSite } from '../../site/live-site.js'
 import { formatPlace, formatProblem } from '../../site/problems.js'
 import { CONFIG_FILES, type Site } from '../../site/site.js'
 import type { Machine } from '../../store/records.js'
+import { MOST_PER_NAME } from '../../store/store.js'
 import { describeSource } from '../assignment.js'
 import { isSwitch } from '../identity/evidence.js'
 import { hostsOf, isSameHost } from '../identity/hosts.js'
@@ -93,7 +94,7 @@ export class Adoption {
       )
     }
     const warnings = await this.check(found, fields)
-    const others = machine && !host ? await this.deps.machines.lookAlikes(machine) : []
+    const others = machine && !host ? await this.twinsOf(machine) : []
     let key = ''
     await writeHost({
       ...{ site, files, versions, host, signal },
@@ -153,6 +154,11 @@ export class Adoption {
     return { machine, host }
   }
 
+  /** Others that have one of its serials or its UUID. */
+  private async twinsOf({ id, keys }: Machine): Promise<Machine[]> {
+    return (await this.deps.store.machinesNamed(keys, MOST_PER_NAME)).filter((other) => other.id !== id)
+  }
+
   private async check(found: Found, { name, ip = '' }: HostFields): Promise<string[]> {
     const { deps } = this
     const address = parseIpv4(ip)
@@ -169,16 +175,14 @@ export class Adoption {
 
   /** Says why the system refused, and what to write by hand. */
   private async unwritten(name: string, change: HostChange, error: unknown): Promise<ZygoteError> {
-    const { site, live, machines } = this.deps
+    const { site, live } = this.deps
     const { machine, host } = await lookUp(this.deps, name)
     const file = `config/${fileFor(site(), live.hostFiles, host)}`
     const code = codeOf(error) ?? ''
     if (!READ_ONLY.includes(code))
       return new ZygoteError(`${file} could not be written: ${messageOf(error)}.`)
     const identifiers =
-      machine &&
-      !host &&
-      identifiersFor(machine, await machines.lookAlikes(machine), site().hosts, () => true)
+      machine && !host && identifiersFor(machine, await this.twinsOf(machine), site().hosts, () => true)
     const fields = hostInYaml({ ...identifiers, ...changedFields(host, change) })
     return new ZygoteError(
       `${file} is read-only for Zygote (${code}), so nothing was changed. Let its user own and write that file and its folder, or ${host ? `edit line ${host.place.line}` : 'add the host'} by hand: ${fields}`,

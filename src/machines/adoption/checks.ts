@@ -81,7 +81,7 @@ export async function checkAddress(
   const host = site().hosts.reserving(ip)
   if (host) throw taken(`${address} is reserved for ${describeSource('host', host)}.`)
   const macs = [...(own.machine?.macs ?? []), ...(own.host?.mac ?? [])]
-  const [lease, user] = [await store.leaseAt(ip), await machines.at(ip)]
+  const [lease, user] = [await store.leaseAt(ip), await machines.at(ip, true)]
   if (user && user.id !== own.machine?.id)
     throw taken(`${address} is in use by ${machineName(site(), user)} (${user.macs[0] ?? user.id}).`)
   if (lease && lease.expires > now && (lease.state === 'declined' || !macs.includes(lease.mac)))

@@ -84,7 +84,7 @@ export class MachinesPage implements Page {
   }
 
   open(name: string): void {
-    const opener = this.element.querySelector('a[aria-current]')?.parentElement
+    const opener = this.element.querySelector('a[aria-current]')?.closest('td')
     this.panel?.element.remove()
     this.panel = name ? new MachinePanel(this.api, name, this.fleet, () => this.draw()) : undefined
     this.element.classList.toggle('open', this.panel !== undefined)

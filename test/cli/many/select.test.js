@@ -99,7 +99,7 @@ t.test('a rack is run from the command line', async (t) => {
       stderr: /The cells are burnin, inventory, install, rescue, node-9\./,
     })
     t.match(
-      (await site.cli('queue', 'add', `cn1 node-2\n${server(3).mac}`, 'burnin')).stdout,
+      (await site.cli('queue', 'add', `127.0.1.1 node-2\n${server(3).mac}`, 'burnin')).stdout,
       /^Queued job \d+: burnin for node-1\n/,
     )
     t.strictSame(await queued(), ['node-1', 'node-2', 'node-3'])
@@ -136,8 +136,8 @@ t.test('a rack is run from the command line', async (t) => {
 
   await t.test('cells, status and help', async (t) => {
     const { stdout } = await site.cli('cells')
-    t.match(stdout, /^burnin +Burn in the processor +yes +hours=4 password_hash=\[hidden\]$/m)
-    t.match(stdout, /^rescue +- +files missing/m)
+    t.match(stdout, /^burnin +Burn in the processor +ok +hours=4 password_hash=\[hidden\]$/m)
+    t.match(stdout, /^rescue +- +missing/m)
     matches(t, await site.cli('status'), {
       code: 0,
       stdout: /^Machines +41: .*\nJobs +3: 2 queued, 1 failed\nAttention +node-1$/m,

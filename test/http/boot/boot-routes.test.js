@@ -85,7 +85,7 @@ t.test('the menu', async (t) => {
   t.notMatch(text, /^item .*(hidden|folder)/m)
   t.match(text, /^item --key x exit \[x\] /m)
   t.notMatch(text, /^item --key (\w) \S+ (?!\[\1\] )/m, 'every hotkey is shown')
-  t.match(text, phrase('bios -BIOS $ {x} ${}; reboot\n'), 'a label stays text')
+  t.match(text, phrase('bios [i] -BIOS $ {x} ${}; reboot\n'), 'a label stays text')
   for (const menu of text.split(/^menu /m)) {
     const keys = menu.match(/--key \S+/g) ?? []
     t.equal(new Set(keys).size, keys.length, 'hot keys do not clash')

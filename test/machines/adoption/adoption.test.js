@@ -194,6 +194,14 @@ t.test('a machine is listed by what is its alone, and never by a formula', async
   for (const n of [2, 3]) await site.set(server(n).mac, { name: `n${n}` })
   t.equal(String(read(site, CSV)), `name,mac,serial,ip,tags\nn2,${MAC},,,\nn3,${server(3).mac},,,\n`)
   t.equal((await site.api(`/machines/${server(1).mac}`)).name, 'DEL-SAME1')
+  for (const n of upTo(12)) await site.chain({ ...server(20 + n), serial: 'SAME2' })
+  writeFiles(site.dir, { [CSV]: 'name,serial\n' })
+  await site.set(server(32).mac, { name: 'n32' })
+  t.equal(
+    String(read(site, CSV)),
+    `name,serial,mac\nn32,,${server(32).mac}\n`,
+    'however many share the serial',
+  )
   writeFiles(site.dir, { [CSV]: 'name,serial\nboth,SAME1\n' })
   t.match((await site.set(MAC, { name: 'one' })).json.error, /^Both .* fit host both/)
 })

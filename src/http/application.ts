@@ -73,7 +73,11 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
 
   const dispatch = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const target = targetOf(request)
-    if (isAdministrative(target)) return (await (admin ??= loadAdmin()))(request, response)
+    if (isAdministrative(target)) {
+      // Only at the start: further on, an empty part is a name that a script has left out.
+      request.url = request.url?.replace(/^\/+/, '/')
+      return (await (admin ??= loadAdmin()))(request, response)
+    }
     const { segment, rest, query } = target
     const route = routes.get(segment)
     if (!route) throw new ZygoteError('There is nothing here. A boot starts at /.', 'missing')

@@ -2,6 +2,7 @@ import { pipeline } from 'node:stream/promises'
 import { Router } from 'express'
 import { upgradeJobs } from '../../jobs/corrections.js'
 import { backupLines, restoreBackup } from '../../store/backup.js'
+import { writeHead } from '../server/head.js'
 import { sendJson } from '../server/respond.js'
 import type { AdminServices } from './services.js'
 
@@ -13,7 +14,7 @@ export function apiBackupRoutes(services: AdminServices): Router {
       const tables = await store.dump()
       await pipeline(
         backupLines(tables),
-        response.writeHead(200, { 'content-type': 'application/octet-stream' }),
+        writeHead(response, 200, { 'content-type': 'application/octet-stream' }),
       )
     })
     .post('/restore', async (request, response) => {

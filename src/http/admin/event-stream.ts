@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http'
 import { SECOND } from '../../base/time.js'
-import type { Store } from '../../store/store.js'
 import type { MachineEvent } from '../../store/records.js'
+import type { Store } from '../../store/store.js'
+import { writeHead } from '../server/head.js'
 import { eventView } from './views.js'
 
 /** Keeps proxies and clients from taking a quiet stream for a dead one. */
@@ -12,7 +13,7 @@ const MOST_UNREAD = 4_000_000
 
 /** Sends each new event, from this appliance or another that shares its store, until the client or the server goes. */
 export function streamEvents(store: Store, response: ServerResponse, stopping: AbortSignal): void {
-  response.writeHead(200, {
+  writeHead(response, 200, {
     'content-type': 'text/event-stream',
     'cache-control': 'no-store',
     'x-accel-buffering': 'no',

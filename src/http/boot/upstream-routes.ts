@@ -5,6 +5,7 @@ import { decodePath } from '../../base/nested-query.js'
 import { declaredSize, type UpstreamCache } from '../../download/cache.js'
 import { Upstream } from '../../download/upstream.js'
 import type { Exchange, Routes } from '../server/exchange.js'
+import { writeHead } from '../server/head.js'
 import { sendFile, type Sent } from '../server/send-file.js'
 import { recordSent } from './sent-files.js'
 import type { BootServices } from './services.js'
@@ -13,7 +14,9 @@ import type { BootServices } from './services.js'
 const REQUEST_HEADERS = [
   'range',
   'if-range',
+  'if-match',
   'if-none-match',
+  'if-unmodified-since',
   'if-modified-since',
   'accept',
   'cache-control',
@@ -79,11 +82,14 @@ async function passOn({ response }: Exchange, answer: Response): Promise<Sent | 
     // An error page may quote the request, credentials included.
     await answer.body?.cancel()
     const text = `The upstream answered ${answer.status}.\n`
-    return void response
-      .writeHead(answer.status, { 'content-type': 'text/plain', 'content-length': text.length })
-      .end(text)
+    const { 'content-range': range } = headers
+    return void writeHead(response, answer.status, {
+      'content-type': 'text/plain',
+      'content-length': text.length,
+      ...(answer.status === 416 && range !== undefined && { 'content-range': range }),
+    }).end(text)
   }
-  response.writeHead(answer.status, {
+  writeHead(response, answer.status, {
     ...headers,
     ...INERT,
     ...(size !== undefined && { 'content-length': size }),

@@ -46,7 +46,7 @@ export function logExchange(request: IncomingMessage, response: ServerResponse, 
     response[method] = (...args: unknown[]): never => (answered.add(args[0]), original(...args))
   }
   // With a header already set, writeHead keeps those that it is given where getHeaders finds them.
-  response.setHeader('date', new Date().toUTCString())
+  response.setHeader('Date', new Date().toUTCString())
   response.once('close', () => {
     log.debug(
       {

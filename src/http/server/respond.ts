@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { ZygoteError, type Refusal } from '../../base/errors.js'
 import { PLAIN_TEXT } from '../../render/handler.js'
+import { writeHead } from './head.js'
 
 const STATUSES: Readonly<Record<Refusal, number>> = {
   invalid: 400,
@@ -28,7 +29,7 @@ export function send(
   headers: OutgoingHttpHeaders = TEXT_HEADERS,
 ): void {
   const length = Buffer.byteLength(body)
-  response.writeHead(status, {
+  writeHead(response, status, {
     'cache-control': 'no-store',
     'x-content-type-options': 'nosniff',
     ...headers,

@@ -1,6 +1,8 @@
 import parseRange from 'range-parser'
 import type { ReadableFile } from '../../base/readable-file.js'
+import { conditionalStatus, isRangeCurrent } from './conditions.js'
 import type { Exchange } from './exchange.js'
+import { writeHead } from './head.js'
 import { send } from './respond.js'
 
 export interface Sent {
@@ -20,17 +22,15 @@ export async function sendFile(
 ): Promise<Sent | undefined> {
   try {
     const asked = request.headers
-    const unchanged =
-      asked['if-none-match'] === undefined
-        ? same(asked['if-modified-since'], headers['last-modified'])
-        : same(asked['if-none-match'], headers.etag)
-    if (unchanged) return void response.writeHead(304, headers).end()
+    const status = conditionalStatus(asked, headers)
+    if (status === 304) return void writeHead(response, 304, headers).end()
+    if (status === 412) {
+      send(response, 412, 'The file is not the version that was asked for.\n')
+      return undefined
+    }
 
-    const current =
-      asked['if-range'] === undefined ||
-      [headers.etag, headers['last-modified']].some((own) => same(asked['if-range'], own))
     const ranges =
-      asked.range?.startsWith('bytes=') && current
+      asked.range?.startsWith('bytes=') && isRangeCurrent(asked, headers)
         ? parseRange(file.size, asked.range, { combine: true })
         : undefined
     if (ranges === -1) {
@@ -42,7 +42,7 @@ export async function sendFile(
     // Several ranges get the whole file, which RFC 9110 allows.
     const range = typeof ranges === 'object' && ranges.length === 1 ? ranges[0] : undefined
     const [start, end] = range ? [range.start, range.end + 1] : [0, file.size]
-    response.writeHead(range ? 206 : 200, {
+    writeHead(response, range ? 206 : 200, {
       ...headers,
       ...(range && { 'content-range': `bytes ${start}-${range.end}/${file.size}` }),
       'accept-ranges': 'bytes',
@@ -60,8 +60,4 @@ export async function sendFile(
   } finally {
     await file.close()
   }
-}
-
-function same(asked: string | string[] | undefined, own: string | undefined): boolean {
-  return asked !== undefined && asked === own
 }

@@ -78,3 +78,34 @@ t.test(
     await until('the history', () => site.log.has(/download of big by HTTP broke off/))
   },
 )
+
+t.test('conditional requests are judged as RFC 9110 has it', async (t) => {
+  const site = await serve(t, { 'assets/file': 'content' })
+  const { etag, 'last-modified': modified } = (await site.get('/assets/file')).headers
+  const [earlier, later] = [-1000, 1000].map((ms) => new Date(Date.parse(modified) + ms).toUTCString())
+  for (const [status, headers] of [
+    [304, { 'if-none-match': '*' }],
+    [304, { 'if-none-match': `"a,b", ${etag},"c"` }],
+    [304, { 'if-none-match': ['"a"', etag] }],
+    [304, { 'if-none-match': `W/${etag}`, range: 'bytes=0-1' }],
+    [200, { 'if-none-match': '"a", "*"' }],
+    [200, { 'if-none-match': '"a"', 'if-modified-since': modified }],
+    [304, { 'if-modified-since': modified }],
+    [304, { 'if-modified-since': later }],
+    [304, { 'if-modified-since': 'Sun Nov  6 08:49:37 2094' }],
+    [200, { 'if-modified-since': earlier }],
+    [200, { 'if-modified-since': 'about 2999' }],
+    [200, { 'if-match': `"a", ${etag}`, 'if-unmodified-since': earlier }],
+    [200, { 'if-match': '*' }],
+    [412, { 'if-match': `W/${etag}` }],
+    [412, { 'if-match': '"a"', 'if-none-match': '*' }],
+    [412, { 'if-unmodified-since': earlier }],
+    [200, { 'if-unmodified-since': modified }],
+    [206, { 'if-range': etag, range: 'bytes=0-1' }],
+    [206, { 'if-range': modified, range: 'bytes=0-1' }],
+    [200, { 'if-range': `W/${etag}`, range: 'bytes=0-1' }],
+  ])
+    for (const method of ['GET', 'HEAD'])
+      t.equal((await site.get('/assets/file', { headers, method })).status, status, JSON.stringify(headers))
+  t.equal((await site.get('/assets/absent', { headers: { 'if-none-match': '*' } })).status, 404)
+})

@@ -98,7 +98,7 @@ t.test('a stranger gets what is public and nothing else, whatever entry it names
 t.test('and the same by TFTP', async (t) => {
   const files = new TftpFiles(await offlineCore(loadSite({ dir: site.dir })))
   const get = (name) => files.find(name, parseIpv4('192.0.2.9'), 'http://192.0.2.1')
-  for (const name of [...PRIVATE, '\\linux\\.\\prod'])
+  for (const name of [...PRIVATE, '\\linux\\.\\prod', '/linux//prod', 'linux//prod/'])
     await t.rejects(get(`cell/${name}`), { refusal: 'forbidden' }, name)
   t.equal((await get('cell/linux/common')).content.bytes.toString(), 'public')
 })

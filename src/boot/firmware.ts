@@ -11,8 +11,12 @@ export interface Firmware {
   readonly code: number
   /** UEFI HTTP boot. */
   readonly http: boolean
-  /** `limited` is an iPXE that cannot fetch by HTTP or show a menu. */
+  /** `limited` is an iPXE that lacks something that a boot needs. */
   readonly ipxe?: 'capable' | 'limited' | undefined
+  /** Whether it is Zygote's script that it cannot run, or only Linux. */
+  readonly lacks?: 'script' | 'linux' | undefined
+  /** Set for firmware that is not PXE. It has a way of its own to boot, and gets only a loader that the site names. */
+  readonly other?: 'u-boot' | 'bootp' | 'unknown' | undefined
 }
 
 /** What a DHCP client says about itself. */
@@ -33,10 +37,14 @@ const RASPBERRY_PI_PREFIXES = [
   '88:a2:9e',
 ]
 
+/** How the machine identifier of a Pi 4 or later begins. Boot loaders differ in the order of its bytes. */
+const RASPBERRY_PI_ID = /^\0?(RPi\d|\diPR)/
+
+const MESSAGE_TYPE = 53
 const CLIENT_ARCHITECTURE = 93
+const MACHINE_ID = 97
 const IPXE_OPTIONS = 175
-const IPXE_HTTP = 0x13
-const IPXE_MENU = 0x27
+const IPXE_FEATURE = { http: 0x13, bzImage: 0x18, menu: 0x27 } as const
 
 /** Undefined for a client that only wants an address. */
 export function classifyFirmware({
@@ -48,23 +56,43 @@ export function classifyFirmware({
   const features = options.get(IPXE_OPTIONS)
   const isIpxe = features !== undefined || userClasses.includes('iPXE')
   const saysHttp = vendorClass.startsWith('HTTPClient')
-  if (!isIpxe && !saysHttp && !vendorClass.startsWith('PXEClient')) return undefined
-
   const stated = options.get(CLIENT_ARCHITECTURE)
+  const isPxe = isIpxe || saysHttp || vendorClass.startsWith('PXEClient')
+  const other = isPxe ? undefined : otherFirmware(vendorClass, options)
+  if (!isPxe && !other) return undefined
+
   const code =
     stated && stated.length >= 2
       ? stated.readUInt16BE(0)
       : Number(/:Arch:(\d{1,5})/.exec(vendorClass)?.[1] ?? 0)
+  // U-Boot states UEFI's code on RISC-V and the BIOS's on x86, and starts neither one's loader.
+  if (other) return { target: undefined, code, http: false, other }
   const [target, transport] = ARCHITECTURES.get(code) ?? []
   if (isIpxe) {
-    const listed = readSubOptions(features)
-    const capable = features === undefined || (listed.has(IPXE_HTTP) && listed.has(IPXE_MENU))
-    return { target, code, http: false, ipxe: capable ? 'capable' : 'limited' }
+    const lacks = features && lackOf(readSubOptions(features), target)
+    return { target, code, http: false, ipxe: lacks ? 'limited' : 'capable', lacks }
   }
   // A Pi claims to be an x86 BIOS. One that runs UEFI firmware says so, and is treated as any other.
-  if (code === 0 && RASPBERRY_PI_PREFIXES.includes(mac.slice(0, 8)))
-    return { target: 'rpi', code, http: false }
+  if (code === 0 && isRaspberryPi(mac, options.get(MACHINE_ID))) return { target: 'rpi', code, http: false }
   return { target, code, http: saysHttp || transport === 'http' }
+}
+
+/** POWER's Petitboot and Open Firmware state an architecture, and no class that tells them from a running system. */
+function otherFirmware(vendorClass: string, options: DhcpClient['options']): Firmware['other'] {
+  if (vendorClass.startsWith('U-Boot')) return 'u-boot'
+  if (!options.has(MESSAGE_TYPE)) return 'bootp'
+  return options.has(CLIENT_ARCHITECTURE) ? 'unknown' : undefined
+}
+
+/** On UEFI a kernel is an EFI program, which every build can start. */
+function lackOf(features: ReadonlyMap<number, Buffer>, target: Target | undefined): Firmware['lacks'] {
+  if (!features.has(IPXE_FEATURE.http) || !features.has(IPXE_FEATURE.menu)) return 'script'
+  return target === 'bios' && !features.has(IPXE_FEATURE.bzImage) ? 'linux' : undefined
+}
+
+function isRaspberryPi(mac: Mac, id: Buffer | undefined): boolean {
+  if (RASPBERRY_PI_PREFIXES.some((prefix) => mac.startsWith(prefix))) return true
+  return id !== undefined && RASPBERRY_PI_ID.test(id.toString('latin1', 0, 5))
 }
 
 export function firmwareFacts({ target }: Firmware): Facts {
@@ -73,7 +101,9 @@ export function firmwareFacts({ target }: Firmware): Facts {
   return target === 'rpi' ? { platform: 'rpi' } : { platform: 'efi', arch: target.slice('efi-'.length) }
 }
 
-export function describeFirmware({ target, code, http, ipxe }: Firmware): string {
+export function describeFirmware({ target, code, http, ipxe, other }: Firmware): string {
+  if (other)
+    return { 'u-boot': 'U-Boot', bootp: 'a BOOTP client', unknown: `firmware of architecture ${code}` }[other]
   if (target === 'rpi') return 'Raspberry Pi boot ROM'
   const kind =
     target === undefined

@@ -12,7 +12,8 @@ import type { Loaders } from './loaders.js'
 export type NextFile =
   | { readonly kind: 'script'; readonly reason: string }
   | { readonly kind: 'loader'; readonly name: string; readonly reason: string }
-  | { readonly kind: 'none'; readonly reason: string }
+  /** `isExpected` if the firmware can boot without a file from us. */
+  | { readonly kind: 'none'; readonly reason: string; readonly isExpected?: true }
 
 export interface NextFileQuery {
   readonly firmware: Firmware
@@ -28,26 +29,38 @@ export interface NextFileQuery {
 const NO_HTTP_IN_GRUB =
   "cannot use Debian's chain for Secure Boot, whose GRUB has no HTTP. Boot the machine by PXE, or install iPXE's signed chain."
 
+const LACKS = { script: ', which lacks HTTP or menus', linux: ', which cannot start Linux' } as const
+
+/** A site that names one of these wants it in place of iPXE, so an iPXE in ROM must fetch it too. */
+const NOT_IPXE = /(^|\/)(l?pxelinux|syslinux|grub|core\.|bootmgfw|wdsmgfw|wdsnbp|pxeboot)[^/]*$/i
+
 export function nextFile(query: NextFileQuery): NextFile {
   const { firmware, assignment, boot, loaders, chainloaded, secureBoot } = query
   const who = describeFirmware(firmware)
-  const { ipxe, target } = firmware
-  const wantsOurs = ipxe === 'limited' || boot.chainload === 'always'
+  const { ipxe, lacks, other, target } = firmware
+  if (other && assignment.loader === undefined)
+    return { kind: 'none', reason: `no host or rule names a "loader" for ${who}`, isExpected: true }
+  const named = assignment.loader ?? (target && boot.loaders[target])
+  const wantsOurs =
+    ipxe === 'limited' || boot.chainload === 'always' || (named !== undefined && NOT_IPXE.test(named))
   if (ipxe && (chainloaded || !wantsOurs)) return { kind: 'script', reason: who }
 
   const choice = loaders.choose(target, assignment.loader, secureBoot)
   if (firmware.http && isGrubShim(choice.name)) return { kind: 'none', reason: `${who} ${NO_HTTP_IN_GRUB}` }
   // A Pi 4 or 5 has its boot code in EEPROM and asks for its other files by name.
   if (choice.kind === 'found' || target === 'rpi') {
-    const why =
-      ipxe === 'limited' ? ', which lacks HTTP or menus' : ipxe ? ', and boot.chainload is always' : ''
+    const why = lacks
+      ? LACKS[lacks]
+      : ipxe && boot.chainload === 'always'
+        ? ', and boot.chainload is always'
+        : ''
     const signed = secureBoot && isSigned(choice.name) ? ', with Secure Boot' : ''
     const source =
       assignment.loader === undefined ? signed : `; loader set by ${sourceOf(assignment, 'loader')}`
     return { kind: 'loader', name: choice.name, reason: `${who}${why}${source}` }
   }
   const missing = `${who} needs ${choice.name}, which is missing. ${choice.remedy}`
-  return ipxe === 'capable' ? { kind: 'script', reason: missing } : { kind: 'none', reason: missing }
+  return ipxe && lacks !== 'script' ? { kind: 'script', reason: missing } : { kind: 'none', reason: missing }
 }
 
 /** A loader that has not come back by now has failed, and the next iPXE is a new boot. */

@@ -60,8 +60,10 @@ export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
   const { reason } = next
   const ipxe = firmware.ipxe && (firmware.ipxe === 'limited' ? 'limited-ipxe' : 'ipxe')
   const kind = ipxe ?? (firmware.http ? 'http' : 'pxe')
-  if (next.kind === 'none')
-    return { file: undefined, options: new Map(), offer: { client: kind, reason, trouble: true }, next }
+  if (next.kind === 'none') {
+    const trouble = next.isExpected ? undefined : true
+    return { file: undefined, options: new Map(), offer: { client: kind, reason, trouble }, next }
+  }
 
   let file = next.kind === 'script' ? `${context.url}/` : next.name
   // UEFI's HTTP client may have no DNS, and follows no redirect.

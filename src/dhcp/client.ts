@@ -3,10 +3,10 @@ import { unlessPlaceholder } from '../base/placeholders.js'
 import { deviceText } from '../base/text.js'
 import { classifyFirmware, firmwareFacts, type DhcpClient, type Firmware } from '../boot/firmware.js'
 import { swappedUuid } from '../machines/identity/evidence.js'
-import { readSubOptions } from '../net/tlv.js'
 import type { Facts } from '../store/records.js'
 import { recogniseSwitch, switchFacts, type SwitchClient } from '../switches/platforms.js'
 import { OPTION, type Message } from './message.js'
+import { readRelayOptions, RELAY, type RelayOptions } from './relay.js'
 
 /** A request, read for what it says about its sender. */
 export interface Client extends DhcpClient {
@@ -19,9 +19,8 @@ export interface Client extends DhcpClient {
   readonly facts: Facts
   /** From option 97, unless that is a placeholder. */
   readonly uuid: string | undefined
+  readonly relay: RelayOptions | undefined
 }
-
-export const RELAY = { circuitId: 1, remoteId: 2, linkSelection: 5 } as const
 
 export function readClient(message: Message): Client {
   const { options, chaddr: mac } = message
@@ -31,7 +30,7 @@ export function readClient(message: Message): Client {
   // Switches first, because some claim to be PXE clients.
   const device = recogniseSwitch(said)
   const firmware = device ? undefined : classifyFirmware(said)
-  const relay = options.has(OPTION.relayAgent) ? readSubOptions(options.get(OPTION.relayAgent)) : undefined
+  const relay = readRelayOptions(message)
   const facts = defined({
     ...(firmware && firmwareFacts(firmware)),
     ...(device && switchFacts(device.platform, device, mac)),
@@ -42,7 +41,19 @@ export function readClient(message: Message): Client {
   })
   const hostname = deviceText(options.get(OPTION.hostname)?.toString())
   const uuid = firmware && firmware.target !== 'rpi' ? readUuid(options.get(OPTION.machineId)) : undefined
-  return { uuid, message, mac, options, vendorClass, userClasses, hostname, firmware, switch: device, facts }
+  return {
+    uuid,
+    message,
+    mac,
+    options,
+    vendorClass,
+    userClasses,
+    hostname,
+    firmware,
+    switch: device,
+    facts,
+    relay,
+  }
 }
 
 /** RFC 4578, section 2.3: a zero, then 16 bytes. */

@@ -1,6 +1,7 @@
+import { derivedMac, infinibandClient } from '../net/infiniband.js'
 import { ipv4 } from '../net/ipv4.js'
-import { readMac, writeMac } from '../net/mac.js'
-import { LONGEST_FILE, OPTION, type Message } from './message.js'
+import { readMac, writeMac, type Mac } from '../net/mac.js'
+import { LONGEST_FILE, OP, OPTION, type Hardware, type Message } from './message.js'
 
 const AT = {
   op: 0,
@@ -20,10 +21,11 @@ const AT = {
 } as const
 const COOKIE = 0x63825363
 const ETHERNET = 1
+const INFINIBAND = 32
 const OVERLOADS = { file: 1, sname: 2 } as const
 
 /** Relays and old clients drop anything shorter than a BOOTP message. */
-const SHORTEST = 300
+export const SHORTEST = 300
 
 export type Decoded =
   { readonly kind: 'message'; readonly message: Message } | { readonly kind: 'junk'; readonly reason: string }
@@ -31,16 +33,22 @@ export type Decoded =
 export function decode(packet: Buffer): Decoded {
   if (packet.length < AT.options)
     return { kind: 'junk', reason: `${packet.length} bytes is too short for DHCP` }
-  if (packet.readUInt32BE(AT.cookie) !== COOKIE) return { kind: 'junk', reason: 'it has no DHCP cookie' }
-  if (packet[AT.hlen] !== 6) return { kind: 'junk', reason: 'its hardware address is not an Ethernet one' }
+  const cookie = packet.readUInt32BE(AT.cookie)
+  // RFC 951 lets a BOOTP client leave the vendor area empty.
+  if (cookie !== COOKIE && (cookie !== 0 || packet[AT.op] !== OP.request))
+    return { kind: 'junk', reason: 'it has no DHCP cookie' }
 
   const options = new Map<number, Buffer>()
-  let whole = readOptions(packet, AT.options, packet.length, options)
+  let whole = cookie === 0 || readOptions(packet, AT.options, packet.length, options)
   const overload = options.get(OPTION.overload)?.[0] ?? 0
   // RFC 3396, section 5: the options field, then file, then sname.
   if (overload & OVERLOADS.file) whole &&= readOptions(packet, AT.file, AT.cookie, options)
   if (overload & OVERLOADS.sname) whole &&= readOptions(packet, AT.sname, AT.file, options)
   if (!whole) return { kind: 'junk', reason: 'an option runs past the end of its field' }
+
+  const hardware = packet[AT.htype] === ETHERNET && packet[AT.hlen] === 6 ? undefined : readHardware(packet)
+  const chaddr = hardware ? macOf(hardware, options.get(OPTION.clientId)) : readMac(packet, AT.chaddr)
+  if (!chaddr) return { kind: 'junk', reason: 'neither a hardware address nor option 61 says who sent it' }
 
   const hasFile = packet[AT.file] !== 0 && !(overload & OVERLOADS.file)
   const message: Message = {
@@ -51,11 +59,30 @@ export function decode(packet: Buffer): Decoded {
     yiaddr: ipv4(packet.readUInt32BE(AT.yiaddr)),
     siaddr: ipv4(packet.readUInt32BE(AT.siaddr)),
     giaddr: ipv4(packet.readUInt32BE(AT.giaddr)),
-    chaddr: readMac(packet, AT.chaddr),
+    chaddr,
+    hardware,
     file: hasFile ? (packet.toString('utf8', AT.file, AT.cookie).split('\0')[0] ?? '') : '',
     options,
   }
   return { kind: 'message', message }
+}
+
+function readHardware(packet: Buffer): Hardware {
+  const chaddr = packet.subarray(AT.chaddr, AT.sname)
+  return { htype: packet.readUInt8(AT.htype), hlen: packet.readUInt8(AT.hlen), chaddr }
+}
+
+/** An address that does not fit `chaddr` is in the client identifier: RFC 4390 for InfiniBand, and 2855 for FireWire. */
+function macOf({ htype, hlen, chaddr }: Hardware, id: Buffer | undefined): Mac | undefined {
+  if (htype === ETHERNET) return undefined
+  const address = hlen <= chaddr.length ? chaddr.subarray(0, hlen) : undefined
+  if (address?.some(Boolean)) {
+    if (hlen === 6) return readMac(address, 0)
+    const typed = Buffer.concat([Buffer.of(htype), address])
+    return htype === INFINIBAND ? infinibandClient(typed) : derivedMac(typed)
+  }
+  if (!id || id.length < 2) return undefined
+  return htype === INFINIBAND ? infinibandClient(id) : derivedMac(id)
 }
 
 /** An option that comes again is a continuation (RFC 3396). A missing end mark is forgiven. */
@@ -94,15 +121,17 @@ export function encode(message: Message, limit: number): Encoded {
   const length = main.reduce((sum, [, value]) => sum + sizeOf(value), AT.options + 1)
   const packet = Buffer.allocUnsafe(Math.max(length, SHORTEST)).fill(0)
   packet[AT.op] = message.op
-  packet[AT.htype] = ETHERNET
-  packet[AT.hlen] = 6
+  const { hardware } = message
+  packet[AT.htype] = hardware?.htype ?? ETHERNET
+  packet[AT.hlen] = hardware?.hlen ?? 6
   packet.writeUInt32BE(message.xid, AT.xid)
   packet.writeUInt16BE(message.flags, AT.flags)
   packet.writeUInt32BE(message.ciaddr, AT.ciaddr)
   packet.writeUInt32BE(message.yiaddr, AT.yiaddr)
   packet.writeUInt32BE(message.siaddr, AT.siaddr)
   packet.writeUInt32BE(message.giaddr, AT.giaddr)
-  writeMac(message.chaddr, packet, AT.chaddr)
+  if (hardware) packet.set(hardware.chaddr, AT.chaddr)
+  else writeMac(message.chaddr, packet, AT.chaddr)
   if (message.file) packet.write(message.file, AT.file)
   packet.writeUInt32BE(COOKIE, AT.cookie)
   writeOptions(packet, AT.options, main)
@@ -127,9 +156,11 @@ function arrange(
   if (size <= room) return { main: relay ? [...all, ...last] : all, spilled: [], dropped: [] }
 
   const overload: Option = [OPTION.overload, Buffer.of(OVERLOADS.sname)]
+  // BOOTP knows of no options in `sname`.
+  const maySpill = options.has(OPTION.type)
   const fields = [
-    { room: room - sizeOf(overload[1]), options: [] as Option[] },
-    { room: AT.file - AT.sname - 1, options: [] as Option[] },
+    { room: maySpill ? room - sizeOf(overload[1]) : room, options: [] as Option[] },
+    { room: maySpill ? AT.file - AT.sname - 1 : 0, options: [] as Option[] },
   ] as const
   const dropped: number[] = []
   for (const option of all) {

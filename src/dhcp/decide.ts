@@ -15,6 +15,7 @@ import type { Client } from './client.js'
 import type { LeaseQuery, RequestState } from './leasing.js'
 import { addressOption, OPTION, TYPE, typeOf } from './message.js'
 import type { NetworkContext } from './network.js'
+import { serverOverride } from './relay.js'
 import { switchAnswer } from './switch-answer.js'
 
 export interface DhcpRequest {
@@ -34,13 +35,13 @@ export interface Sender {
   readonly refusedLoader: boolean
 }
 
-/** An event goes into the machine's history, and mere text into the debug log. */
+/** An event goes into the machine's history, and mere text into the log. */
 export type Reason = EventData | string
 
 /** What is to be done about the client's address. */
 export type Action =
   | { readonly kind: 'ignore'; readonly reason: Reason }
-  | { readonly kind: 'proxy' | 'inform' }
+  | { readonly kind: 'proxy' | 'inform' | 'bootp' }
   | { readonly kind: 'offer'; readonly wish: Ipv4 | undefined }
   | { readonly kind: 'confirm'; readonly ip: Ipv4; readonly state: RequestState }
   | { readonly kind: 'released' | 'declined'; readonly ip: Ipv4 }
@@ -64,7 +65,11 @@ const ANSWERABLE: readonly number[] = [TYPE.discover, TYPE.request, TYPE.decline
 /** Why a message is not for us, whoever sent it. */
 export function notForUs({ client, role }: DhcpRequest): string | undefined {
   const type = typeOf(client.message)
-  if (type === undefined) return 'it is BOOTP, not DHCP'
+  if (type === undefined) {
+    if (role !== 'full') return 'it is BOOTP, which takes nothing from a proxy'
+    // A reply from any but its own server makes Windows ask for the PIN.
+    return client.vendorClass === 'BITLOCKER' ? "it is for BitLocker's Network Unlock" : undefined
+  }
   if (!ANSWERABLE.includes(type)) return `message type ${type} is not a request`
   if (role === 'full' || client.firmware || client.switch) return undefined
   return 'it is not booting, and a proxy hands out no addresses'
@@ -96,7 +101,10 @@ export async function decide(
   }
 
   const action: Action = ignored
-    ? { kind: 'ignore', reason: type === TYPE.discover ? ignored : 'its DISCOVER is ignored too' }
+    ? {
+        kind: 'ignore',
+        reason: (type ?? TYPE.discover) === TYPE.discover ? ignored : 'its DISCOVER is ignored too',
+      }
     : role === 'full'
       ? asServer(request)
       : asProxy(request, boot)
@@ -114,16 +122,24 @@ function asProxy({ client: { message }, context, role }: DhcpRequest, boot: Boot
   const toUs = role === 'pxe' || addressOption(message, OPTION.serverId) === context.link.cidr.address
   if (type !== TYPE.discover && !(toUs && (type === TYPE.request || type === TYPE.inform)))
     return { kind: 'ignore', reason: 'it is for the address server' }
+  if (boot?.next?.kind === 'none' && boot.next.isExpected)
+    return { kind: 'ignore', reason: boot.offer.reason }
   if (!boot?.offer.trouble) return { kind: 'proxy' }
   return { kind: 'ignore', reason: { type: 'no-loader', reason: boot.offer.reason } }
 }
 
-function asServer({ client: { message }, context }: DhcpRequest): Action {
+function asServer({ client: { message, relay }, context }: DhcpRequest): Action {
   const type = typeOf(message)
+  if (type === undefined) return { kind: 'bootp' }
   const server = addressOption(message, OPTION.serverId)
   const requested = addressOption(message, OPTION.requestedAddress)
   if (type === TYPE.discover) return { kind: 'offer', wish: requested }
-  if (server !== undefined && server !== ANY && !context.network.isOwn(server))
+  if (
+    server !== undefined &&
+    server !== ANY &&
+    !context.network.isOwn(server) &&
+    server !== serverOverride(message, relay)
+  )
     return type === TYPE.request
       ? { kind: 'withdraw', server }
       : { kind: 'ignore', reason: 'it is for another server' }

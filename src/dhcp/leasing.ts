@@ -32,7 +32,7 @@ export type LeaseStore = Pick<
   'leaseAt' | 'leasesOf' | 'claimAddress' | 'offerAddress' | 'withdrawOffer'
 >
 
-/** Which address a client gets and keeps. Leases are keyed on chaddr: option 61 changes with each stage of a boot. */
+/** Which address a client gets and keeps. Leases are keyed on the MAC: option 61 changes with each stage of a boot. */
 export class Leasing {
   constructor(
     private readonly store: LeaseStore,
@@ -65,7 +65,8 @@ export class Leasing {
     const reserved = reservationOf(query)
     if (reserved !== undefined && assignment.host) {
       const source = describeSource('host', assignment.host)
-      if (await claim(reserved)) return { kind: 'offer', ip: reserved, note: `reserved by ${source}` }
+      if ((await claim(reserved)) || (await this.otherPortsLease(query, reserved)))
+        return { kind: 'offer', ip: reserved, note: `reserved by ${source}` }
       note = `${formatIpv4(reserved)}, reserved by ${source}, is still leased to another machine or in quarantine`
     }
     for (const { ip, state } of await this.leasesOf(query)) {
@@ -119,7 +120,10 @@ export class Leasing {
     }
 
     const now = this.clock()
-    if (!(await this.write(client, ip, 'bound', ms)))
+    if (
+      !(await this.write(client, ip, 'bound', ms)) &&
+      !(ip === reserved && (await this.takeOver(query, ip, ms)))
+    )
       return refuse('is leased to another machine or in quarantine')
     for (const other of own)
       if (other.ip !== ip && other.expires > now) await this.write(client, other.ip, 'released', 0)
@@ -156,21 +160,33 @@ export class Leasing {
     hold: number,
   ): Promise<Ipv4 | undefined> {
     const usable = (ip: Ipv4): boolean => pool.contains(ip) && pool.occupancy.userOf(ip, mac) === undefined
-    let offered: Ipv4 | undefined
-    await pool.take(mac, wish, async (ip) => {
+    const offered = await pool.take(mac, wish, (ip) => {
       const now = this.clock()
-      offered = await this.store.offerAddress(
+      return this.store.offerAddress(
         { ip, mac, state: 'offered', expires: now + hold, hostname },
         now,
         usable,
       )
-      return offered !== undefined
     })
     // The other appliance may have taken the pool's last address for this client.
     return (
       offered ??
       (await this.store.leasesOf(mac)).find((lease) => isHeld(lease, this.clock()) && usable(lease.ip))?.ip
     )
+  }
+
+  /** The lease that another of the host's ports has on its reserved address. */
+  private async otherPortsLease({ assignment: { host } }: LeaseQuery, ip: Ipv4): Promise<Lease | undefined> {
+    const lease = await this.store.leaseAt(ip)
+    return lease && lease.state !== 'declined' && host?.mac.includes(lease.mac) ? lease : undefined
+  }
+
+  /** A reservation goes to the port that asked last: firmware never releases, and a system may use another port or a bond. */
+  private async takeOver(query: LeaseQuery, ip: Ipv4, ms: number): Promise<boolean> {
+    const [lease, now] = [await this.otherPortsLease(query, ip), this.clock()]
+    if (!lease || !(await this.store.claimAddress({ ...lease, state: 'released', expires: now }, now)))
+      return false
+    return this.write(query.client, ip, 'bound', ms)
   }
 
   private async isFreeFor({ mac }: Client, ip: Ipv4): Promise<boolean> {

@@ -53,7 +53,14 @@ export const BROADCAST_FLAG = 0x8000
 /** The most that fits in the `file` field with its closing zero. */
 export const LONGEST_FILE = 127
 
-/** RFC 2131, section 2. Only Ethernet addresses are represented. */
+/** The fields that name a client on a link that is not Ethernet. A reply repeats them. */
+export interface Hardware {
+  readonly htype: number
+  readonly hlen: number
+  readonly chaddr: Buffer
+}
+
+/** RFC 2131, section 2. One without a type is BOOTP. */
 export interface Message {
   readonly op: number
   readonly xid: number
@@ -62,7 +69,9 @@ export interface Message {
   readonly yiaddr: Ipv4
   readonly siaddr: Ipv4
   readonly giaddr: Ipv4
+  /** With `hardware`, the MAC that stands for the client. */
   readonly chaddr: Mac
+  readonly hardware?: Hardware | undefined
   readonly file: string
   /** In order of importance, if they do not all fit. */
   readonly options: ReadonlyMap<number, Buffer>

@@ -16,7 +16,7 @@ export interface Network {
   readonly pool: Pool
   isOwn(ip: Ipv4): boolean
   /** The relay that last forwarded a request, which is the router unless one is set. Renewals do not pass through it. */
-  lastRelay?: Ipv4
+  lastRelay?: Ipv4 | undefined
 }
 
 /** One request's surroundings. */

@@ -1,17 +1,16 @@
 import { ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Clock } from '../base/time.js'
-import { ANY, formatIpv4, formatSubnet, inSubnet, ipv4, overlaps, type Cidr, type Ipv4 } from '../net/ipv4.js'
+import { ANY, formatIpv4, formatSubnet, inSubnet, overlaps, type Cidr, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
 import { udpProbe } from '../net/probes.js'
-import { readSubOptions } from '../net/tlv.js'
 import type { Mode, NetworkSettings } from '../site/networks.js'
 import type { CurrentSite } from '../site/site.js'
 import type { Store } from '../store/store.js'
-import { RELAY } from './client.js'
 import { addressOption, OPTION, type Message } from './message.js'
 import { rangeFor, type Network } from './network.js'
 import { Pool } from './pool.js'
+import { readRelayOptions, RELAY, relayAddress, relayOn } from './relay.js'
 
 export interface NetworksOptions {
   readonly site: CurrentSite
@@ -92,13 +91,11 @@ export class Networks {
     // A client behind a relay renews, and asks port 4011, straight from its own address.
     if (giaddr === ANY) return (unicast && ciaddr !== ANY ? find(ciaddr) : undefined) ?? local
 
-    const named = readSubOptions(message.options.get(OPTION.relayAgent)).get(RELAY.linkSelection)
+    const relay = readRelayOptions(message)
     const selector =
-      named?.length === 4
-        ? ipv4(named.readUInt32BE(0))
-        : (addressOption(message, OPTION.subnetSelection) ?? giaddr)
+      relayAddress(relay, RELAY.linkSelection) ?? addressOption(message, OPTION.subnetSelection) ?? giaddr
     const network = find(selector)
-    if (network?.relayed && inSubnet(network.subnet, giaddr)) network.lastRelay = giaddr
+    if (network?.relayed) network.lastRelay = relayOn(network.subnet, message, relay) ?? network.lastRelay
     return (
       network ??
       `the relay ${formatIpv4(giaddr)} asks for the subnet of ${formatIpv4(selector)}; add it to "networks" in config/zygote.yml`

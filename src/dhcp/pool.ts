@@ -32,6 +32,7 @@ export class Pool {
   private readonly line = new Map<Ipv4, number>()
   /** Free by our books, but something answers on them. */
   private readonly inUse = new Set<Ipv4>()
+  private lastClaim: Promise<unknown> | undefined
   private refilling: Promise<void> | undefined
   /** When a search last found fewer addresses than it wanted. */
   private exhaustedAt: number | undefined
@@ -58,13 +59,13 @@ export class Pool {
     return [...this.line.keys()].find((ip) => this.contains(ip) && this.occupancy.userOf(ip) === undefined)
   }
 
-  /** Offers addresses to `claim` until it takes one. Undefined if the pool is full. */
+  /** Offers addresses to `claim` until it returns the client's, which may be one that it holds already. Undefined if the pool is full. */
   async take(
     mac: Mac,
     wish: Ipv4 | undefined,
-    claim: (ip: Ipv4) => Promise<boolean>,
+    claim: (ip: Ipv4) => Promise<Ipv4 | undefined>,
   ): Promise<Ipv4 | undefined> {
-    for (;;) {
+    for (let waited = false; ;) {
       if (this.line.size < LINE / 2) {
         const refill = this.refill()
         if (this.line.size === 0) await refill
@@ -73,15 +74,27 @@ export class Pool {
       const first = this.line.keys().next().value
       // In a burst, others may have emptied the line while we waited for it.
       if (first === undefined && this.exhaustedAt === undefined) continue
-      if (first === undefined) return undefined
+      if (first === undefined) {
+        if (waited) return undefined
+        // A client that asks several times at once is about to give back all but one.
+        await this.lastClaim?.catch(() => undefined)
+        waited = true
+        continue
+      }
       const ip = wish !== undefined && this.line.has(wish) ? wish : first
-      const age = this.deps.clock() - (this.line.get(ip) ?? 0)
+      const probedAt = this.line.get(ip) ?? 0
       this.line.delete(ip)
       if (!this.contains(ip)) continue
-      if (age > PROBE_FRESH_MS) this.occupancy.askAgain(ip)
+      if (this.deps.clock() - probedAt > PROBE_FRESH_MS) this.occupancy.askAgain(ip)
       const user = this.occupancy.userOf(ip, mac)
-      if (user !== undefined) this.setAside(ip, user)
-      else if (await claim(ip)) return ip
+      if (user !== undefined) {
+        this.setAside(ip, user)
+        continue
+      }
+      const held = await (this.lastClaim = claim(ip))
+      if (held === undefined) continue
+      if (held !== ip) this.line.set(ip, probedAt)
+      return held
     }
   }
 

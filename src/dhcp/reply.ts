@@ -4,8 +4,9 @@ import type { DhcpOptions } from '../site/dhcp-options/options.js'
 import { DEFAULT_DOMAIN } from '../site/networks.js'
 import type { Client } from './client.js'
 import type { Decision } from './decide.js'
-import { BROADCAST_FLAG, LONGEST_FILE, OP, OPTION, TYPE, type Message } from './message.js'
+import { BROADCAST_FLAG, LONGEST_FILE, OP, OPTION, TYPE, typeOf, type Message } from './message.js'
 import type { NetworkContext } from './network.js'
+import { serverOverride } from './relay.js'
 
 /** `lease` gives an address, `inform` only the network's settings, and `proxy` neither. */
 type Gives =
@@ -22,10 +23,21 @@ function seconds(ms: number): Buffer {
   return bytes
 }
 
-function start(type: number, { link }: NetworkContext): Map<number, Buffer> {
+/** What a BOOTP reply must not have, and what it has no room for. */
+const NOT_IN_BOOTP = [
+  OPTION.type,
+  OPTION.serverId,
+  OPTION.leaseTime,
+  OPTION.renewalTime,
+  OPTION.rebindingTime,
+  OPTION.ntp,
+  OPTION.logServer,
+]
+
+function start(type: number, { link }: NetworkContext, override: Ipv4 | undefined): Map<number, Buffer> {
   return new Map<number, Buffer>()
     .set(OPTION.type, TYPE_BYTES[type] as Buffer)
-    .set(OPTION.serverId, ipv4Bytes(link.cidr.address))
+    .set(OPTION.serverId, ipv4Bytes(override ?? link.cidr.address))
 }
 
 function echo({ options: asked }: Client, options: Map<number, Buffer>): void {
@@ -61,7 +73,12 @@ export function buildReply(
   const { client, context, assignment, boot } = decision
   const { network, link, url } = context
   const { message } = client
-  const options = start(type, context)
+  // Firmware asks a proxy's port 4011 at this address, and no relay forwards that.
+  const options = start(
+    type,
+    context,
+    gives.kind === 'proxy' ? undefined : serverOverride(message, client.relay),
+  )
   if (gives.kind === 'lease') {
     options.set(OPTION.leaseTime, seconds(gives.ms))
     options.set(OPTION.renewalTime, seconds(gives.ms / 2))
@@ -90,6 +107,7 @@ export function buildReply(
   }
   for (const [code, value] of boot?.options ?? []) options.set(code, value)
   echo(client, options)
+  if (typeOf(message) === undefined) for (const code of NOT_IN_BOOTP) options.delete(code)
 
   const configured = configuredOptions(decision, gives)
   for (const [code, value] of configured ?? []) {
@@ -115,6 +133,7 @@ export function buildReply(
     siaddr: file || (boot && !boot.switch) ? link.cidr.address : ANY,
     giaddr: message.giaddr,
     chaddr: message.chaddr,
+    hardware: message.hardware,
     file: fits ? file : '',
     options,
   }
@@ -122,7 +141,10 @@ export function buildReply(
 
 export function buildNak(client: Client, context: NetworkContext, why: string): Message {
   const { message } = client
-  const options = start(TYPE.nak, context).set(OPTION.message, Buffer.from(why))
+  const options = start(TYPE.nak, context, serverOverride(message, client.relay)).set(
+    OPTION.message,
+    Buffer.from(why),
+  )
   echo(client, options)
   // RFC 2131, section 4.3.2: the client's address is wrong, so a relay must broadcast.
   const flags = message.giaddr === ANY ? message.flags : message.flags | BROADCAST_FLAG

@@ -1,8 +1,10 @@
-import type { Clock } from '../base/time.js'
+import { DAY, type Clock } from '../base/time.js'
 import { Handoffs } from '../boot/next-file.js'
 import { refusedLoader, rememberSecureBoot, type RefusedLoaderOptions } from '../boot/refused-loader.js'
+import type { EventData } from '../events/event.js'
+import { onSubnet } from '../machines/assignment.js'
 import type { Machines } from '../machines/machines.js'
-import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
+import { ANY, formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Switches } from '../switches/switches.js'
@@ -25,6 +27,8 @@ import { isInstalledSystem, laterFacts, platformOf } from './switch-answer.js'
 export interface Answer {
   readonly reply?: Message
   readonly reason: Reason
+  /** BOOTP's one reply is both the offer and the lease. */
+  readonly leased?: EventData
   readonly machine?: Machine
   readonly boot?: BootAnswer | undefined
   /** Another server that this client has chosen. */
@@ -37,6 +41,9 @@ export interface ResponderOptions extends DecideOptions, RefusedLoaderOptions {
   readonly switches: Pick<Switches, 'offer' | 'offered' | 'cameUp'>
   readonly clock: Clock
 }
+
+/** A BOOTP client never renews. Once this has passed, only the probe keeps its address from others. */
+const BOOTP_LEASE_MS = 30 * DAY
 
 /** Answers one DHCP message, and writes what its decision calls for. Knows nothing of sockets. */
 export class Responder {
@@ -63,6 +70,8 @@ export class Responder {
         return offered(decision, await this.leasing.offer(decision, action.wish))
       case 'confirm':
         return this.confirm(decision, action.ip, action.state)
+      case 'bootp':
+        return this.bootp(decision)
       case 'withdraw':
         await this.leasing.withdrawOffer(decision)
         return { reason: `it is for the server at ${formatIpv4(action.server)}`, rival: action.server }
@@ -113,6 +122,7 @@ export class Responder {
       machine = await machines[see]({ mac, facts: { ...facts, ...more } })
       assignment = machines.assignmentOf(machine)
     }
+    assignment = onSubnet(this.deps.site(), assignment, request.context.network.subnet)
     const { firmware } = client
     const isStarting = firmware !== undefined && typeOf(message) === TYPE.discover
     const refused = isStarting && (await refusedLoader(this.deps, machine, firmware, assignment))
@@ -137,6 +147,28 @@ export class Responder {
       reply: buildReply(decision, TYPE.ack, { kind: 'lease', ip, ms }),
       // Renewals would push a machine's last boot out of its history.
       reason: result.renewal ? `Renewed ${formatIpv4(ip)}` : { type: 'lease', ip: formatIpv4(ip), ms },
+    }
+  }
+
+  /** RFC 1534: the address is bound at once. A client that knows its address asks only for its file. */
+  private async bootp(decision: Decision): Promise<Answer> {
+    const { client, machine, boot } = decision
+    const { ciaddr } = client.message
+    if (ciaddr !== ANY) {
+      const text = `Answered BOOTP from ${formatIpv4(ciaddr)} with ${boot?.file ?? 'no boot file'}`
+      const reason: Reason = { type: 'note', text }
+      return { machine, boot, reason, reply: buildReply(decision, TYPE.ack, { kind: 'inform' }) }
+    }
+    const offer = await this.leasing.offer(decision, undefined)
+    if (offer.kind === 'full') return offered(decision, offer)
+    const { ip } = offer
+    const ms = Math.max(leaseTime(decision), BOOTP_LEASE_MS)
+    const result = await this.leasing.confirm(decision, ip, 'selecting', ms)
+    if (result.kind !== 'ack') return { reason: result.reason }
+    return {
+      ...offered(decision, offer),
+      machine: await this.deps.machines.observe({ mac: client.mac, ip, facts: {} }),
+      leased: { type: 'lease', ip: formatIpv4(ip), ms },
     }
   }
 

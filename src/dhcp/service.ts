@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
-import { MINUTE, type Clock } from '../base/time.js'
+import type { Clock } from '../base/time.js'
 import type { EventLog } from '../events/event-log.js'
 import type { EventKind } from '../events/kinds.js'
+import { worded } from '../events/sentences.js'
+import { LOG_QUOTA, Throttle, Unanswered } from '../events/throttle.js'
 import { openDatagrams } from '../net/datagrams.js'
 import { ANY, BROADCAST, formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import type { Link } from '../net/link.js'
@@ -18,14 +20,16 @@ import { Backlog } from './backlog.js'
 import { readClient, type Client } from './client.js'
 import { decode, encode } from './codec.js'
 import type { DhcpRequest } from './decide.js'
-import { destinationOf, sizeLimit, type Peer } from './delivery.js'
+import { destinationOf, sizeLimit, wantsUnicast, type Peer } from './delivery.js'
 import { Ipv6Wait } from './ipv6-wait.js'
-import { OP, PORT, TYPE, typeOf, type Message } from './message.js'
+import { OP, OPTION, PORT, TYPE, typeOf, type Message } from './message.js'
 import { ModeKeeper } from './mode-keeper.js'
 import type { Endpoints, Network } from './network.js'
 import { relayedMode, type Networks } from './networks.js'
-import type { Responder } from './responder.js'
+import { RELAY } from './relay.js'
+import type { Answer, Responder } from './responder.js'
 import { PROBE_CLASS } from './rivals.js'
+import { Unicaster } from './unicast.js'
 
 export interface DhcpServiceOptions {
   readonly network: Network
@@ -53,6 +57,7 @@ interface Open {
   /** By port: the socket that replies leave from. */
   readonly senders: Map<number, Datagrams>
   readonly sockets: Datagrams[]
+  unicaster?: Unicaster | undefined
 }
 
 const OVERLOADED = 'DHCP requests are arriving faster than they can be answered; some are dropped'
@@ -69,9 +74,12 @@ export class DhcpService {
   private readonly backlog = new Backlog()
   /** The latest request of each client that waits for the mode to be decided. */
   private readonly waiting = new LRUCache<Mac, Client>({ max: 2048 })
-  private readonly warned = new LRUCache<string, true>({ max: 256, ttl: MINUTE })
+  private readonly warned: Throttle
+  private readonly unanswered: Unanswered
 
   constructor(private readonly deps: DhcpServiceOptions) {
+    this.warned = new Throttle(LOG_QUOTA, deps.clock)
+    this.unanswered = new Unanswered('DHCP', deps.log, deps.clock)
     this.keeper = new ModeKeeper(
       deps.mode,
       deps.log,
@@ -106,6 +114,10 @@ export class DhcpService {
         open.senders.set(port, socket)
       }
     }
+    if (this.deps.mode !== 'proxy')
+      open.unicaster = Unicaster.open(link, (reply) =>
+        open.senders.get(PORT.server)?.send(reply, BROADCAST, PORT.client),
+      )
     this.open = open
     this.stopListening = this.deps.eventLog.listen(({ kind }, machine) => {
       if (PAST_AUTOCONFIGURATION.includes(kind) && machine?.macs[0]) this.ipv6.saw(machine.macs[0], false)
@@ -132,6 +144,7 @@ export class DhcpService {
     this.keeper.stop()
     this.ipv6.close()
     this.stopListening?.()
+    this.open?.unicaster?.close()
     for (const socket of this.open?.sockets ?? []) socket.close()
     this.open = undefined
   }
@@ -140,9 +153,10 @@ export class DhcpService {
   requestOf(client: Client, arrival: Pick<Arrival, 'port' | 'unicast'>): DhcpRequest | string {
     if (!this.open) return `${this.deps.network.name} is not being served`
     const network = this.deps.networks.select(client.message, this.deps.network, arrival.unicast)
-    if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`)
+    if (typeof network === 'string') return this.warnOnce(`Ignored a request, because ${network}`, 'relay')
     const mode = network.relayed ? relayedMode(network) : this.keeper.state.mode
     if (mode === 'off') return `DHCP is off on ${network.name}`
+    if (network.relayed && mode === 'full' && client.message.giaddr !== ANY) this.checkRouter(network)
     const { url, literalUrl, logServer, offered } = this.endpoints(this.open)
     const context = { network, link: this.open.link, url, literalUrl, logServer, offered }
     return {
@@ -153,6 +167,15 @@ export class DhcpService {
     }
   }
 
+  private checkRouter(network: Network): void {
+    if (network.lastRelay !== undefined) return
+    const { router, options } = network.settings()
+    if (router === undefined && !options.has(OPTION.router))
+      this.warnOnce(
+        `Machines on ${network.name} get no router, because their relay does not give its address there. Set "router" on that network`,
+      )
+  }
+
   private endpoints(open: Open): Endpoints {
     const site = this.deps.site()
     if (open.urls?.site !== site) open.urls = { site, endpoints: this.deps.urls(open.link.cidr.address) }
@@ -160,15 +183,19 @@ export class DhcpService {
   }
 
   private receive(packet: Buffer, arrival: Arrival): void {
-    const { log } = this.deps
     const decoded = decode(packet)
     if (decoded.kind === 'junk')
-      return log.debug(
-        { from: formatIpv4(arrival.from.ip) },
+      return this.unanswered.tell(
+        formatIpv4(arrival.from.ip),
         `Ignored a DHCP packet, because ${decoded.reason}`,
       )
     const { message } = decoded
-    if (message.op !== OP.request || message.chaddr === this.open?.link.mac) return
+    if (message.op !== OP.request) return this.ignore(message.chaddr, 'it is a reply, and not a request')
+    if (message.chaddr === this.open?.link.mac) {
+      if (!isProbe(readClient(message)))
+        this.ignore(message.chaddr, 'it is from the interface that is served')
+      return
+    }
     if (typeOf(message) !== TYPE.discover) this.begin(message, arrival)
     else if (!this.backlog.add(() => this.begin(message, arrival))) this.warnOnce(OVERLOADED)
   }
@@ -180,41 +207,59 @@ export class DhcpService {
       () => this.inFlight--,
       (error: unknown) => {
         this.inFlight--
-        this.warnOnce(`Could not answer a DHCP request: ${messageOf(error)}`)
+        this.warnOnce(`Could not answer a DHCP request: ${messageOf(error)}`, 'failure')
       },
     )
   }
 
   private async answer(message: Message, arrival: Arrival): Promise<void> {
-    const { responder, eventLog, log } = this.deps
+    const { responder } = this.deps
     const client = readClient(message)
-    if (this.keeper.unsure && !(await this.mayAnswer(client))) return
+    if (this.keeper.unsure && !(await this.mayAnswer(client)))
+      return this.ignore(client.mac, 'it came while Zygote was making sure that the link has no other server')
     const request = this.requestOf(client, arrival)
-    // A probe for other servers gets its answer, but is no machine and holds no address.
-    const isProbe = client.userClasses.includes(PROBE_CLASS) && typeOf(message) === TYPE.discover
-    if (typeof request === 'string')
-      return log.debug({ machine: client.mac }, `No DHCP answer, because ${request}`)
-    const { reply, reason, machine, rival } = await (isProbe
-      ? responder.peek(request)
-      : responder.respond(request))
+    if (typeof request === 'string') return this.ignore(client.mac, request)
+    const answer = await (isProbe(client) ? responder.peek(request) : responder.respond(request))
     if (!this.open) return
 
-    const { link, senders } = this.open
-    const encoded = reply && encode(reply, sizeLimit(message, link.mtu))
-    if (reply && encoded) {
-      const source = arrival.port === PORT.pxe ? arrival.from : undefined
-      const to = destinationOf(message, reply, request.context.network.relayed, source)
-      senders.get(arrival.port)?.send(encoded.packet, to.ip, to.port)
-    }
+    const { reply, rival } = answer
+    if (reply) this.send(this.open, request, reply, arrival)
     if (reply && message.giaddr === ANY) this.ipv6.saw(client.mac, client.firmware?.ipxe !== undefined)
-    if (rival !== undefined && !request.context.network.relayed) this.keeper.sawRival(link, rival)
+    if (rival !== undefined && !request.context.network.relayed) this.keeper.sawRival(this.open.link, rival)
+    if (!isProbe(client)) this.record(client.mac, answer)
+  }
+
+  private send(
+    { link, senders, unicaster }: Open,
+    { client, context }: DhcpRequest,
+    reply: Message,
+    { port, from }: Arrival,
+  ): void {
+    const { message, mac, relay } = client
+    const { packet, dropped } = encode(reply, sizeLimit(message, link.mtu))
+    const toSource = message.giaddr === ANY ? port === PORT.pxe : relay?.has(RELAY.sourcePort)
+    const to = destinationOf(message, reply, context.network.relayed, toSource ? from : undefined)
+    const isSent =
+      to.ip === BROADCAST && wantsUnicast(message, reply) && unicaster?.send(packet, mac, reply.yiaddr)
+    if (!isSent) senders.get(port)?.send(packet, to.ip, to.port)
+    if (dropped.length > 0)
+      this.warnOnce(`DHCP option ${dropped.join(', ')} did not fit in the reply that ${mac} accepts`, 'size')
+  }
+
+  private record(mac: Mac, { reply, reason, machine, leased }: Answer): void {
+    const { eventLog, log } = this.deps
     if (typeof reason === 'string')
-      log.debug({ machine: client.mac }, reply ? reason : `No DHCP answer, because ${reason}`)
-    else if (machine && !isProbe) eventLog.record(machine, reason)
-    if (encoded?.dropped.length)
-      this.warnOnce(
-        `DHCP option ${encoded.dropped.join(', ')} did not fit in the reply that ${client.mac} accepts`,
-      )
+      return reply ? log.debug({ machine: mac }, reason) : this.ignore(mac, reason)
+    // A client that gets no answer asks again and again, which would push all else out of its history.
+    const isDue = reply !== undefined || reason.type === 'release' || reason.type === 'decline'
+    if (!machine) return
+    if (isDue || this.unanswered.events.admits(mac, reason.type)) eventLog.record(machine, reason)
+    else log.debug({ machine: mac }, worded(reason).message)
+    if (leased) eventLog.record(machine, leased)
+  }
+
+  private ignore(mac: Mac, reason: string): void {
+    this.unanswered.tell(mac, `No DHCP answer, because ${reason}`)
   }
 
   /** While we make sure that the link is still ours, only clients that we have leased to are answered at once. */
@@ -228,10 +273,14 @@ export class DhcpService {
     return this.waiting.get(client.mac) === client && this.waiting.delete(client.mac) && !this.keeper.unsure
   }
 
-  private warnOnce(message: string): string {
-    if (this.warned.has(message)) return message
-    this.deps.log.warn({}, message)
-    this.warned.set(message, true)
+  /** Once a minute. Warnings that a sender can vary without end share a `topic`, which has a quota. */
+  private warnOnce(message: string, topic: string = message): string {
+    if (this.warned.admits(topic, message)) this.deps.log.warn({}, message)
     return message
   }
+}
+
+/** A probe for other servers gets its answer, but is no machine and holds no address. */
+function isProbe({ userClasses, message }: Client): boolean {
+  return userClasses.includes(PROBE_CLASS) && typeOf(message) === TYPE.discover
 }

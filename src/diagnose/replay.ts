@@ -23,7 +23,8 @@ export interface SimulatedClient {
 }
 
 const CLIENT_ARCHITECTURE = 93
-const IPXE_FEATURES = { capable: [0x13, 0x27], limited: [0x15] }
+const RASPBERRY_PI_ID = Buffer.from('\0RPi4'.padEnd(17, '\0'))
+const IPXE_FEATURES = { capable: [0x13, 0x18, 0x27], limited: [0x15] }
 
 function firmwareOptions(code: number, kind: string = 'PXEClient'): Map<number, Buffer> {
   return new Map([
@@ -60,7 +61,12 @@ export function simulateClient(
   chosen: FirmwareName | undefined,
 ): SimulatedClient {
   const platform = chosen ? (chosen === 'bios' ? 'bios' : 'efi') : (facts.platform ?? 'efi')
-  if (platform === 'rpi') return { first: firmwareOptions(0), ipxe: undefined, assumed: false }
+  if (platform === 'rpi')
+    return {
+      first: firmwareOptions(0).set(OPTION.machineId, RASPBERRY_PI_ID),
+      ipxe: undefined,
+      assumed: false,
+    }
   if (platform !== 'bios' && platform !== 'efi')
     return { first: rememberedOptions(facts), ipxe: undefined, assumed: false }
 

@@ -1,5 +1,6 @@
 import type { Params } from '../base/params.js'
 import type { SwitchPlatform } from '../base/switch-platforms.js'
+import { isHostOf, type Cidr } from '../net/ipv4.js'
 import { macDigits } from '../net/mac.js'
 import type { DhcpOptions } from '../site/dhcp-options/options.js'
 import type { Host } from '../site/hosts.js'
@@ -65,7 +66,16 @@ export function assign(site: Site, machine: Candidate): Assignment {
   // A rule for a platform applies to a host that states it, even while an installer runs there.
   const stated = host?.platform && { ...machine, facts: { ...machine.facts, platform: host.platform } }
   const rule = site.rules.find((one) => matches(one, machine) || (stated && matches(one, stated)))
-  if (!host && !rule) return UNASSIGNED
+  return host || rule ? assignmentFrom(host, rule) : UNASSIGNED
+}
+
+/** For a host that is listed once for each of several subnets, what its row for this one gives. */
+export function onSubnet({ hosts }: Site, assignment: Assignment, subnet: Cidr): Assignment {
+  const row = assignment.host?.rows?.find(({ ip }) => isHostOf(subnet, ip))
+  return row ? assignmentFrom(hosts.reserving(row.ip), assignment.rule) : assignment
+}
+
+function assignmentFrom(host: Host | undefined, rule: Rule | undefined): Assignment {
   return {
     host,
     rule,

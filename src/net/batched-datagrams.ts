@@ -1,9 +1,10 @@
 import { closeSync } from 'node:fs'
+import { endianness } from 'node:os'
 import type { Ipv4 } from './ipv4.js'
 import { AF, SO, SOL_SOCKET, type Libc } from './libc.js'
 import type { Datagrams, OnDatagram } from './udp.js'
 
-const SLOTS = 64
+export const SLOTS = 64
 /** Of struct mmsghdr, struct iovec and struct sockaddr_in, on 64-bit Linux. */
 const SIZE = { header: 64, vector: 16, address: 16 } as const
 const HEADER = { name: 0, nameLength: 8, vector: 16, vectorCount: 24, received: 56 } as const
@@ -12,14 +13,20 @@ const ADDRESSES = VECTORS + SLOTS * SIZE.vector
 const DATA = ADDRESSES + SLOTS * SIZE.address
 
 /** An Ethernet frame's worth. No request is longer; a longer TFTP block is sent by itself. */
-const SLOT_BYTES = 1536
+export const SLOT_BYTES = 1536
 const MOST_WAITING = 16_384
 
+/** Whether the C structures are laid out as `Slots` takes them to be. */
+export function canBatch(): boolean {
+  return process.arch.endsWith('64') && endianness() === 'LE'
+}
+
 /** The memory that recvmmsg or sendmmsg works in. */
-class Slots {
+export class Slots {
   readonly memory = Buffer.alloc(DATA + SLOTS * SLOT_BYTES)
 
-  constructor(libc: Libc) {
+  /** A whole frame has its address in it, and needs none beside it. */
+  constructor(libc: Libc, addressed: boolean = true) {
     const { memory } = this
     const point = (at: number, to: number): number =>
       memory.writeBigUInt64LE(libc.addressOf(memory) + BigInt(to), at)
@@ -29,8 +36,10 @@ class Slots {
         VECTORS + slot * SIZE.vector,
         ADDRESSES + slot * SIZE.address,
       ]
-      point(header + HEADER.name, address)
-      memory.writeUInt32LE(SIZE.address, header + HEADER.nameLength)
+      if (addressed) {
+        point(header + HEADER.name, address)
+        memory.writeUInt32LE(SIZE.address, header + HEADER.nameLength)
+      }
       point(header + HEADER.vector, vector)
       memory.writeUInt32LE(1, header + HEADER.vectorCount)
       point(vector, DATA + slot * SLOT_BYTES)
@@ -47,6 +56,17 @@ class Slots {
     onDatagram(packet, memory.readUInt32BE(address + 4) as Ipv4, memory.readUInt16BE(address + 2))
   }
 
+  /** Where a slot's packet is in `memory`. */
+  start(slot: number): number {
+    return DATA + slot * SLOT_BYTES
+  }
+
+  /** Sets the length of a slot's packet, and returns where to write it. */
+  fill(slot: number, length: number): number {
+    this.memory.writeUInt32LE(length, VECTORS + slot * SIZE.vector + 8)
+    return this.start(slot)
+  }
+
   /** Returns the slot's address. */
   aim(slot: number, { ip, port }: Outgoing): number {
     const address = ADDRESSES + slot * SIZE.address
@@ -58,10 +78,9 @@ class Slots {
   write(slot: number, outgoing: Outgoing): void {
     this.aim(slot, outgoing)
     const { packet, header } = outgoing
-    const start = DATA + slot * SLOT_BYTES
+    const start = this.fill(slot, packet.length + (header === undefined ? 0 : 4))
     const body = header === undefined ? start : this.memory.writeUInt32BE(header, start)
     this.memory.set(packet, body)
-    this.memory.writeUInt32LE(body - start + packet.length, VECTORS + slot * SIZE.vector + 8)
   }
 }
 

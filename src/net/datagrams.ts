@@ -1,5 +1,4 @@
-import { endianness } from 'node:os'
-import { BatchedDatagrams, withHeader } from './batched-datagrams.js'
+import { BatchedDatagrams, canBatch, withHeader } from './batched-datagrams.js'
 import { ANY, formatIpv4, parseIpv4 } from './ipv4.js'
 import { bindUdp, openUdp, type Datagrams, type OnDatagram, type UdpOptions } from './udp.js'
 
@@ -8,8 +7,7 @@ export async function openDatagrams(options: UdpOptions, onDatagram: OnDatagram)
   const { libc } = options.device
   const answerable: OnDatagram = (packet, ip, port) => port !== 0 && onDatagram(packet, ip, port)
   const busy = { ...options, busy: true }
-  if (libc && process.arch.endsWith('64') && endianness() === 'LE')
-    return new BatchedDatagrams(libc, openUdp(libc, busy), answerable)
+  if (libc && canBatch()) return new BatchedDatagrams(libc, openUdp(libc, busy), answerable)
 
   const socket = await bindUdp(busy)
   socket.setBroadcast(true)

@@ -7,6 +7,8 @@ export interface PacketSocket {
   /** The interface's address at this moment. A bridge's or a bond's changes as ports come and go. */
   ownMac(): Buffer
   send(packet: Buffer, to: Mac): void
+  /** Whole frames, in an array of struct mmsghdr. Those that cannot be sent are lost. */
+  sendMany(headers: Buffer, count: number): void
   /** Calls `each` for every packet that is waiting. The buffer is reused. */
   drain(each: (packet: Buffer) => void): void
   close(): void
@@ -59,6 +61,7 @@ export function openPacketSocket({
       if (to !== addressed) address.set(macBytes((addressed = to)), 12)
       libc.send(fd, packet, address)
     },
+    sendMany: (headers, count) => void libc.sendMany(fd, headers, count),
     drain(each) {
       for (let left = MOST_PER_DRAIN, length; left > 0 && (length = libc.receive(fd, buffer)) >= 0; left--)
         each(buffer.subarray(0, length))

@@ -1,9 +1,9 @@
 import { createSocket, type Socket } from 'node:dgram'
 import { once } from 'node:events'
-import { formatIpv4, type Ipv4 } from './ipv4.js'
+import { BROADCAST, formatIpv4, type Ipv4 } from './ipv4.js'
 import { AF, SO, SOCK, socketAddress, SOL_SOCKET, type Libc } from './libc.js'
 
-/** An interface that sockets are tied to. Without libc they are tied to its address only. */
+/** An interface that sockets are tied to. Without libc, only those that hear broadcasts are; the others are tied to its address. */
 export interface Device {
   readonly name: string
   readonly libc: Libc | undefined
@@ -62,6 +62,8 @@ export async function bindUdp(options: UdpOptions): Promise<Socket> {
   )
   try {
     await listening
+    if (!libc && address === BROADCAST && !options.device.createSocket)
+      await (await import('./tie-to-interface.js')).tieToInterface(socket, options.device.name)
   } catch (error) {
     socket.close()
     throw error
@@ -72,7 +74,7 @@ export async function bindUdp(options: UdpOptions): Promise<Socket> {
   return socket
 }
 
-function widenBuffers(libc: Libc, fd: number): void {
+export function widenBuffers(libc: Libc, fd: number): void {
   const set = (...options: number[]): void =>
     options.forEach((option) => libc.setOption(fd, SOL_SOCKET, option, BURST_BYTES))
   try {

@@ -2,12 +2,15 @@ import type * as z from 'zod'
 import { PackedList, PackedMap, type PackedListData, type PackedMapData } from '../base/packed.js'
 import { parseSwitchPlatform, SWITCH_PLATFORMS } from '../base/switch-platforms.js'
 import { splitTags } from '../base/tags.js'
-import { ANY, formatIpv4, isHostOf, parseCidr, parseIpv4, type Ipv4 } from '../net/ipv4.js'
+import { parseInfinibandPort } from '../net/infiniband.js'
+import { ANY, formatIpv4, isHostOf, parseCidr, parseIpv4, type Cidr, type Ipv4 } from '../net/ipv4.js'
+import { parseMac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
 import { bmcSchema, type Bmc } from './bmc.js'
 import { dhcpOptions, type DhcpOptions } from './dhcp-options/options.js'
 import * as field from './fields.js'
-import { formatPlace, type Place, type Problems } from './problems.js'
+import { checkRows, type HostRow } from './host-rows.js'
+import { formatPlace, Problems, type Place } from './problems.js'
 
 /** What a host or a rule can give a machine. */
 export const assignable = {
@@ -27,9 +30,14 @@ export function parseHostAddress(text: string): Ipv4 | undefined {
   return cidr.prefix > 30 || isHostOf(cidr, cidr.address) ? cidr.address : undefined
 }
 
+const port = field.parsed(
+  'a MAC address such as 52:54:00:12:34:56',
+  (text) => parseMac(text) ?? parseInfinibandPort(text),
+)
+
 export const hostSchema = field.section({
   name: field.name.optional(),
-  mac: field.oneOrMore(field.mac).default([]),
+  mac: field.oneOrMore(port).default([]),
   serial: field.oneOrMore(field.name).default([]),
   uuid: field.name.optional(),
   ip: field.parsed('an IPv4 address such as 192.0.2.1', parseHostAddress).optional(),
@@ -45,10 +53,12 @@ export type Host = Omit<z.output<typeof hostSchema>, 'serial'> & {
   /** Any one of them is the host's, as with the members of a stack. */
   readonly serial: readonly string[]
   readonly place: Place
+  /** Set if it is listed once for each of several subnets. They are one host, which has all their names. */
+  readonly rows?: readonly HostRow[] | undefined
 }
 
 /** The normalised names by which a machine is recognised as this host. None if it lists only placeholders. */
-export function hostIdentifiers({ mac, serial, uuid }: Host): string[] {
+export function hostIdentifiers({ mac, serial, uuid }: Pick<Host, 'mac' | 'serial' | 'uuid'>): string[] {
   return [
     ...new Set([...mac, ...[...serial, uuid].flatMap((name) => (name === undefined ? [] : [nameKey(name)]))]),
   ]
@@ -56,9 +66,8 @@ export function hostIdentifiers({ mac, serial, uuid }: Host): string[] {
 
 /** Every normalised name that reaches this host's queue. */
 export function hostKeys(host: Host): string[] {
-  return host.name === undefined
-    ? hostIdentifiers(host)
-    : [...new Set([nameKey(host.name), ...hostIdentifiers(host)])]
+  const names = (host.rows ?? [host]).flatMap(({ name }) => (name === undefined ? [] : nameKey(name)))
+  return [...new Set([...names, ...hostIdentifiers(host)])]
 }
 
 export function duplicateKey(host: Host, other: Place, key: string): string {
@@ -81,6 +90,8 @@ export interface HostTable {
   /** From `hostKeys`, and from an address as a number, to an index of `records`. */
   readonly keys: PackedMapData
   readonly addresses: PackedMapData
+  /** By the index of a host's first row, if it has several. A later row's record has that index as `first`. */
+  readonly rows: Map<number, HostRow[]>
   /** Each distinct `Login` as JSON. */
   readonly logins: PackedListData
   /** Where each cell is first named, and by how many hosts. */
@@ -88,6 +99,11 @@ export interface HostTable {
   readonly hasSerials: boolean
   /** The same for the same hosts, on whatever lines. */
   readonly digest: string
+}
+
+export type HostRecord = Omit<Host, 'options' | 'place'> & {
+  readonly options?: unknown
+  readonly first?: number
 }
 
 /** The parts of a host's `bmc` that may be secret. */
@@ -118,14 +134,33 @@ class Listed {
   at(index: number): Host {
     const known = this.unpacked.get(index)
     if (known) return known
-    const stored = JSON.parse(this.records.textAt(index)) as Omit<Host, 'options'> & { options?: unknown }
-    const host = Object.assign(stored, {
+    const { first = index, ...stored } = JSON.parse(this.records.textAt(index)) as HostRecord
+    const rows = this.table.rows.get(first)
+    const host = Object.assign(stored, rows && { rows }, {
       options: stored.options === undefined ? NO_OPTIONS : dhcpOptions.parse(stored.options),
       place: { file: this.table.file, line: this.records.numberAt(index) },
     })
     if (this.unpacked.size >= MOST_UNPACKED) this.unpacked.clear()
     this.unpacked.set(index, host)
     return host
+  }
+
+  checkRows(subnets: readonly Cidr[], problems: Problems): void {
+    const { file, rows } = this.table
+    const found = new Problems(MOST_DUPLICATES)
+    for (const [index, own] of rows)
+      checkRows(file, own, subnets, {
+        warn: (place, text) => found.warn(place, text),
+        duplicate: ({ line }, other) => {
+          const host = this.at(index)
+          const sentence = duplicateKey(host, { file, line: other.line }, hostIdentifiers(host)[0] ?? '')
+          found.error(
+            { file, line },
+            `${sentence} A machine is listed again only for an address on another subnet.`,
+          )
+        },
+      })
+    problems.all.push(...found.all)
   }
 }
 
@@ -137,11 +172,13 @@ export class Hosts {
   private readonly main: Listed
   private readonly sheet: Listed
 
-  constructor(main: HostTable, sheet: HostTable, problems: Problems) {
+  /** `subnets` are those that the site states. */
+  constructor(main: HostTable, sheet: HostTable, problems: Problems, subnets: readonly Cidr[] = []) {
     this.main = new Listed(main)
     this.sheet = new Listed(sheet)
     this.size = main.records.length + sheet.records.length
     this.hasSerials = main.hasSerials || sheet.hasSerials
+    for (const listed of [this.main, this.sheet]) listed.checkRows(subnets, problems)
     for (const by of ['keys', 'addresses'] as const) {
       for (const key of this.main[by].sharedWith(this.sheet[by], MOST_DUPLICATES)) {
         const [first, host] = [this.main.find(by, key), this.sheet.find(by, key)]

@@ -92,7 +92,12 @@ export function assembleSite(paths: SitePaths, files: HostFiles): { site: Site; 
     paths,
     settings: { ...settings, upstreams: { ...mirrorsOf(cellsFile), ...settings.upstreams } },
     networks: placedNetworks,
-    hosts: new Hosts(files.main.table, files.sheet.table, problems),
+    hosts: new Hosts(
+      files.main.table,
+      files.sheet.table,
+      problems,
+      placedNetworks.flatMap(({ subnet, address }) => subnet ?? address ?? []),
+    ),
     rules: placed(rules, main, ['rules']),
     identifier: [join(paths.config, 'identifier.js')].find((path) => existsSync(path)),
     catalogue: new Catalogue(cellsFile, cells, cellFolders(paths), problems, isos),

@@ -42,7 +42,9 @@ export class TftpFiles {
   /** Throws a ZygoteError if there is nothing to send. */
   async find(asked: string, ip: Ipv4, url: string): Promise<Served> {
     const name = cleanName(asked)
-    const bytes = name.startsWith('grub/') && (await (await this.grubFiles()).find(asked, { ip, url }))
+    // In GRUB's other names an empty part is a fact that the machine lacks.
+    const forGrub = name.endsWith('/grub.cfg') ? name : asked
+    const bytes = name.startsWith('grub/') && (await (await this.grubFiles()).find(forGrub, { ip, url }))
     // Not by its whole name, which holds a token.
     if (bytes) return { name: "GRUB's script", isLoader: false, isRecorded: true, content: { bytes } }
     const [, folder, action] = /^cell\/([^/]+)\/(.+)$/.exec(name) ?? []
@@ -75,8 +77,10 @@ export class TftpFiles {
     let name = asked
     let file = loaders.find(name)
     if (!file) {
-      name = spellingWithin(site().paths.assets, asked) ?? asked.toLowerCase()
-      file = loaders.find(name) ?? fileWithin(site().paths.assets, name.replace(/^assets\//, ''))
+      const { assets } = site().paths
+      name = spellingWithin(assets, asked) ?? asked.toLowerCase()
+      const below = asked.replace(/^assets\//i, '')
+      file = loaders.find(name) ?? fileWithin(assets, spellingWithin(assets, below) ?? below)
     }
     return (
       file && { name, isLoader: loaders.isLoader(name), content: { path: file.path, size: file.stats.size } }

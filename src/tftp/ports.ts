@@ -29,6 +29,8 @@ export class TransferPorts {
   private readonly ports: Port[] = []
   private readonly lastUsed = new LRUCache<number, Port>({ max: 4096 })
 
+  constructor(private readonly onStranger: (ip: Ipv4) => void) {}
+
   /** On the address that was asked, because firmware drops a reply from any other. */
   async open(link: Link): Promise<void> {
     while (this.ports.length < 2) {
@@ -37,10 +39,12 @@ export class TransferPorts {
         (bytes, ip, from) => {
           const packet = decode(bytes)
           const receiver = port.receivers.get(peerKey(ip, from))
-          if (receiver) receiver(packet)
+          if (receiver) return receiver(packet)
+          if (this.lastUsed.has(peerKey(ip, from))) return
           // RFC 1350, section 4: a stranger is refused, and transfers go on.
-          else if (packet.kind !== 'error' && !this.lastUsed.has(peerKey(ip, from)))
+          if (packet.kind !== 'error')
             socket.send(encodeError(ERROR.unknownTransfer, 'Unknown transfer'), ip, from)
+          this.onStranger(ip)
         },
       )
       const port: Port = { socket, receivers: new Map() }

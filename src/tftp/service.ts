@@ -3,6 +3,7 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Clock } from '../base/time.js'
 import { isOptionalFile } from '../boot/optional-files.js'
+import { Unanswered } from '../events/throttle.js'
 import type { Machines } from '../machines/machines.js'
 import { openDatagrams } from '../net/datagrams.js'
 import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
@@ -42,13 +43,18 @@ interface Running {
 /** Read-only TFTP on one interface. */
 export class TftpService {
   private socket: Datagrams | undefined
-  private readonly ports = new TransferPorts()
+  private readonly unanswered: Unanswered
+  private readonly ports = new TransferPorts((ip) =>
+    this.tell(ip, 'Ignored a TFTP packet, because it belongs to no transfer'),
+  )
   private readonly shared = new SharedFiles()
   /** By the client's address and port. */
   private readonly running = new Map<number, Running>()
   private readonly perClient = new Map<Ipv4, number>()
 
-  constructor(private readonly deps: TftpServiceOptions) {}
+  constructor(private readonly deps: TftpServiceOptions) {
+    this.unanswered = new Unanswered('TFTP', deps.log, deps.clock)
+  }
 
   /** Returns the port, for a caller that asked for any. */
   async listen(link: Link, port: number = TFTP_PORT): Promise<number> {
@@ -58,9 +64,10 @@ export class TftpService {
         { device: link, address: link.cidr.address, port },
         (bytes, ip, from) => {
           const packet = decode(bytes)
-          if (packet.kind === 'write')
-            this.socket?.send(encodeError(ERROR.denied, 'This server is read-only'), ip, from)
           if (packet.kind === 'read') this.admit(link, { request: packet, ip, port: from })
+          else if (packet.kind === 'write')
+            this.refuse({ ip, port: from }, ERROR.denied, 'This server is read-only')
+          else this.tell(ip, 'Ignored a TFTP packet, because it is not a request for a file')
         },
       )
       return this.socket.port
@@ -81,8 +88,29 @@ export class TftpService {
     this.ports.close()
   }
 
-  private refuse({ ip, port }: Running, code: number, message: string): void {
+  private tell(ip: Ipv4, message: string): void {
+    this.unanswered.tell(formatIpv4(ip), message)
+  }
+
+  private refuse({ ip, port }: Pick<Running, 'ip' | 'port'>, code: number, message: string): void {
     this.socket?.send(encodeError(code, message), ip, port)
+    this.tell(ip, `Refused a TFTP request: ${message}`)
+  }
+
+  /** A file that cannot be had is part of a boot, so this goes into the history. */
+  private fail({ request, ip, port }: Running, error: unknown): void {
+    const { log, machines } = this.deps
+    const missing = error instanceof ZygoteError && error.refusal === 'missing'
+    const [machine, text] = [formatIpv4(ip), `Refused a TFTP request: ${messageOf(error)}`]
+    const packet = missing
+      ? encodeError(ERROR.notFound, 'File not found')
+      : encodeError(ERROR.other, messageOf(error))
+    this.socket?.send(packet, ip, port)
+    if (missing && isOptionalFile(cleanName(request.name)))
+      log.debug({ machine }, `${messageOf(error)}, which is optional`)
+    else if (this.unanswered.events.admits(machine, text))
+      machines.recordAt(ip, { type: 'note', level: missing ? undefined : 'error', text })
+    else log.debug({ machine }, text)
   }
 
   private admit(link: Link, running: Running): void {
@@ -114,19 +142,7 @@ export class TftpService {
     this.perClient.set(ip, own + 1)
     this.begin(link, running).catch((error: unknown) => {
       this.release(running)
-      const missing = error instanceof ZygoteError && error.refusal === 'missing'
-      this.refuse(
-        running,
-        missing ? ERROR.notFound : ERROR.other,
-        missing ? 'File not found' : messageOf(error),
-      )
-      if (missing && isOptionalFile(cleanName(request.name)))
-        return this.deps.log.debug({ machine: formatIpv4(ip) }, `${messageOf(error)}, which is optional`)
-      this.deps.machines.recordAt(ip, {
-        type: 'note',
-        level: missing ? undefined : 'error',
-        text: `Refused a TFTP request: ${messageOf(error)}`,
-      })
+      this.fail(running, error)
     })
   }
 

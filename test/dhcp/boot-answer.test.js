@@ -89,12 +89,18 @@ t.test('iPXE gets the script, with option 77 raw or length-prefixed', async (t) 
   )
 })
 
-t.test('an iPXE that lacks HTTP or menus gets our loader once, and never loops', async (t) => {
+t.test('an iPXE that lacks HTTP, menus or bzImage gets our loader once, and never loops', async (t) => {
   const server = await dhcpServer(t)
-  for (const features of [[0x13], [0x27]]) {
+  for (const features of [
+    [0x13, 0x18],
+    [0x27, 0x18],
+    [0x13, 0x27],
+  ]) {
     const files = []
     for (let round = 0; round < 2; round++)
-      files.push((await server.lease({ mac: mac(features[0]), options: ipxe(0, features) })).file)
+      files.push(
+        (await server.lease({ mac: mac(features[0] + features[1]), options: ipxe(0, features) })).file,
+      )
     t.same(files, ['undionly.kpxe', SCRIPT])
   }
 })
@@ -252,4 +258,62 @@ t.test('rules match with globs, and the first wins', async (t) => {
       match,
     )
   }
+})
+
+t.test('bzImage is asked only of a BIOS, and without our loader the script is still of use', async (t) => {
+  const options = (arch) => ipxe(arch, [0x13, 0x27])
+  t.equal((await (await dhcpServer(t)).ask({ mac: A, options: options(7) })).file, SCRIPT)
+  matches(t, await (await dhcpServer(t, { files: {} })).ask({ mac: A, options: options(0) }), {
+    file: SCRIPT,
+    reason: /undionly.kpxe, which is missing/,
+  })
+})
+
+t.test('firmware that is not PXE gets the loader that its host names, and no other', async (t) => {
+  const server = await dhcpServer(t, {
+    more: `hosts: [{ mac: "${A}", loader: own.img }]`,
+    files: { ...LOADERS, 'assets/own.img': 'x' },
+  })
+  for (const [name, options] of Object.entries({
+    'U-Boot on arm64': { 60: 'U-Boot.armv8', 93: [0, 22] },
+    'U-Boot on RISC-V': { 60: 'U-Boot', 93: [0, 27] },
+    'U-Boot that states no architecture': { 60: 'U-Boot.armv7' },
+    Petitboot: { 60: 'udhcp 1.30.1', 93: [0, 14] },
+    'Open Firmware': { 93: [0, 12] },
+  })) {
+    const given = { file: 'own.img', siaddr: '192.0.2.1' }
+    matches(t, await server.lease({ mac: A, options }), { ...given, type: 'ack' }, name)
+    matches(t, await server.ask({ mac: A, options, role: 'proxy' }), { ...given, yiaddr: '0.0.0.0' })
+    const stranger = await server.ask({ mac: mac(2), options })
+    t.strictSame([stranger.file, stranger.siaddr, stranger.event.level], ['', '192.0.2.1', undefined])
+    matches(t, await server.ask({ mac: mac(2), options, role: 'proxy' }), {
+      type: undefined,
+      reason: /names a "loader"/,
+    })
+  }
+  const system = await server.ask({ mac: A, options: { 60: 'udhcp 1.30.1' } })
+  t.strictSame([system.file, system.siaddr], ['', '0.0.0.0'], 'a running system gets neither')
+})
+
+t.test('an iPXE in ROM fetches a loader that is not iPXE', async (t) => {
+  for (const [loader, file] of [
+    ['bios/pxelinux.0', 'bios/pxelinux.0'],
+    ['own.kpxe', SCRIPT],
+  ]) {
+    const more = `hosts: [{ mac: "${A}", loader: ${loader} }]`
+    const server = await dhcpServer(t, { more, files: { [`assets/${loader}`]: 'x' } })
+    t.equal((await server.lease({ mac: A, options: ipxe() })).file, file)
+  }
+})
+
+t.test('a Pi is known by option 97, whatever its MAC', async (t) => {
+  const server = await dhcpServer(t)
+  const ask = (start, arch = 0) =>
+    server.ask({ mac: A, options: { ...pxe(arch), 97: `\0${start}`.padEnd(17, '\x01') } })
+  for (const start of ['RPi4', 'RPi5', '5iPR']) {
+    const offer = await ask(start)
+    t.strictSame([offer.file, offer.text(43).includes('Raspberry Pi Boot')], ['bootcode.bin', true], start)
+  }
+  t.equal((await ask('RPi5', 11)).file, 'arm64/ipxe.efi', 'unless it runs UEFI')
+  t.equal((await ask('xRPi5')).file, 'undionly.kpxe')
 })

@@ -3,7 +3,7 @@ import { deriveRange } from '../../dist/dhcp/network.js'
 import { formatRange, parseCidr, parseIpv4 } from '../../dist/net/ipv4.js'
 import { dhcpServer, mac } from '../support/decisions.js'
 import { matches, phrase } from '../support/match.js'
-import { hex, ip, tlv } from '../support/packets.js'
+import { hex, ip, pxe, tlv } from '../support/packets.js'
 
 const [A, B, C] = [1, 2, 3].map(mac)
 const US = ip('192.0.2.1')
@@ -246,7 +246,78 @@ t.test('relays', async (t) => {
 
 t.test('what is not a request gets a reason and no answer', async (t) => {
   const server = await dhcpServer(t)
-  matches(t, await server.ask({ mac: A, type: null }), { type: undefined, reason: /BOOTP/ })
   matches(t, await server.ask({ mac: A, type: 'offer' }), { type: undefined, reason: /not a request/ })
   matches(t, await server.ask({ mac: A, type: 'request' }), { type: undefined, reason: /no address/ })
+})
+
+t.test('DISCOVERs from one MAC at once hold one address', async (t) => {
+  const server = await dhcpServer(t, { network: 'range: 192.0.2.100-192.0.2.104' })
+  const asks = [100, 101, 102, 103, 104].map((last) =>
+    server.ask({ mac: A, options: { 50: ip(`192.0.2.${last}`) } }),
+  )
+  const next = server.ask({ mac: B })
+  t.strictSame(new Set((await Promise.all(asks)).map(({ yiaddr }) => yiaddr)), new Set(['192.0.2.100']))
+  t.equal((await next).yiaddr, '192.0.2.101', 'and the next client need not ask again')
+  t.equal((await server.core.store.leases()).length, 2)
+})
+
+t.test("a reservation goes to whichever of its host's ports asked last", async (t) => {
+  const server = await dhcpServer(t, { more: `hosts: [{ mac: ["${A}", "${B}"], ip: 192.0.2.10 }]` })
+  const holders = async () => (await server.core.store.leases()).map(({ mac, state }) => [mac, state])
+  await server.lease({ mac: A })
+  t.equal((await server.ask({ mac: B })).yiaddr, '192.0.2.10')
+  t.strictSame(await holders(), [[A, 'bound']], 'an offer takes nothing away')
+  for (const port of [B, A]) {
+    matches(t, await server.lease({ mac: port }), { type: 'ack', yiaddr: '192.0.2.10' })
+    t.strictSame(await holders(), [[port, 'bound']])
+  }
+  const request = { type: 'request', options: { 50: ip('192.0.2.10') } }
+  t.equal((await server.ask({ ...request, mac: B })).type, 'ack', 'also with no DISCOVER')
+  t.equal((await server.ask({ ...request, mac: C })).type, 'nak')
+  await server.ask({ ...request, type: 'decline', mac: B })
+  t.equal((await server.lease({ mac: A })).yiaddr, '192.0.2.100', 'but not out of quarantine')
+})
+
+t.test('one MAC has its reservation, name and options on each of two VLANs', async (t) => {
+  const server = await dhcpServer(t, {
+    more: `  - { subnet: 198.51.100.0/24 }
+hosts:
+  - { name: nas, mac: "${A}", ip: 192.0.2.10, options: { 3: 192.0.2.9 } }
+  - { name: nas-iot, mac: "${A}", ip: 198.51.100.100 }`,
+  })
+  const given = (ack) => [ack.yiaddr, ack.text(12), ack.options[3].join('.')]
+  const giaddr = '198.51.100.1'
+  t.equal((await server.lease({ mac: B, giaddr })).yiaddr, '198.51.100.101')
+  t.strictSame(given(await server.lease({ mac: A })), ['192.0.2.10', 'nas', '192.0.2.9'])
+  t.strictSame(given(await server.lease({ mac: A, giaddr })), ['198.51.100.100', 'nas-iot', giaddr])
+  t.strictSame(
+    (await server.core.store.leasesOf(A)).map(({ state }) => state),
+    ['bound', 'bound'],
+  )
+})
+
+t.test('a relay that selects the link, or stands in for the server', async (t) => {
+  const relayed = async (...subOptions) => {
+    const server = await dhcpServer(t, { more: '  - { subnet: 198.51.100.0/24 }' })
+    const options = { 82: Buffer.concat(subOptions) }
+    return (fields) =>
+      server.ask({ mac: A, giaddr: '203.0.113.1', ...fields, options: { ...options, ...fields?.options } })
+  }
+  const selected = await (await relayed(tlv(5, ip('198.51.100.100'))))()
+  t.strictSame(
+    [selected.yiaddr, selected.hex(3), selected.server],
+    ['198.51.100.101', 'c6336464', '192.0.2.1'],
+  )
+
+  const ask = await relayed(tlv(5, ip('198.51.100.0')), tlv(11, ip('198.51.100.1')))
+  const offer = await ask({ options: pxe(0) })
+  matches(t, offer, { server: '198.51.100.1', siaddr: '192.0.2.1', to: '203.0.113.1:67' })
+  t.equal(offer.hex(3), 'c6336401')
+  const request = (address, server) => ask({ type: 'request', options: { 50: ip(address), 54: ip(server) } })
+  matches(t, await request(offer.yiaddr, offer.server), { type: 'ack', server: '198.51.100.1' })
+  matches(t, await request('192.0.2.100', offer.server), { type: 'nak', server: '198.51.100.1' })
+  t.equal((await request(offer.yiaddr, '198.51.100.2')).type, undefined)
+  t.equal((await ask({ role: 'proxy', options: pxe(0) })).server, '192.0.2.1', 'a proxy names itself')
+  const release = { type: 'release', ciaddr: offer.yiaddr, options: { 54: ip(offer.server) } }
+  t.equal((await ask(release)).reason, 'Released 198.51.100.100')
 })

@@ -1,5 +1,8 @@
 import t from 'tap'
 import { loadSite } from '../../dist/site/site.js'
+import { readHosts } from '../support/hosts.js'
+import { identitySite, mac } from '../support/identity-site.js'
+import { matches } from '../support/match.js'
 import { makeSite } from '../support/site.js'
 
 t.setTimeout(120_000)
@@ -47,4 +50,50 @@ t.test('hosts.csv as people save it', async (t) => {
       /hosts.csv:2: The encoding .* Save the file as UTF-8/,
     )
   for (const [content, message] of Object.entries(ambiguous)) t.throws(() => read(content), message)
+})
+
+t.test('a MAC is listed again only for an address on another subnet', async (t) => {
+  const M = mac(1)
+  const problems = (
+    rows,
+    networks = '{ subnet: 10.0.0.0/16 }, { subnet: 10.1.0.0/25 }, { subnet: 10.1.0.128/25 }',
+  ) =>
+    readHosts(t, {
+      'zygote.yml': `networks: [${networks}]`,
+      'hosts.csv': ['name,mac,ip,serial,cell,rack', `a,${M},10.1.0.5,S1,exit,1`, ...rows].join('\n'),
+    }).problems
+  for (const row of [`b,${M},10.1.0.200`, `a,${M},10.0.0.5,S1,exit,1`, `,${M},10.0.0.5`, 'a,,10.0.0.5,S1'])
+    t.strictSame(problems([row]), [], row)
+  for (const rows of [
+    [`b,${M},10.1.0.6`],
+    [`b,${M}`],
+    [`b,${M},10.0.0.5,S2`],
+    [`b,${M},10.0.0.5,,reboot`],
+    [`b,${M} ${mac(2)},10.0.0.5`],
+    ['b,,10.0.0.5,S1'],
+    [`b,${M},10.0.0.5`, `c,${M},10.0.1.5`],
+    [`b,${mac(2)}`, `b,${M},10.0.0.5`],
+  ])
+    matches(
+      t,
+      problems(rows),
+      [new RegExp(`^error config/hosts.csv:${2 + rows.length}: Duplicate`)],
+      rows.join(' '),
+    )
+  matches(t, problems([`b,${M},10.0.0.5,,,2`]), [/^warning .*"rack" has no effect/])
+  t.strictSame(problems([`a,${M},10.0.0.5`], ''), [], 'where no subnet is stated, by the first 24 bits')
+  matches(t, problems([`b,${M},10.0.0.5`], ''), [/^warning .*a job for either name runs on it/])
+  matches(t, problems([`b,${M},10.1.0.200`], ''), [/^error .*Duplicate MAC/])
+})
+
+t.test("each name of a host on two subnets is that machine's, and no other's", async (t) => {
+  const site = await identitySite(t, [
+    { name: 'nas', mac: mac(1), serial: 'NAS1', ip: '192.0.2.10' },
+    { name: 'nas-iot', mac: mac(1), ip: '198.51.100.10' },
+  ])
+  for (const name of ['nas-iot', 'nas-iot', 'nas']) {
+    await site.add(name)
+    t.equal(await site.runs(1, { serial: 'OTHER' }), undefined, 'another machine with its adapter')
+    t.equal(await site.runs(1, { serial: 'NAS1' }), 'wipe', name)
+  }
 })

@@ -40,7 +40,7 @@ export const LOADERS = {
 /** A server at 192.0.2.1/24. `network` is YAML for that network, and `more` the rest of zygote.yml. */
 export async function dhcpServer(
   t,
-  { network = '', more = '', files = LOADERS, url = 'http://192.0.2.1:7000' } = {},
+  { network = '', more = '', files = LOADERS, url = 'http://192.0.2.1:7000', store } = {},
 ) {
   const site = loadSite({
     dir: makeSite(t, {
@@ -51,7 +51,7 @@ export async function dhcpServer(
   const server = { now: 1_000_000, log: memoryLog() }
   const core = createCore({
     site: () => site,
-    store: await EmbeddedStore.inMemory(),
+    store: store ?? (await EmbeddedStore.inMemory()),
     log: server.log,
     clock: () => server.now,
   })

@@ -88,8 +88,8 @@ export function pxe(arch, kind = 'PXEClient') {
   return { 60: `${kind}:Arch:${String(arch).padStart(5, '0')}:UNDI:003016`, 93: [arch >> 8, arch & 255] }
 }
 
-/** What iPXE sends: by default a build that has HTTP and menus. */
-export function ipxe(arch = 0, features = [0x13, 0x27]) {
+/** What iPXE sends: by default a build that has HTTP, bzImage and menus. */
+export function ipxe(arch = 0, features = [0x13, 0x18, 0x27]) {
   return {
     ...pxe(arch),
     77: 'iPXE',

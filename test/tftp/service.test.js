@@ -328,3 +328,33 @@ t.test('a transfer survives loss, duplication and reordering', async (t) => {
     samples.map(() => true),
   )
 })
+
+t.test('a doubled slash anywhere in a name means one', async (t) => {
+  const { read } = await tftpServer(t)
+  for (const name of ['//Dir/File.bin', 'Dir//File.bin', '/assets//Dir/\\File.bin'])
+    t.same((await read(name, ['tsize', '0'])).words, ['tsize', String(DATA.length)], name)
+  t.equal((await read('//cell//phone//config')).data.toString(), 'ip 127.0.0.1\n')
+})
+
+t.test('what is ignored or refused leaves its reason, once, and a flood of it is bounded', async (t) => {
+  const { log, client } = await tftpServer(t)
+  const one = await client()
+  const told = () => log.lines.filter(({ level }) => level !== 'debug').map(({ msg }) => msg)
+  for (let round = 0; round < 2; round++) {
+    one.send(Buffer.of(9))
+    one.send(Buffer.from('\0\x02file\0octet\0'))
+    await one.next()
+    await one.read('even', [], 'mail')
+    await one.read('absent')
+  }
+  await until('the log', () => told().length >= 4)
+  t.strictSame(told(), [
+    'Ignored a TFTP packet, because it is not a request for a file',
+    'Refused a TFTP request: This server is read-only',
+    'Refused a TFTP request: The mode must be octet or netascii',
+    'Refused a TFTP request: There is no file absent',
+  ])
+  for (let n = 0; n < 40; n++) await one.read(`absent-${n}`)
+  t.equal(told().filter((line) => line.includes('absent')).length, 20)
+  t.match(told().at(-1), /^More TFTP packets are ignored or refused than are listed/)
+})

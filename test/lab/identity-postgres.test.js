@@ -1,5 +1,7 @@
 import t from 'tap'
+import { formatIpv4 } from '../../dist/net/ipv4.js'
 import { openStore } from '../../dist/store/open.js'
+import { dhcpServer, mac } from '../support/decisions.js'
 import { MODEL_SITE, playBench } from '../support/identity-model.js'
 import { needs } from '../support/lab.js'
 import { POSTGRES, startPostgres } from '../support/postgres.js'
@@ -19,6 +21,31 @@ await t.test('the rule for names holds on PostgreSQL', needs(POSTGRES), async (t
     for (let seed = 0; seed < benches; seed++) await playBench(seed, dir, store, counts)
     t.comment(JSON.stringify(counts))
     t.ok(counts.runs > benches && counts['boots with a doubt'] > benches)
+  })
+
+  await t.test('a port has one address, and a host one reservation', async (t) => {
+    const url = await cluster.createDatabase()
+    const servers = []
+    while (servers.length < 2) {
+      const store = await openStore({ folder: makeSite(t), log: memoryLog(), url })
+      t.teardown(() => store.close())
+      servers.push(
+        await dhcpServer(t, { store, more: `hosts: [{ mac: ["${mac(1)}", "${mac(2)}"], ip: 192.0.2.10 }]` }),
+      )
+    }
+    for (let n = 10; n < 20; n++) {
+      const offers = await Promise.all([0, 1, 0, 1, 0].map((at) => servers[at].ask({ mac: mac(n) })))
+      const [lease, ...more] = await servers[0].core.store.leasesOf(mac(n))
+      t.strictSame(
+        [[...new Set(offers.map(({ yiaddr }) => yiaddr))], more],
+        [[formatIpv4(lease.ip)], []],
+        'five DISCOVERs at once',
+      )
+    }
+    for (const at of [0, 1, 0]) {
+      const { type, yiaddr } = await servers[at].lease({ mac: mac(1 + at) })
+      t.strictSame([type, yiaddr], ['ack', '192.0.2.10'])
+    }
   })
 
   await t.test('through two appliances', async (t) => {

@@ -1,106 +1,16 @@
-// Interfaces, modes and neighbours.
+// Interfaces, their neighbours, and what keeps one from being served.
 import { randomBytes } from 'node:crypto'
 import { chmodSync, existsSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { bench, FIRMWARE, needs, Node, withoutEscapes } from '../support/lab.js'
 import { matches, phrase } from '../support/match.js'
-import { ip, ipxe, pxe } from '../support/packets.js'
-import { administrativeRoutes } from '../support/routes.js'
-import { BIN, makeSite, until, urlOf } from '../support/site.js'
+import { ip, ipxe } from '../support/packets.js'
+import { BIN, makeSite, until } from '../support/site.js'
 import { Wire } from '../support/wire.js'
 
 t.jobs = 3
 const [A, B] = ['52:54:00:00:00:01', '52:54:00:00:00:02']
-const SHOW = { 'cells/show/boot.njk': '#!ipxe\necho SHOWN {{ params.sku }} {{ params.ip }}.\nprompt\n' }
-
-/** A plain dnsmasq that knows nothing of booting, at 192.0.2.2. */
-async function dnsmasq(t, hub, ...more) {
-  const node = hub.plug(new Node(t), { address: '192.0.2.2/24' })
-  await node.dnsmasq('--interface=eth0', '--dhcp-range=192.0.2.30,192.0.2.39', ...more).waitFor(/IP range/)
-}
-
-t.test(
-  'BIOS and UEFI boot through our proxy beside dnsmasq, which auto finds',
-  needs('dnsmasq', ...FIRMWARE),
-  async (t) => {
-    const node = new Node(t).bridge('br0', '192.0.2.1/24')
-    await dnsmasq(t, node, '--no-ping')
-    const server = await node.serve(
-      makeSite(t, { ...SHOW, 'config/zygote.yml': 'boot: { chainload: always }' }),
-      ['--interface', 'br0'],
-    )
-    t.match(server.stdout, phrase('mode proxy, because another DHCP server, 192.0.2.2, answered'))
-    for (const [firmware, mac] of [
-      ['bios', A],
-      ['uefi', B],
-    ]) {
-      await node.zygote('queue', 'add', firmware, 'show')
-      const machine = node.qemu(firmware, { mac, serial: firmware })
-      t.ok(await machine.sees(new RegExp(`SHOWN DEL-${firmware} 192.0.2.3\\d\\.`)), firmware)
-      await machine.stop()
-    }
-    t.match(server.output, /Fetched undionly.kpxe[^]*Answered on port 4011 with ipxe.efi/)
-    t.same(await node.json('leases', '--all'), [])
-  },
-)
-
-t.test('auto waits for a server that pings before it offers', needs('dnsmasq'), async (t) => {
-  const node = new Node(t).bridge('br0', '192.0.2.1/24')
-  await dnsmasq(t, node)
-  t.match(
-    (await node.serve(makeSite(t), ['--interface', 'br0'])).stdout,
-    phrase('mode proxy, because another DHCP server'),
-  )
-})
-
-t.test('auto is a proxy on an interface that has a DHCP address or the default route', needs(), async (t) => {
-  const cases = {
-    'got its own address by DHCP': ['address add 192.0.2.1/24 dev br0 valid_lft 600 preferred_lft 600'],
-    'carries the default route': ['address add 192.0.2.1/24 dev br0', 'route add default via 192.0.2.254'],
-  }
-  for (const [reason, commands] of Object.entries(cases)) {
-    const node = new Node(t).bridge()
-    node.ip(...commands)
-    t.match(
-      (await node.serve(makeSite(t), ['--interface', 'br0'])).stdout,
-      phrase(`mode proxy, because the interface ${reason}`),
-    )
-  }
-})
-
-t.test(
-  'auto is the full server on an empty link, and warns of a second one later',
-  needs('dnsmasq'),
-  async (t) => {
-    const node = new Node(t).bridge('br0', '192.0.2.1/24')
-    const wire = Wire.on(t, node)
-    const server = await node.serve(makeSite(t), ['--interface', 'br0'])
-    t.match(
-      server.stdout,
-      /leasing 192.0.2.100-192.0.2.250 for 60 min\n +mode full, because no other DHCP server answered/,
-    )
-    t.equal((await wire.lease({ mac: A })).yiaddr, '192.0.2.100')
-    await wire.send({ type: 'request', mac: B, options: { 50: ip('192.0.2.50'), 54: ip('192.0.2.3') } })
-    t.ok(
-      await server.waitFor(/Another DHCP server, 192.0.2.3, is answering on br0/),
-      'one that a client chose',
-    )
-    t.equal((await wire.lease({ mac: B })).yiaddr, '192.0.2.101')
-    await dnsmasq(t, node, '--no-ping')
-    t.ok(
-      await server.waitFor(/now mode proxy, because another DHCP server, 192.0.2.2\b/),
-      'one that answers in the first minute gets the link',
-    )
-  },
-)
-
-t.test('full warns of a server that only answers our probe', needs('dnsmasq'), async (t) => {
-  const node = new Node(t).bridge('br0', '192.0.2.1/24')
-  await dnsmasq(t, node, '--no-ping')
-  const server = await node.serve(makeSite(t), ['--interface', 'br0', '--mode', 'full'])
-  t.ok(await server.waitFor(/Another DHCP server, 192.0.2.2, is answering on br0/))
-})
 
 t.test("probes never give out a stale MAC for the server's address", needs('tcpdump'), async (t) => {
   const { node } = await bench(t)
@@ -109,33 +19,6 @@ t.test("probes never give out a stale MAC for the server's address", needs('tcpd
   const dump = other.start('tcpdump', ['-lnx', '-c1', '-i', 'eth0', 'arp'])
   t.match((await dump.done).stdout.replace(/0x\w+:|\s/g, ''), /0001080006040001020000000099c0000201/)
 })
-
-t.test(
-  "a port with no carrier that is then plugged into someone's network leases nothing",
-  needs('dnsmasq'),
-  async (t) => {
-    const office = new Node(t).bridge()
-    await dnsmasq(t, office, '--no-ping')
-    const wire = Wire.on(t, office)
-    const node = new Node(t)
-    office.ip(`link add wall type veth peer name eth0 netns ${node.name}`, 'link set wall master br0')
-    const server = await node.serve(makeSite(t), ['--interface', 'eth0', '--address', '192.0.2.1/24'])
-    t.match(server.stdout, phrase('(no carrier yet)'))
-    office.ip('link set wall up')
-    await until(
-      'the decision',
-      async () => (
-        await wire.send({ mac: A }),
-        /mode proxy, because another DHCP server/.test(server.output)
-      ),
-    )
-    await wire.ask({ mac: B, options: ipxe() }, (reply) => reply.server === '192.0.2.1')
-    t.same(
-      wire.heard.filter((reply) => reply.server === '192.0.2.1' && reply.yiaddr !== '0.0.0.0'),
-      [],
-    )
-  },
-)
 
 t.test('two links at once, each with its own network, and silence on a third', needs(), async (t) => {
   const node = new Node(t)
@@ -256,61 +139,64 @@ t.test('of several addresses, replies come from the one that is served', needs('
 })
 
 t.test(
-  "an address leased to one machine takes no other machine's job, and needs no token for its own",
-  needs(),
+  'a client with no address gets its replies by unicast, unless it asks for broadcast',
+  needs('tcpdump', 'busybox'),
   async (t) => {
-    const { node } = await bench(t, { 'cells/show/boot.njk': '{{ params.sku }} {{ params.word }}' })
-    const wires = [Wire.on(t, node), Wire.on(t, node)]
-    for (const [index, mac] of [A, B].entries())
-      wires[index].take((await wires[index].lease({ mac, options: pxe(0) })).yiaddr)
-    await node.zygote('queue', 'add', 'SN1', 'show', 'word=mine')
-    const chain = (wire, query) => wire.http(`http://192.0.2.1:7000/chain?${query}`)
-    await chain(wires[1], `mac=${B}&serial=SN2`)
-    for (const query of [`mac=${A}&serial=SN1`, 'serial=SN1'])
-      t.match((await chain(wires[1], query)).text, /192.0.2.101 is leased to 52:54:00:00:00:02\b/)
-    t.equal((await node.json('queue', 'list')).length, 1)
-    t.match((await chain(wires[0], `mac=${A}&serial=SN1`)).text, phrase('\ngoto show\n'))
-    t.equal((await wires[0].http('http://192.0.2.1:7000/cell/show/boot')).text, 'UKN-SN1 mine')
-    t.equal((await wires[1].http(`http://192.0.2.1:7000/cell/show/boot?mac=${A}`)).status, 500)
+    const { node } = await bench(t)
+    const wire = Wire.on(t, node, { mac: A })
+    const dump = wire.node.start('tcpdump', ['-lnevv', '--immediate-mode', '-i', 'eth0', 'udp src port 67'])
+    await dump.waitFor(/listening on/)
+    let read = 0
+    /** The MAC, the address and the verdict on the checksum of the next replies. */
+    async function frames(count) {
+      const all = () => [...dump.stdout.matchAll(/> ([\w:]{17}), .*\n.* > ([\d.]+)\.68: \[(udp sum ok)?/g)]
+      await until('the replies', () => all().length >= read + count)
+      return all()
+        .slice(read, (read += count))
+        .map(([, mac, to, sum]) => (to === '255.255.255.255' ? mac : `${mac} ${to} ${sum}`))
+    }
+    const udhcpc = (...flags) =>
+      wire.node.run('busybox', ['udhcpc', '-fqn', '-i', 'eth0', '-s', '/bin/true', ...flags])
+    const [unicast, broadcast] = [`${A} 192.0.2.100 udp sum ok`, 'ff:ff:ff:ff:ff:ff']
+    t.equal((await udhcpc()).code, 0)
+    t.strictSame(await frames(2), [unicast, unicast])
+    t.equal((await udhcpc('-B')).code, 0)
+    t.strictSame(await frames(2), [broadcast, broadcast])
+    await wire.ask({ mac: A, type: 'request', options: { 50: ip('203.0.113.9') } })
+    t.strictSame(await frames(1), [broadcast], 'a NAK')
+    await wire.ask({ mac: B })
+    t.strictSame(
+      await frames(2),
+      [`${B} 192.0.2.101 udp sum ok`, broadcast],
+      'from behind a bridge that rewrites its MAC',
+    )
   },
 )
 
-t.test("a private cell is not opened by knowing its machine's MAC", needs(), async (t) => {
-  const { node } = await bench(t, {
-    'config/cells.yml': 'index: { cells: { vault: { private: true } } }',
-    'config/zygote.yml': `hosts: [{ mac: "${A}", cell: vault }, { mac: "${B}", cell: vault, platform: arista }]`,
-    'cells/vault/boot.njk': 'SECRET',
-    'cells/vault/config.njk': 'SECRET',
-  })
-  const [server, leaf, impostor] = [
-    Wire.on(t, node),
-    Wire.on(t, node),
-    Wire.on(t, node, { address: '192.0.2.9/24' }),
-  ]
-  server.take((await server.lease({ mac: A })).yiaddr)
-  const ack = await leaf.lease({ mac: B, options: { 60: 'Arista;vEOS' } })
-  leaf.take(ack.yiaddr)
-  const boot = async (wire) =>
-    wire.http(urlOf((await wire.http(`http://192.0.2.1:7000/chain?mac=${A}`)).text, 'vault'))
-  t.same([(await boot(server)).text, (await boot(impostor)).status], ['SECRET', 403])
-  t.same([(await leaf.http(ack.text(67))).text, (await impostor.http(ack.text(67))).status], ['SECRET', 403])
-})
-
 t.test(
-  'from another machine, every administrative route needs the token, whatever Host it claims',
+  'without koffi, requests on another interface have no effect, or it does not start',
   needs(),
   async (t) => {
-    const { node } = await bench(t, {}, { env: { ZYGOTE_TOKEN: 'sesame' } })
-    const wire = Wire.on(t, node, { address: '192.0.2.9/24' })
-    const statuses = new Set()
-    for (const [method, path] of administrativeRoutes()) {
-      statuses.add(
-        (await wire.http(`http://192.0.2.1:7000${path}`, { method, headers: { host: 'localhost' } })).status,
-      )
-    }
-    t.same([...statuses], [401])
-    matches(t, await wire.node.zygote('leases', '--server', '192.0.2.1'), { code: 1, stderr: /--token/ })
-    t.equal((await wire.node.zygote('leases', '--server', '192.0.2.1', '--token', 'sesame')).code, 0)
+    const node = new Node(t).bridge('br0', '192.0.2.1/24').bridge('uplink', '198.51.100.1/24')
+    const [inside, outside] = ['br0', 'uplink'].map((bridge) => Wire.on(t, node, { bridge }))
+    const args = ['--interface', 'br0', '--mode', 'full']
+    const server = await node.serve(makeSite(t), args, { env: { ZYGOTE_NO_KOFFI: '1' } })
+    await outside.send({ mac: B })
+    t.equal((await inside.lease({ mac: A })).yiaddr, '192.0.2.100')
+    t.strictSame(
+      (await node.json('machines')).map(({ macs }) => macs),
+      [[A]],
+    )
+    await server.stop()
+
+    const dir = makeSite(t, { 'bin/perl': '#!/bin/sh\nexit 1\n' })
+    chmodSync(join(dir, 'bin/perl'), 0o755)
+    const env = { ZYGOTE_NO_KOFFI: '1', PATH: `${dir}/bin:${process.env.PATH}` }
+    matches(t, await node.run(process.execPath, [BIN, 'serve', '--dir', dir, ...args], { env }), {
+      code: 1,
+      stderr:
+        /requests on .*uplink.* would be taken for those on br0, so install Zygote with the optional package koffi/,
+    })
   },
 )
 

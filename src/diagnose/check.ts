@@ -14,6 +14,7 @@ import { formatProblem, SourceError, type Place, type Problem, type Problems } f
 import { cellFiles, JINJA_SUFFIX, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 import { checkDialect, warnOfValues } from './check-dialect.js'
+import { checkGem } from './check-gem.js'
 import { checkSwitches } from './check-switches.js'
 import { previewRequest } from './preview.js'
 import type { InspectedSite } from './subject.js'
@@ -38,6 +39,7 @@ export async function checkSources(core: InspectedSite, problems: Problems): Pro
     if (!entry.iso) await checkEntry(core, entry, problems, notes)
   }
   checkDialect(core, problems)
+  checkGem(core, problems)
   await checkSwitches(core, problems, notes)
   for (const [name, { headers }] of Object.entries(site.settings.upstreams)) {
     try {

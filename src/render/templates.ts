@@ -26,6 +26,7 @@ import { JINJA_TESTS, jinjaFilters, keysOf } from './dialect/filters.js'
 import { ABSENT, meantBy } from './dialect/loops.js'
 import { KEPT } from './dialect/rewrite.js'
 import { FILTERS, UndefinedInput, type Filter } from './filters.js'
+import { gemValue } from './gem-names.js'
 import { asIsoTemplate, isIsoTemplate, isoTemplateFile } from './iso-templates.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { applyFilter } from './provenance/filters.js'
@@ -73,6 +74,8 @@ const { SafeString } = nunjucks.runtime
 
 /** The state of the one render that is running: rendering never waits. */
 interface Run {
+  /** Of the template that was asked for. */
+  readonly name: string
   place: Place
   readonly isOfIso: boolean
   /** Nunjucks rewraps what is thrown through it, so the original is kept here. */
@@ -195,6 +198,7 @@ export class Templates {
     const deadline = budget === undefined ? undefined : performance.now() + budget
     const closed = hasHandler ? undefined : place.file
     const run: Run = (this.run = {
+      name,
       place,
       onUndefined,
       onDifference,
@@ -274,7 +278,8 @@ export class Templates {
     if (this.run) this.run.place = place
     this.checkBudget()
     if (value !== undefined && value !== null && !Number.isNaN(value)) return value
-    const stand = this.run?.onUndefined?.(expression, place)
+    const { run } = this
+    const stand = run && (gemValue(expression, run.name, run.scope) ?? run.onUndefined?.(expression, place))
     if (stand !== undefined) return stand
     const state = value === undefined ? 'undefined' : value === null ? 'null' : 'not a number'
     const missing = value === undefined ? ({ kind: 'value', expression } as const) : undefined

@@ -56,7 +56,7 @@ const ours = (firmware, mode, files) => async (scope) => {
 export default async function () {
   for (const [firmware, least] of [
     ['bios', 4],
-    ['uefi', 2],
+    ['uefi', 2.5],
   ]) {
     const times = await compare(`Power-on to cell script, ${firmware.toUpperCase()}`, 's', {
       'dnsmasq and nginx': peer(firmware, [RANGE, ...chainload()]),
@@ -65,7 +65,7 @@ export default async function () {
       'Zygote as proxy': ours(firmware, 'proxy'),
       ...(firmware === 'uefi' && {
         'dnsmasq tuned, with snponly.efi': peer(firmware, [RANGE, ...chainload('snponly.efi'), ...TUNING]),
-        'Zygote with snponly.efi': ours(firmware, 'auto', { 'config/zygote.yml': 'boot: { snponly: true }' }),
+        'Zygote with ipxe.efi': ours(firmware, 'auto', { 'config/zygote.yml': 'boot: { snponly: false }' }),
       }),
     })
     verdict('times faster than the usual recipe', times['dnsmasq and nginx'] / times.Zygote, { least })

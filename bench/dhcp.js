@@ -1,7 +1,7 @@
 // Four-way exchanges a second, for 50,000 clients that the server has never seen.
 import { startPostgres } from '../test/support/postgres.js'
 import { compare, pair, scoped, SERVER, verdict, zygote } from './measure.js'
-import { dnsmasq, kea } from './peers.js'
+import { bare, dnsmasq, kea, keaOnPostgres } from './peers.js'
 
 export const CLIENTS = 50_000
 const LONGEST_S = 8
@@ -38,11 +38,14 @@ const bestRate = (first, serve) => async () => {
   return best
 }
 
-async function onPostgres(scope, node) {
+const onPostgres = (serve) => async (scope, node) => {
   const cluster = await startPostgres()
   scope.teardown(() => cluster.close())
-  await zygote(scope, node, {}, { env: { ZYGOTE_STORE: await cluster.createDatabase() } })
+  await serve(scope, node, cluster)
 }
+
+const zygoteOnPostgres = async (scope, node, cluster) =>
+  zygote(scope, node, {}, { env: { ZYGOTE_STORE: await cluster.createDatabase() } })
 
 export default async function () {
   const rates = await compare('perfdhcp, best rate', 'exchanges/s', {
@@ -59,9 +62,13 @@ export default async function () {
       ),
     ),
     Zygote: bestRate(6250, zygote),
-    'Zygote on PostgreSQL': bestRate(1000, onPostgres),
+    'bare Node.js': bestRate(12_500, bare('dhcp')),
+    'Kea on PostgreSQL': bestRate(1000, onPostgres(keaOnPostgres)),
+    'Zygote on PostgreSQL': bestRate(1000, onPostgres(zygoteOnPostgres)),
   })
   verdict("times Kea's rate", rates.Zygote / rates['Kea memfile'], { least: 1.5 })
   verdict("times dnsmasq's rate", rates.Zygote / rates.dnsmasq)
-  verdict("on PostgreSQL, times Kea's rate", rates['Zygote on PostgreSQL'] / rates['Kea memfile'])
+  verdict("on PostgreSQL, times Kea's rate", rates['Zygote on PostgreSQL'] / rates['Kea on PostgreSQL'], {
+    least: 1,
+  })
 }

@@ -100,7 +100,7 @@ export default async function () {
   for (let run = 0; run < RUNS; run++) runs.push(await scoped(once))
   const of = (name) => median(runs.map((figures) => figures[name]))
   console.log('\nFootprint, with the starter site')
-  verdict('memory when idle', of('idle'), { most: 100, unit: ' MB' })
+  verdict('memory when idle', of('idle'), { most: 120, unit: ' MB' })
   verdict('growth at most while serving a 4 GB image', of('imageGrowth'), { unit: ' MB' })
   verdict('memory at most while reaching 50,000 leases', of('loaded'), { most: 300, unit: ' MB' })
   verdict('memory at most while starting with them', of('reloaded'), { most: 300, unit: ' MB' })

@@ -47,23 +47,29 @@ const floor = (home, files) => async (scope) => {
   return seconds(() => login(node, home, powerOn(node, FIRMWARE, disk, { ...MACHINE, diskFirst: true })))
 }
 
-const ours = (home, site, args) => async (scope) => {
-  const node = link(scope)
-  await zygote(scope, node, site, { name: 'br0', env: { ZYGOTE_STATE: makeSite(scope) } })
-  const image = ['image', 'image=debian-cloud', `ssh_key@=${home}/.ssh/id_ed25519.pub`, ...args]
-  for (const job of [['inventory'], ['wipe'], image])
-    await succeed(node.zygote('queue', 'add', 'bench-1', ...job))
-  // The conversion is done once for each image, and is no part of a machine's time.
-  while (
-    !/^end$/m.test(await succeed(node.run('curl', ['-fsS', '--noproxy', '*', `${URL}/images/debian-cloud`])))
-  );
-  const began = Date.now()
-  const time = await seconds(() => login(node, home, powerOn(node, FIRMWARE, emptyDisk(scope), MACHINE)))
-  if (process.env.VERBOSE)
-    for (const { at, message } of await node.json('history', 'bench-1'))
-      console.log(`    ${((new Date(at) - began) / 1000).toFixed(1).padStart(6)} s  ${message.slice(0, 80)}`)
-  return time
-}
+const ours =
+  (home, site, { args = [], inventory = [] } = {}) =>
+  async (scope) => {
+    const node = link(scope)
+    await zygote(scope, node, site, { name: 'br0', env: { ZYGOTE_STATE: makeSite(scope) } })
+    const image = ['image', 'image=debian-cloud', `ssh_key@=${home}/.ssh/id_ed25519.pub`, ...args]
+    for (const job of [['inventory', ...inventory], ['wipe'], image])
+      await succeed(node.zygote('queue', 'add', 'bench-1', ...job))
+    // The conversion is done once for each image, and is no part of a machine's time.
+    while (
+      !/^end$/m.test(
+        await succeed(node.run('curl', ['-fsS', '--noproxy', '*', `${URL}/images/debian-cloud`])),
+      )
+    );
+    const began = Date.now()
+    const time = await seconds(() => login(node, home, powerOn(node, FIRMWARE, emptyDisk(scope), MACHINE)))
+    if (process.env.VERBOSE)
+      for (const { at, message } of await node.json('history', 'bench-1'))
+        console.log(
+          `    ${((new Date(at) - began) / 1000).toFixed(1).padStart(6)} s  ${message.slice(0, 80)}`,
+        )
+    return time
+  }
 
 const usual = (home, files, live) => async (scope) => {
   const node = link(scope)
@@ -117,8 +123,9 @@ export default function () {
         .trim()
     const times = await compare(`Power-on to login, ${FIRMWARE.toUpperCase()}`, 's', {
       'The image already on the disk': floor(home, files),
-      Zygote: ours(home, site, []),
-      'Zygote with after=kexec': ours(home, site, ['after=kexec']),
+      Zygote: ours(home, site),
+      'Zygote with after=kexec': ours(home, site, { args: ['after=kexec'] }),
+      'Zygote with lldp_seconds=0': ours(home, site, { inventory: ['lldp_seconds=0'] }),
       // On UEFI, Debian 12's iPXE cannot go on to the disk, so the usual way never gets to a login.
       ...(FIRMWARE === 'bios' && { 'dnsmasq, nginx and a live system': usual(home, files, live()) }),
     })

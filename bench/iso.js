@@ -5,7 +5,7 @@ import { appendFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { download } from './asset.js'
 import { compare, pair, scoped, seconds, verdict, zygote } from './measure.js'
-import { nginx, publicFolder } from './peers.js'
+import { bare, nginx, publicFolder } from './peers.js'
 
 const CLIENTS = 20
 
@@ -26,6 +26,7 @@ export default function () {
     }
     const rates = await compare(`1 GB from inside an ISO, ${CLIENTS} at once`, 'GB/s', {
       nginx: throughput(nginx, '/assets/image'),
+      'bare Node.js': throughput(bare('http'), '/assets/image'),
       Zygote: throughput(zygote, '/media/live/image'),
     })
     verdict("of nginx's throughput", rates.Zygote / rates.nginx, { least: 0.9 })

@@ -1,7 +1,10 @@
 // The servers that Zygote is measured against, each set up as its own documentation advises.
-import { chmodSync } from 'node:fs'
+import { chmodSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { PASSWORD } from '../test/support/postgres.js'
 import { makeSite, until, writeFiles } from '../test/support/site.js'
+import { SERVER } from './measure.js'
 
 async function launch(scope, node, port, command, args, options) {
   const peer = node.start(command, args, options)
@@ -51,7 +54,7 @@ export function nginx(scope, node, root) {
 }
 
 /** Memfile writes each lease to its file, but does not wait for the disk. Only warnings are logged. */
-export function kea(scope, node) {
+export function kea(scope, node, more = {}) {
   const dir = makeSite(scope)
   const settings = {
     'interfaces-config': { interfaces: ['eth0'], 'dhcp-socket-type': 'udp' },
@@ -59,14 +62,34 @@ export function kea(scope, node) {
     'valid-lifetime': 3600,
     subnet4: [{ id: 1, subnet: '198.18.0.0/15', pools: [{ pool: '198.18.0.100 - 198.19.255.250' }] }],
     loggers: [{ name: 'kea-dhcp4', severity: 'WARN', output_options: [{ output: 'stdout' }] }],
+    ...more,
   }
   writeFiles(dir, { 'kea.json': JSON.stringify({ Dhcp4: settings }) })
   const env = { KEA_PIDFILE_DIR: dir, KEA_LOCKFILE_DIR: dir, KEA_DHCP_DATA_DIR: dir }
   return launch(scope, node, 67, 'kea-dhcp4', ['-c', join(dir, 'kea.json')], { env })
 }
 
-export function bareHttp(scope, node, size) {
-  const source = `const body = Buffer.alloc(${size}, 'x')
-    require('node:http').createServer((_, response) => response.writeHead(200, { 'content-length': body.length }).end(body)).listen(7000)`
-  return launch(scope, node, 7000, process.execPath, ['-e', source])
+/** On a database of this cluster, with the threads that Kea's manual advises for PostgreSQL. */
+export async function keaOnPostgres(scope, node, cluster) {
+  const url = await cluster.createDatabase()
+  const schema = readFileSync('/usr/share/kea/scripts/pgsql/dhcpdb_create.pgsql', 'utf8')
+  await cluster.sql(url, `SET ROLE zygote; ${schema}`)
+  const name = /\/(\w+)\?/.exec(url)[1]
+  return kea(scope, node, {
+    'lease-database': { type: 'postgresql', name, host: cluster.folder, user: 'zygote', password: PASSWORD },
+    'multi-threading': { 'enable-multi-threading': true, 'thread-pool-size': 8, 'packet-queue-size': 88 },
+  })
 }
+
+/** Tells a miss of ours from a limit of Node.js. `kind` is dhcp, tftp or http. */
+export const bare =
+  (kind) =>
+  (scope, node, root = '') => {
+    const program = fileURLToPath(new URL('bare-server.js', import.meta.url))
+    return launch(scope, node, { dhcp: 67, tftp: 69, http: 7000 }[kind], process.execPath, [
+      program,
+      kind,
+      SERVER,
+      root,
+    ])
+  }

@@ -76,6 +76,11 @@ async function fetchCell({ n, mac, ack }) {
 }
 
 const failures = []
+async function finish(wrong) {
+  await new Promise((resolve) => process.stdout.write(JSON.stringify({ delays, failures, wrong }), resolve))
+  process.exit()
+}
+
 /** Every machine begins each step within `spreadMs` of the first. */
 async function all(step) {
   const began = performance.now()
@@ -90,12 +95,12 @@ async function all(step) {
 }
 
 await all(async (machine) => (machine.ack = await lease(machine, pxe(0))))
+// A bare server has nothing but DHCP.
+if (process.argv[5] === 'dhcp') await finish(0)
 const batch = execFile('ip', ['-batch', '-'])
 batch.stdin.end(machines.map(({ ack }) => (ack ? `address add ${ack.yiaddr}/32 dev eth0\n` : '')).join(''))
 await once(batch, 'close')
 await all(({ ack }) => tftp(ack.yiaddr, ack.file))
 await all(async (machine) => (machine.ack = await lease(machine, ipxe())))
 await all(async (machine) => (machine.got = await fetchCell(machine)))
-const wrong = machines.filter(({ n, failed, got }) => !failed && got !== `job ${n} for UKN-SN${n}`).length
-console.log(JSON.stringify({ delays, failures, wrong }))
-process.exit()
+await finish(machines.filter(({ n, failed, got }) => !failed && got !== `job ${n} for UKN-SN${n}`).length)

@@ -2,6 +2,7 @@
 import { fileURLToPath } from 'node:url'
 import { writeFiles } from '../test/support/site.js'
 import { compare, pair, percentile, SERVER, succeed, verdict, zygote } from './measure.js'
+import { bare } from './peers.js'
 
 const MACHINES = 1000
 const JOBS = `machine,cell,n\n${Array.from({ length: MACHINES }, (_, n) => `SN${n},c,${n}\n`).join('')}`
@@ -25,11 +26,22 @@ export default async function () {
     wrong += seen.wrong
     return percentile(seen.delays, 0.99)
   }
+  const bareStorm = async (scope) => {
+    const { server, client } = pair(scope)
+    await bare('dhcp')(scope, server)
+    client.ip('route add default dev eth0')
+    const printed = await succeed(
+      client.run(process.execPath, [CLIENT, SERVER, String(MACHINES), '0', 'dhcp']),
+    )
+    return percentile(JSON.parse(printed).delays, 0.99)
+  }
   const p99 = await compare('1,000 machines, DHCP to cell: p99 of a DHCP answer', 'ms', {
     'at the same instant': storm(0),
     'within one second': storm(1000),
+    'bare Node.js, at the same instant': bareStorm,
   })
   verdict('machines that failed, in all runs', failed, { most: 0 })
   verdict("machines that got another's job", wrong, { most: 0 })
-  for (const [name, ms] of Object.entries(p99)) verdict(`DHCP p99, ${name}`, ms, { most: 50, unit: ' ms' })
+  for (const [name, ms] of Object.entries(p99).slice(0, 2))
+    verdict(`DHCP p99, ${name}`, ms, { most: 50, unit: ' ms' })
 }

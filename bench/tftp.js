@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { compare, pair, seconds, SERVER, succeed, verdict, zygote } from './measure.js'
-import { dnsmasq, publicFolder, tftpdHpa } from './peers.js'
+import { bare, dnsmasq, publicFolder, tftpdHpa } from './peers.js'
 
 const DOWNLOADS = `for n in $(seq 100); do curl -sS --tftp-blksize 1468 -o "$0/$n" tftp://${SERVER}/ipxe.efi & done; wait`
 
@@ -23,6 +23,7 @@ export default async function () {
       dnsmasq(scope, node, 69, '--enable-tftp', `--tftp-root=${root}`, '--tftp-max=200'),
     ),
     'tftpd-hpa': downloads(tftpdHpa),
+    'bare Node.js': downloads(bare('tftp')),
     Zygote: downloads((scope, node) => zygote(scope, node)),
   })
   verdict('times as fast as the better peer', Math.min(times.dnsmasq, times['tftpd-hpa']) / times.Zygote, {

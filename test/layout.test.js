@@ -7,7 +7,7 @@ import { ROOT } from './support/site.js'
 
 const MOST_FILES = 25
 /** Tests whose subject is no source file. */
-const NOT_MIRRORED = ['cells/starter.test.js', 'layout.test.js']
+const NOT_MIRRORED = ['cells/starter.test.js', 'docs.test.js', 'layout.test.js']
 
 const filesIn = (folder) =>
   readdirSync(join(ROOT, folder), { recursive: true }).filter((path) =>

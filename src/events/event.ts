@@ -3,7 +3,7 @@ import type { EventKind } from './kinds.js'
 import type { StepName } from './steps.js'
 
 // What can happen to a machine. These fields are stored, and the API and webhooks carry them, so
-// they may be added to and never changed. docs/monitoring.md lists them.
+// they may be added to and never changed. docs/events.md lists them.
 
 /** What a DHCP answer tells a booting client to fetch. */
 export interface BootOffer {

@@ -1,7 +1,7 @@
 import { plural } from '../base/text.js'
 import type { Boot, Job } from '../store/records.js'
 
-// The life of a job, as pure functions. docs/queues.md draws it.
+// The life of a job, as pure functions. docs/queues.md describes it.
 
 const MOST_NONCES = 20
 

@@ -207,7 +207,7 @@ function compactRange(input: unknown): string {
     .join(',')
 }
 
-/** What switch configurations need. docs/switches.md has an example of each. */
+/** What switch configurations need. docs/switch-reference.md has an example of each. */
 export const NETWORK_FILTERS: Readonly<Record<string, Filter>> = {
   ip_add: ipAdd,
   ip_host: ipHost,

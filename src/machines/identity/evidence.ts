@@ -5,7 +5,7 @@ import type { Facts, Machine } from '../../store/records.js'
 import { serialKeys, UNIQUE_FACTS } from '../facts.js'
 import { cleanSerial } from '../sku.js'
 
-// What two sets of facts prove about each other. docs/queues.md states the rule that this folder implements.
+// What two sets of facts prove about each other. docs/names.md states the rule that this folder implements.
 
 /** What a record holds, or one request shows. */
 export type Evidence = Pick<Machine, 'facts' | 'macs' | 'formerMacs' | 'blank'>

@@ -13,5 +13,5 @@
 #     args: { console: ttyS1 }
 
 boot:
-  # snponly: true # if iPXE cannot drive an adapter
+  # snponly: false # always ipxe.efi, which has network drivers of its own
   unknown: menu # what a machine gets that no queue, host or rule names: menu | local | ignore

@@ -1,6 +1,7 @@
 import { posix } from 'node:path'
 import type { Arch, Target } from '../machines/architectures.js'
 import type { Settings } from '../site/settings.js'
+import type { LoaderState } from '../store/records.js'
 
 /** Where Debian and Ubuntu, then Fedora, Arch and Alpine, keep iPXE; and where the first two keep GRUB and the shim. */
 export const DISTRIBUTION_FOLDERS: readonly string[] = [
@@ -63,22 +64,29 @@ export function isSigned(name: string): boolean {
   return /-sb\/.*\.efi$/.test(name)
 }
 
-/** The names of the loaders that suit a target, best first. `isSecure` says that the machine has refused the ordinary one. */
-export function loaderNames(target: Target, boot: Settings['boot'], isSecure: boolean = false): string[] {
+/** The build of iPXE that uses the firmware's network driver, and so starts seconds sooner. */
+export function isSnponly(name: string): boolean {
+  return posix.basename(name) === 'snponly.efi'
+}
+
+/** The names of the loaders that suit a target, best first. */
+export function loaderNames(target: Target, boot: Settings['boot'], state: LoaderState): string[] {
   const override = boot.loaders[target]
   if (override !== undefined) return [override]
   const arch = archOf(target)
   if (!arch) return target === 'bios' ? ['undionly.kpxe', 'ipxe.pxe'] : ['bootcode.bin']
-  const builds = boot.snponly ? ['snponly', 'ipxe'] : ['ipxe', 'snponly']
-  const ordinary = builds.map((build) => `${EFI_ARCHITECTURES[arch].folder}${build}.efi`)
+  const builds = (snponly: boolean | undefined): string[] =>
+    snponly ? ['snponly', 'ipxe'] : ['ipxe', 'snponly']
+  const { folder } = EFI_ARCHITECTURES[arch]
+  const ordinary = builds(boot.snponly ?? !state.snponlyFailed).map((build) => `${folder}${build}.efi`)
   const suffix = EFI_SUFFIXES[arch]
   if (suffix === undefined) return ordinary
   // iPXE's shim loads the file that has its own name without "-shim", from the same folder.
-  const ipxe = builds.map((build) => `${arch}-sb/${build}-shim.efi`)
+  const ipxe = builds(boot.snponly).map((build) => `${arch}-sb/${build}-shim.efi`)
   const grub = `${GRUB_CHAIN}shim${suffix}.efi`
   if (boot.secure_boot === true) return ipxe
   if (boot.secure_boot === 'grub') return [grub]
-  return boot.secure_boot === 'auto' && isSecure ? [...ipxe, grub, ...ordinary] : ordinary
+  return boot.secure_boot === 'auto' && state.secureBoot ? [...ipxe, grub, ...ordinary] : ordinary
 }
 
 /** The GRUB that sends a UEFI machine on to its disk. */

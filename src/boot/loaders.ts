@@ -4,6 +4,7 @@ import { fileWithin, type FoundFile } from '../base/confine.js'
 import type { Clock } from '../base/time.js'
 import type { Arch, Target } from '../machines/architectures.js'
 import type { CurrentSite } from '../site/site.js'
+import type { LoaderState } from '../store/records.js'
 import {
   archOf,
   DISTRIBUTION_FOLDERS,
@@ -11,6 +12,7 @@ import {
   grubBeside,
   isGrubShim,
   isSigned,
+  isSnponly,
   loaderNames,
   PACKAGED,
 } from './loader-table.js'
@@ -85,17 +87,31 @@ export class Loaders {
   }
 
   /** `wanted` is a host's or rule's choice, which comes before the table's. */
-  choose(target: Target | undefined, wanted?: string, isSecure?: boolean): LoaderChoice {
-    const usual = target ? loaderNames(target, this.site().settings.boot, isSecure) : []
+  choose(target: Target | undefined, wanted?: string, state: LoaderState = {}): LoaderChoice {
+    const usual = target ? loaderNames(target, this.site().settings.boot, state) : []
     const names = wanted === undefined ? usual : [wanted]
     if (Math.abs(this.clock() - this.rememberedAt) > REMEMBER_MS) {
       this.remembered.clear()
       this.rememberedAt = this.clock()
     }
     const key = [target, ...names].join()
-    const choice = this.remembered.get(key) ?? this.search(target, names)
+    const choice = this.remembered.get(key) ?? this.search(target, this.withoutOutranked(names))
     this.remembered.set(key, choice)
     return choice
+  }
+
+  /** A site that has put in an ipxe.efi of its own means that one, and not the distribution's snponly.efi. */
+  private withoutOutranked(names: readonly string[]): readonly string[] {
+    const { paths, settings } = this.site()
+    if (settings.boot.snponly !== undefined) return names
+    return names.filter((name) => {
+      const other = name.replace('snponly', 'ipxe')
+      if (!isSnponly(name) || !names.includes(other)) return true
+      const own = [paths.assets, this.installFolder].find(
+        (folder) => fileWithin(folder, name) ?? fileWithin(folder, other),
+      )
+      return (own === undefined ? this.find(name) : fileWithin(own, name)) !== undefined
+    })
   }
 
   private search(target: Target | undefined, names: readonly string[]): LoaderChoice {

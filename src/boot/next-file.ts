@@ -4,6 +4,7 @@ import { sourceOf, type Assignment } from '../machines/assignment.js'
 import type { Mac } from '../net/mac.js'
 import type { Settings } from '../site/settings.js'
 import type { Handoff, Peers } from '../store/peers.js'
+import type { LoaderState } from '../store/records.js'
 import { describeFirmware, type Firmware } from './firmware.js'
 import { isGrubShim, isSigned } from './loader-table.js'
 import type { Loaders } from './loaders.js'
@@ -22,8 +23,7 @@ export interface NextFileQuery {
   readonly loaders: Pick<Loaders, 'choose'>
   /** This machine was given our loader a moment ago, so this iPXE is that loader. */
   readonly chainloaded: boolean
-  /** It has refused the ordinary loader before. */
-  readonly secureBoot?: boolean | undefined
+  readonly loaderState: LoaderState
 }
 
 const NO_HTTP_IN_GRUB =
@@ -35,7 +35,7 @@ const LACKS = { script: ', which lacks HTTP or menus', linux: ', which cannot st
 const NOT_IPXE = /(^|\/)(l?pxelinux|syslinux|grub|core\.|bootmgfw|wdsmgfw|wdsnbp|pxeboot)[^/]*$/i
 
 export function nextFile(query: NextFileQuery): NextFile {
-  const { firmware, assignment, boot, loaders, chainloaded, secureBoot } = query
+  const { firmware, assignment, boot, loaders, chainloaded, loaderState } = query
   const who = describeFirmware(firmware)
   const { ipxe, lacks, other, target } = firmware
   if (other && assignment.loader === undefined)
@@ -45,7 +45,7 @@ export function nextFile(query: NextFileQuery): NextFile {
     ipxe === 'limited' || boot.chainload === 'always' || (named !== undefined && NOT_IPXE.test(named))
   if (ipxe && (chainloaded || !wantsOurs)) return { kind: 'script', reason: who }
 
-  const choice = loaders.choose(target, assignment.loader, secureBoot)
+  const choice = loaders.choose(target, assignment.loader, loaderState)
   if (firmware.http && isGrubShim(choice.name)) return { kind: 'none', reason: `${who} ${NO_HTTP_IN_GRUB}` }
   // A Pi 4 or 5 has its boot code in EEPROM and asks for its other files by name.
   if (choice.kind === 'found' || target === 'rpi') {
@@ -54,7 +54,7 @@ export function nextFile(query: NextFileQuery): NextFile {
       : ipxe && boot.chainload === 'always'
         ? ', and boot.chainload is always'
         : ''
-    const signed = secureBoot && isSigned(choice.name) ? ', with Secure Boot' : ''
+    const signed = loaderState.secureBoot && isSigned(choice.name) ? ', with Secure Boot' : ''
     const source =
       assignment.loader === undefined ? signed : `; loader set by ${sourceOf(assignment, 'loader')}`
     return { kind: 'loader', name: choice.name, reason: `${who}${why}${source}` }

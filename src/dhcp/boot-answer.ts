@@ -4,6 +4,7 @@ import { nextFile, type NextFile } from '../boot/next-file.js'
 import type { BootOffer } from '../events/event.js'
 import type { Assignment } from '../machines/assignment.js'
 import { readSubOptions, subOption } from '../net/tlv.js'
+import type { LoaderState } from '../store/records.js'
 import type { Site } from '../site/site.js'
 import type { ZtpOffer } from '../switches/offer.js'
 import type { Requirements } from '../switches/platform.js'
@@ -29,7 +30,7 @@ export interface BootAnswerQuery {
   readonly site: Site
   readonly loaders: Pick<Loaders, 'choose'>
   readonly chainloaded: boolean
-  readonly secureBoot: boolean | undefined
+  readonly loaderState: LoaderState
   /** As the address server, as a proxy on port 67, or as the boot server on port 4011. */
   readonly role: 'full' | 'proxy' | 'pxe'
 }
@@ -53,10 +54,10 @@ const RASPBERRY_PI_MENU = Buffer.concat([
 
 /** Undefined for a client that only wants an address. */
 export function bootAnswer(query: BootAnswerQuery): BootAnswer | undefined {
-  const { client, context, assignment, site, loaders, chainloaded, secureBoot } = query
+  const { client, context, assignment, site, loaders, chainloaded, loaderState } = query
   const { firmware } = client
   if (!firmware) return undefined
-  const next = nextFile({ firmware, assignment, loaders, boot: site.settings.boot, chainloaded, secureBoot })
+  const next = nextFile({ firmware, assignment, loaders, boot: site.settings.boot, chainloaded, loaderState })
   const { reason } = next
   const ipxe = firmware.ipxe && (firmware.ipxe === 'limited' ? 'limited-ipxe' : 'ipxe')
   const kind = ipxe ?? (firmware.http ? 'http' : 'pxe')

@@ -6,7 +6,7 @@ import { claimantOf } from '../machines/identity/claims.js'
 import { queueKeys } from '../machines/identity/queue.js'
 import { ANY, type Ipv4 } from '../net/ipv4.js'
 import type { CurrentSite } from '../site/site.js'
-import type { Machine } from '../store/records.js'
+import type { LoaderState, Machine } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Platform } from '../switches/platform.js'
 import type { Switches } from '../switches/switches.js'
@@ -31,8 +31,8 @@ export interface Sender {
   readonly assignment: Assignment
   /** Set if it is to be answered as a switch. */
   readonly platform: Platform | undefined
-  /** Its last loader never started, which its record does not say yet. */
-  readonly refusedLoader: boolean
+  /** Newer than the machine's record, if its last loader has just been found to have failed. */
+  readonly loaderState: LoaderState
 }
 
 /** An event goes into the machine's history, and mere text into the log. */
@@ -96,8 +96,8 @@ export async function decide(
     ignored = { type: 'ignored', firmware: describeFirmware(client.firmware) }
   else if (client.firmware) {
     const { loaders } = deps
-    const secureBoot = machine.secureBoot ?? sender.refusedLoader
-    boot = bootAnswer({ client, context, assignment, role, site, loaders, chainloaded, secureBoot })
+    const { loaderState } = sender
+    boot = bootAnswer({ client, context, assignment, role, site, loaders, chainloaded, loaderState })
   }
 
   const action: Action = ignored

@@ -1,6 +1,6 @@
 import { DAY, type Clock } from '../base/time.js'
+import { afterFailedLoader, rememberLoaderState, type FailedLoaderOptions } from '../boot/failed-loaders.js'
 import { Handoffs } from '../boot/next-file.js'
-import { refusedLoader, rememberSecureBoot, type RefusedLoaderOptions } from '../boot/refused-loader.js'
 import type { EventData } from '../events/event.js'
 import { onSubnet } from '../machines/assignment.js'
 import type { Machines } from '../machines/machines.js'
@@ -35,7 +35,7 @@ export interface Answer {
   readonly rival?: Ipv4
 }
 
-export interface ResponderOptions extends DecideOptions, RefusedLoaderOptions {
+export interface ResponderOptions extends DecideOptions, FailedLoaderOptions {
   readonly store: LeaseStore & Pick<Store, 'jobs' | 'peers' | 'events'>
   readonly machines: Pick<Machines, 'observe' | 'peek' | 'assignmentOf' | 'update'>
   readonly switches: Pick<Switches, 'offer' | 'offered' | 'cameUp'>
@@ -125,9 +125,9 @@ export class Responder {
     assignment = onSubnet(this.deps.site(), assignment, request.context.network.subnet)
     const { firmware } = client
     const isStarting = firmware !== undefined && typeOf(message) === TYPE.discover
-    const refused = isStarting && (await refusedLoader(this.deps, machine, firmware, assignment))
-    if (refused && see === 'observe') await rememberSecureBoot(this.deps, machine)
-    const sender: Sender = { machine, assignment, platform, refusedLoader: refused }
+    const learnt = isStarting ? await afterFailedLoader(this.deps, machine, firmware, assignment) : undefined
+    if (learnt && see === 'observe') await rememberLoaderState(this.deps, machine, learnt)
+    const sender: Sender = { machine, assignment, platform, loaderState: learnt ?? machine }
     return decide(this.deps, request, sender, chainloaded ?? this.handoffs.chainloaded(mac, message.xid))
   }
 

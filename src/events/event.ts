@@ -42,6 +42,7 @@ interface Fields {
   'http-failed': { file: string; bytes: number; ms: number }
   'entry-script': object
   'secure-boot': { on: boolean }
+  'loader-failed': object
   redirect: { file: string }
   bootstrap: { cell: string; file: string; reason: string }
   'site-bootstrap': { template: string; file?: string; reason?: string }

@@ -58,6 +58,7 @@ const WORDINGS: { readonly [Type in EventType]: (data: EventData<Type>) => Wordi
       ? 'Its last loader never started, as under Secure Boot, so it gets a signed one from now on'
       : 'Secure Boot is off, so it gets the ordinary loader again',
   ],
+  'loader-failed': () => ['note', 'Its last loader never started, so it gets another if there is one'],
   redirect: ({ file }) => ['download', `Sent to another server for ${file}`],
   bootstrap: ({ cell, file, reason }) => [
     'script',

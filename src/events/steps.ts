@@ -54,7 +54,7 @@ export const STEPS = {
     patience: 45 * SECOND,
     symptom: 'it fetched the loader but iPXE never came back',
     cause:
-      'Secure Boot refused the loader (after `zygote loaders install`, its next try gets a signed one), this build of iPXE cannot drive the adapter (boot.snponly chooses between two), or the switch port is slow to forward (turn on PortFast)',
+      'Secure Boot refused the loader (after `zygote loaders install`, its next try gets a signed one), this build of iPXE cannot drive the adapter (restart the machine, and it gets another), or the switch port is slow to forward (turn on PortFast)',
   },
   grub: {
     awaited: 'the shim to start GRUB, and GRUB to fetch its script',

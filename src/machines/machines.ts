@@ -51,7 +51,10 @@ export class Machines {
     return recognise(named, observation, hosts, this.clock()).machine
   }
 
-  async update({ id }: Machine, fields: Pick<Machine, 'boot' | 'run' | 'secureBoot'>): Promise<void> {
+  async update(
+    { id }: Machine,
+    fields: Pick<Machine, 'boot' | 'run' | 'secureBoot' | 'snponlyFailed'>,
+  ): Promise<void> {
     await this.store.changeMachines([id], (named) => ({
       put: named.filter((machine) => machine.id === id).map((current) => ({ ...current, ...fields })),
     }))

@@ -69,7 +69,7 @@ export class GrubFiles {
     if (machine?.facts.platform !== 'efi') return undefined
     const { loader } = machines.assignmentOf(machine)
     const target = `efi-${archOf(machine.facts.arch)}` as const
-    if (!isGrubShim(loaders.choose(target, loader, machine.secureBoot).name)) return undefined
+    if (!isGrubShim(loaders.choose(target, loader, machine).name)) return undefined
     eventLog.record(machine, { type: 'entry-script' })
     return entryScript(newSecret())
   }
@@ -109,7 +109,9 @@ export class GrubFiles {
     const { site, boots, machines, loaders, eventLog } = this.deps
     const { isSecure, ...asked } = readIdentity(identity)
     const machine = isSecure ? undefined : await machines.at(ip)
-    const ordinary = machine?.secureBoot && loaders.choose(`efi-${archOf(asked.facts.arch)}`)
+    const ordinary =
+      machine?.secureBoot &&
+      loaders.choose(`efi-${archOf(asked.facts.arch)}`, undefined, { snponlyFailed: machine.snponlyFailed })
     // Its last loader failed for some other reason, or Secure Boot has been turned off. iPXE boots more cells.
     if (machine && ordinary && ordinary.kind === 'found' && !isGrubShim(ordinary.name)) {
       await machines.update(machine, { secureBoot: undefined })

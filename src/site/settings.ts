@@ -54,7 +54,7 @@ export const settingsSchema = field.section({
       unknown: field.choice('menu', 'local', 'ignore').default('menu'),
       fast: field.flag.default(true),
       secure_boot: secureBoot.default('auto'),
-      snponly: field.flag.default(false),
+      snponly: field.flag.optional(),
       loaders: field
         .section({
           bios: loaderName,

@@ -92,7 +92,12 @@ export interface Machine {
   readonly aliases?: readonly string[] | undefined
   /** It has refused the ordinary loader, and gets a signed one. */
   readonly secureBoot?: true | undefined
+  /** snponly.efi did not start on it, so it gets ipxe.efi. */
+  readonly snponlyFailed?: true | undefined
 }
+
+/** What a machine's failed boots have shown about the loader that it needs. */
+export type LoaderState = Pick<Machine, 'secureBoot' | 'snponlyFailed'>
 
 export type UniqueFact = 'serial' | 'board_serial' | 'uuid'
 

@@ -52,7 +52,7 @@ t.test("no machine gets another processor's loader", async (t) => {
   })
   matches(t, await server.ask({ mac: A, options: pxe(11) }), {
     file: /^$/,
-    reason: /arm64\/ipxe.efi, which is missing.*zygote loaders install --from/,
+    reason: /arm64\/ipxe.efi, which is missing.*zygote loaders install`/,
   })
   matches(t, await server.ask({ mac: A, options: pxe(2) }), { file: /^$/, reason: /architecture 2\b/ })
   t.equal(
@@ -63,10 +63,17 @@ t.test("no machine gets another processor's loader", async (t) => {
 })
 
 t.test('a site overrides the table', async (t) => {
-  const files = { ...LOADERS, 'assets/own.0': 'x', 'assets/x86_64-sb/ipxe-shim.efi': efiProgram(0x8664) }
+  const files = {
+    ...LOADERS,
+    'assets/snponly.efi': efiProgram(0x8664),
+    'assets/own.0': 'x',
+    'assets/x86_64-sb/ipxe-shim.efi': efiProgram(0x8664),
+  }
   const fileFor = async (more, arch) =>
     (await (await dhcpServer(t, { files, more })).ask({ mac: A, options: pxe(arch) })).file
+  t.equal(await fileFor('', 7), 'snponly.efi')
   t.equal(await fileFor('boot: { snponly: true }', 7), 'snponly.efi')
+  t.equal(await fileFor('boot: { snponly: false }', 7), 'ipxe.efi')
   t.equal(await fileFor('boot: { secure_boot: true }', 7), 'x86_64-sb/ipxe-shim.efi')
   t.equal(await fileFor('boot: { loaders: { bios: own.0 } }', 0), 'own.0')
   t.equal(await fileFor('rules: [{ match: { arch: amd64 }, loader: snponly.efi }]', 7), 'snponly.efi')

@@ -31,8 +31,8 @@ index:
 const PATHS = [
   ['BIOS with its iPXE ROM', 'bios', 'auto', undefined],
   ['BIOS through undionly.kpxe', 'bios', 'always', 'undionly.kpxe by TFTP'],
-  ['UEFI PXE through ipxe.efi', 'uefi', 'always', 'ipxe.efi by TFTP'],
-  ['UEFI HTTP boot', 'uefi-http', 'auto', 'ipxe.efi by HTTP'],
+  ['UEFI PXE through snponly.efi', 'uefi', 'always', 'snponly.efi by TFTP'],
+  ['UEFI HTTP boot', 'uefi-http', 'auto', 'snponly.efi by HTTP'],
 ]
 
 for (const [name, firmware, chainload, loader] of PATHS) {

@@ -86,7 +86,7 @@ t.test(
     t.teardown(() => end(second))
     await second.waitFor(/^ {2}Logs /m)
     t.notMatch(second.output, /Installing|Building|Downloading/)
-    t.match(second.output, phrase(`efi-x86_64: ${clone}/state/loaders/ipxe.efi`))
+    t.match(second.output, phrase(`efi-x86_64: ${clone}/state/loaders/snponly.efi`))
     await bootsHello(t, node, join(clone, 'bin/zygote.js'), 'uefi')
     await end(second)
 

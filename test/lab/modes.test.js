@@ -36,7 +36,7 @@ t.test(
       t.ok(await machine.sees(new RegExp(`SHOWN DEL-${firmware} 192.0.2.3\\d\\.`)), firmware)
       await machine.stop()
     }
-    t.match(server.output, /Fetched undionly.kpxe[^]*Answered on port 4011 with ipxe.efi/)
+    t.match(server.output, /Fetched undionly.kpxe[^]*Answered on port 4011 with snponly.efi/)
     t.same(await node.json('leases', '--all'), [])
   },
 )

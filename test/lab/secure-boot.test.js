@@ -69,7 +69,13 @@ t.test('the second try takes a job queued by serial, and the third boots the dis
   const events = (await node.json('history', 'AB12')).map(({ data }) => data)
   t.strictSame(
     events.filter(({ type, loader }) => type === 'transfer' && loader).map(({ file }) => file),
-    ['ipxe.efi', 'grub-sb/shimx64.efi', 'grub-sb/grubx64.efi', 'grub-sb/shimx64.efi', 'grub-sb/grubx64.efi'],
+    [
+      'snponly.efi',
+      'grub-sb/shimx64.efi',
+      'grub-sb/grubx64.efi',
+      'grub-sb/shimx64.efi',
+      'grub-sb/grubx64.efi',
+    ],
   )
   t.strictSame(
     events.filter(({ type }) => ['note', 'error', 'tftp-failed'].includes(type)),

@@ -100,6 +100,37 @@ t.test('what does not lead to the signed chain', async (t) => {
   )
 })
 
+t.test('where snponly.efi fails, ipxe.efi is next', async (t) => {
+  const snponly = { 'assets/snponly.efi': efiProgram(0x8664) }
+  const tries = async (count, more, files, options) => {
+    const { power } = await bench(t, more, { ...files, ...snponly })
+    const given = []
+    while (given.length < count) given.push(await power(options))
+    return given
+  }
+  t.strictSame(await tries(3, '', LOADERS), ['snponly.efi', 'ipxe.efi', 'snponly.efi'], 'and they take turns')
+  t.strictSame(await tries(2, 'boot: { snponly: true }', LOADERS), ['snponly.efi', 'snponly.efi'])
+  t.strictSame(
+    await tries(5, '', FILES),
+    ['snponly.efi', SHIM, SHIM, 'ipxe.efi', SHIM],
+    'also when GRUB never starts',
+  )
+
+  const { power, chain } = await bench(t, '', { ...FILES, ...snponly })
+  t.strictSame([await power(), await power()], ['snponly.efi', SHIM])
+  t.match(
+    await chain('AB12', { lockdown: '' }),
+    /^chainloader "\$zygote"'\/ipxe.efi'/,
+    'GRUB starts it at once',
+  )
+  t.equal(await power(), 'ipxe.efi', 'and that is remembered')
+})
+
+t.test("a site's own ipxe.efi comes before an installed snponly.efi", async (t) => {
+  const { power } = await bench(t, '', { ...LOADERS, 'state/loaders/snponly.efi': efiProgram(0x8664) })
+  t.equal(await power(), 'ipxe.efi')
+})
+
 t.test('the queue is taken by the same rules as through iPXE', async (t) => {
   const { power, chain, follow, core, jobs } = await bench(t, 'boot: { secure_boot: grub }')
   t.equal(await power(), SHIM)

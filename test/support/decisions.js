@@ -30,7 +30,6 @@ export function efiProgram(machine) {
 export const LOADERS = {
   'assets/undionly.kpxe': 'bios loader',
   'assets/ipxe.efi': efiProgram(0x8664),
-  'assets/snponly.efi': efiProgram(0x8664),
   'assets/i386/ipxe.efi': efiProgram(0x14c),
   'assets/arm32/ipxe.efi': efiProgram(0x1c2),
   'assets/arm64/ipxe.efi': efiProgram(0xaa64),

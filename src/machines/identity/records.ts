@@ -64,6 +64,7 @@ export function updated(
     formerMacs: machine.formerMacs?.filter((own) => own !== mac),
     movedMacs: machine.movedMacs,
     secureBoot: machine.secureBoot,
+    snponlyFailed: machine.snponlyFailed,
   }
 }
 

@@ -49,7 +49,10 @@ export async function explain(
   const { core, live } = appliance
   await live.refresh()
   if (
-    !(await lookUp(core, name, { unseenMac: true }).then(Boolean, (error) => error instanceof SharedName))
+    !(await lookUp(core, name, { unseenMac: true }).then(
+      Boolean,
+      (error: unknown) => error instanceof SharedName,
+    ))
   ) {
     const notes = isSwitchPlatform(name)
       ? otherServerNotes(PLATFORMS[name], locate(appliance))

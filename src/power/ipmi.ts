@@ -13,7 +13,7 @@ import {
   type PowerState,
 } from './controller.js'
 
-export const INSTALL_IPMITOOL = 'Install the package ipmitool on the host that Zygote runs on'
+const INSTALL_IPMITOOL = 'Install the package ipmitool on the host that Zygote runs on'
 
 // Chassis commands, from chapter 28 of IPMI 2.0. They are sent raw, because ipmitool's answers to
 // them are sentences, and some of its versions drop the UEFI flag of `chassis bootdev`.
@@ -59,11 +59,10 @@ export class IpmiChassis implements Controller {
     }
     await this.send([CONTROL, CONTROLS[direct]])
       // The power cycle is optional in IPMI.
-      .catch((error: Error) =>
-        direct === 'cycle' && error instanceof Refused
-          ? this.send([CONTROL, HARD_RESET])
-          : Promise.reject(error),
-      )
+      .catch((error: unknown) => {
+        if (direct === 'cycle' && error instanceof Refused) return this.send([CONTROL, HARD_RESET])
+        throw error
+      })
       .catch(refusing(`the power ${direct}`))
     return { type: 'ipmi', action: direct, netboot: mode !== undefined, mode }
   }

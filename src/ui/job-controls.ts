@@ -110,15 +110,24 @@ export class JobControls {
   private add(): Promise<void> {
     return this.change(async () => {
       if (this.owner) return this.fields.queue([this.owner()])
-      const { names, unknown } = await this.api.call<NamesView>('POST', '/names', {
+      const { meanings, unknown } = await this.api.call<NamesView>('POST', '/names', {
         text: this.machine.value,
       })
-      const targets = names.map((machine) => ({ machine }))
-      if (names.length === 0) throw new Error('Name a machine.')
-      if (names.length === 1) return this.fields.queue(targets)
+      if (meanings.length === 0) throw new Error('Name a machine.')
+      if (meanings.length === 1) return this.fields.queue(meanings.map(({ name }) => ({ machine: name })))
+      const targets = meanings.map(({ name, machine_id, host_id }) => ({
+        machine: name,
+        machine_id: machine_id ?? undefined,
+        host_id: host_id ?? undefined,
+      }))
+      const detailOf = ({ name, machines, macs }: NamesView['meanings'][number]): string => {
+        if (machines > 1) return `shared by ${machines} machines`
+        if (machines === 1) return macs[0] ?? ''
+        return unknown.includes(name) ? 'unknown name' : 'not seen yet'
+      }
       ask({
-        title: `Queue ${this.fields.symbol} on ${names.length} machines?`,
-        about: nameList(names.map((name) => [name, unknown.includes(name) ? 'never seen' : ''])),
+        title: `Queue ${this.fields.symbol} on ${meanings.length} machines?`,
+        about: nameList(meanings.map((one) => [one.name, detailOf(one)])),
         verb: 'Queue',
         act: async () => {
           this.outcome.show(await this.fields.queue(targets))

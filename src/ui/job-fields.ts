@@ -8,6 +8,7 @@ import { h, type Said } from './dom.js'
 export interface Target {
   readonly machine: string
   readonly machine_id?: string | undefined
+  readonly host_id?: string | undefined
 }
 
 /** What to queue: a cell, its parameters, and when the job ends. */

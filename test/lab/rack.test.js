@@ -155,12 +155,15 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
 
   await t.test('a pasted list is a job for each name, and cells say what they lack', async (t) => {
     await open('Jobs')
-    await page.getByRole('textbox', { name: 'Machine' }).fill('node-21\nnode-22 cn23\n')
+    await page.getByRole('textbox', { name: 'Machine' }).fill('node-21\tCN21\nnode-22 cn23\n')
     await page.getByRole('combobox', { name: 'Cell' }).selectOption('install')
     await press('Add job')
+    await sees(server(22).mac, dialog)
+    await node.zygote('machines', 'set', 'node-22', 'name=was-22')
+    await node.zygote('machines', 'set', 'node-30', 'name=node-22')
     await press('Queue', dialog)
     await sees('Queued install on 3 machines.')
-    t.strictSame(await queued('install'), ['node-21', 'node-22', 'node-23'])
+    t.strictSame(await queued('install'), ['node-21', 'was-22', 'node-23'], 'on those that were shown')
     await fits(t, 'jobs')
     await open('Leases')
     await sees('factory-39')

@@ -47,16 +47,16 @@ export function select(options: SelectOptions): Promise<SelectionView> {
   return new Client(options).call('GET', `/selection?${query.toString()}`)
 }
 
-/** Only the server can tell a pasted list from a name that has spaces in it. */
-export async function typedNames(words: readonly string[], options: ClientOptions): Promise<string[]> {
-  const names: string[] = []
-  for (const text of splitNames(words))
-    names.push(
-      ...(/[\s;]/.test(text)
-        ? (await new Client(options).call<NamesView>('POST', '/names', { text })).names
-        : [text]),
-    )
-  return [...new Set(names)]
+/** Only the server can tell a pasted list from a name that has spaces in it, or that two names are one machine's. */
+export async function typedNames(
+  words: readonly string[],
+  options: ClientOptions,
+  onceEach: boolean = false,
+): Promise<string[]> {
+  const names = splitNames(words)
+  if (!(onceEach && names.length > 1) && !names.some((name) => /[\s;"']/.test(name))) return names
+  const { meanings } = await new Client(options).call<NamesView>('POST', '/names', { text: names.join('\n') })
+  return meanings.map(({ name }) => name)
 }
 
 /**
@@ -72,7 +72,8 @@ export async function chooseMachines(
   const { where, json, yes } = options
   if (splitNames(words).length > 0 === (where !== undefined))
     command.error(`error: name machines, or give --where${where ? ', but not both' : ''}`)
-  if (!where) return (await typedNames(words, options)).map((name) => ({ name, key: name }))
+  if (!where)
+    return (await typedNames(words, options, action !== undefined)).map((name) => ({ name, key: name }))
 
   const { machines, unseen } = await select(options)
   const rows = [

@@ -146,7 +146,7 @@ const Explanation = z.object({
     }),
   ),
   cell: maybe.describe('What it would run. Null if it would get the menu, or nothing.'),
-  job: count.nullable().describe('The queue entry that it would take.'),
+  job: count.nullable().describe('The job that it would take.'),
   script: maybe.describe('The cell as it would be rendered. Its token opens nothing.'),
   notes: list(text),
 })
@@ -231,6 +231,15 @@ export const SCHEMAS = {
   Names: z.object({
     names: list(text),
     unknown: list(text).describe('Those that no machine or host has yet.'),
+    meanings: list(
+      z.object({
+        name: text,
+        machine_id: maybe.describe('Give it to a job, to hold that to this machine.'),
+        host_id: maybe.describe('The same, for a host that has not been seen.'),
+        macs: list(text),
+        machines: count.describe('How many of the machines that have been seen have this name.'),
+      }),
+    ).describe('One for each machine, however many of its names the list has.'),
   }),
   Output: z.object({ lines: list(text).describe('As many as the history still has, oldest first.') }),
   Cell: z.object({

@@ -3,7 +3,7 @@ import { ZygoteError } from '../../base/errors.js'
 import { textOf } from '../../base/params.js'
 import { mergeMachines } from '../../jobs/corrections.js'
 import { lookUp } from '../../machines/look-up.js'
-import { isKnown, namesIn } from '../../machines/selection/name-lists.js'
+import { isKnown, meaningsOf, namesIn } from '../../machines/selection/name-lists.js'
 import { sendJson } from '../server/respond.js'
 import { FIRMWARES, hostBody, mergeBody, namesBody, powerBody } from './api-requests.js'
 import type { AdoptedView, MachineView, MergedView, NamesView, SelectionView } from './api-types.js'
@@ -68,6 +68,7 @@ export function apiMachineRoutes(services: AdminServices): Router {
       sendJson(response, 200, {
         names,
         unknown: names.filter((_, index) => !known[index]),
+        meanings: await meaningsOf(machines, names),
       } satisfies NamesView)
     })
     .post('/machines/:machine/host', async (request, response) => {

@@ -37,6 +37,8 @@ export interface Key {
   readonly normalise?: (text: string) => string
   /** Reads a value, or a bound, for `<` and `>`. */
   readonly amount?: (text: string) => number | undefined
+  /** A bare number would be bytes, which nobody means. */
+  readonly needsUnit?: boolean
   /** All the values that there can be. */
   readonly choices?: readonly string[]
 }
@@ -52,6 +54,7 @@ const hardware = (read: (inventory: Params) => readonly (string | number | undef
 /** So that 64G, 64GB and "64 GiB" are one size. */
 const sized = (amount: typeof parseSize, format: typeof formatSize): Partial<Key> => ({
   amount,
+  needsUnit: true,
   normalise(text) {
     const bytes = amount(text)
     return (bytes === undefined ? text : format(bytes)).replaceAll(' ', '')

@@ -1,5 +1,7 @@
 import { ZygoteError } from '../../base/errors.js'
+import { parseIpv4 } from '../../net/ipv4.js'
 import { parseMac } from '../../net/mac.js'
+import { hostIdentifiers } from '../../site/hosts.js'
 import type { Machines } from '../machines.js'
 
 type Finder = Pick<Machines, 'find'>
@@ -27,8 +29,51 @@ export async function namesIn(machines: Finder, text: string): Promise<string[]>
     )
   }
   if (await isKnown(machines, text)) return [text.trim()]
-  const lines = text.split(/[,\t\r\n]/).flatMap((line) => line.trim() || [])
-  return [...new Set((await Promise.all(lines.map(split))).flat())]
+  const lines = text.split(/[,\t\r\n]/).flatMap((line) => unquoted(line) || [])
+  return [...new Set((await Promise.all(lines.map(split))).flat().map(unquoted))]
+}
+
+/** A list that was copied from CSV or JSON has its names in quotes. */
+function unquoted(name: string): string {
+  return name
+    .trim()
+    .replace(/^(["'])([^"']*)\1$/, '$2')
+    .trim()
+}
+
+/** What a name means now. With one of the ids, a job goes there whatever is renamed before it is queued. */
+export interface Meaning {
+  readonly name: string
+  readonly machine_id: string | null
+  readonly host_id: string | null
+  readonly macs: readonly string[]
+  /** How many of the machines that have been seen have this name. */
+  readonly machines: number
+}
+
+/** One for each machine, under the first of its names. A pasted row often has a name, a serial and a MAC. */
+export async function meaningsOf(finder: Finder, names: readonly string[]): Promise<Meaning[]> {
+  const found = await Promise.all(names.map(async (name) => ({ name, ...(await finder.find(name)) })))
+  const meanings = new Map<string, Meaning>()
+  for (const { name, machines, host } of found) {
+    const only = machines.length === 1 ? machines[0] : undefined
+    const mac = parseMac(name)
+    // Clones share a record, and only the port tells them apart.
+    const isPort = (mac ?? parseIpv4(name)) !== undefined && (only?.macs.length ?? 0) > 1
+    const machineId = isPort ? undefined : only?.id
+    const hostId = machines.length === 0 && host ? hostIdentifiers(host)[0] : undefined
+    const key = machineId ?? hostId ?? mac ?? name.toLowerCase()
+    if (meanings.has(key)) continue
+    meanings.set(key, {
+      name,
+      // A job that is queued by MAC stays with that MAC, which no renaming changes.
+      machine_id: (mac ? undefined : machineId) ?? null,
+      host_id: (mac ? undefined : hostId) ?? null,
+      macs: only?.macs ?? host?.mac ?? [],
+      machines: machines.length,
+    })
+  }
+  return [...meanings.values()]
 }
 
 /** Whether a text that is given as one name can only be several. */

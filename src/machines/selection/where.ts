@@ -5,6 +5,8 @@ import { findKey, KEY_NAMES, pathsOf, type Key, type Subject } from './keys.js'
 
 const CONDITION = /^\s*([^=!<>\s]+)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*$/s
 const LONGEST_CONDITION = 20_000
+/** A bare number below this is not a machine's memory or disk in bytes. */
+const SMALLEST_BYTES = 10_000_000
 
 const ORDERS: Readonly<Partial<Record<string, (value: number, bound: number) => boolean>>> = {
   '<': (value, bound) => value < bound,
@@ -31,6 +33,9 @@ export function where<T extends Subject>(subjects: readonly T[], conditions: rea
     // An unset shell variable must not select every machine that lacks the value.
     if (/^[, ]*$/.test(wanted))
       throw refuse(`"${condition}" has no pattern. For machines with no ${name}, write ${name}!=*.`)
+    const bare = key.needsUnit && /(?:^|,) ?([\d.]+) ?(?:,|$)/.exec(wanted)?.[1]
+    if (bare && Number(bare) > 0 && Number(bare) < SMALLEST_BYTES)
+      throw refuse(`"${condition}" needs a unit, as in ${name}${operator}${bare}GB.`)
     const test = ORDERS[operator] ? ordered(name, key, operator, wanted) : matching(name, key, wanted)
     return (subject: T): boolean => {
       const values = key.values(subject)?.flatMap((value) => value || [])

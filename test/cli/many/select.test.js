@@ -99,10 +99,11 @@ t.test('a rack is run from the command line', async (t) => {
       stderr: /The cells are burnin, inventory, install, rescue, node-9\./,
     })
     t.match(
-      (await site.cli('queue', 'add', `127.0.1.1 node-2\n${server(3).mac}`, 'burnin')).stdout,
+      (await site.cli('queue', 'add', `127.0.1.1 "node-2"\tCN2\n${server(3).mac}`, 'cn1,node-3', 'burnin'))
+        .stdout,
       /^Queued job \d+: burnin for node-1\n/,
     )
-    t.strictSame(await queued(), ['node-1', 'node-2', 'node-3'])
+    t.strictSame(await queued(), ['node-1', 'node-2', 'node-3'], 'one job, however many names')
   })
 
   await t.test("a job's output keeps its lines", async (t) => {

@@ -56,6 +56,8 @@ t.test('machines are selected by fact, tag, stage and inventory', async (t) => {
     ['', /is not key=pattern/],
     ['tag!=', /has no pattern/],
     ['tag!=,', /has no pattern/],
+    ['memory>256', /needs a unit, as in memory>256GB/],
+    ['disk!=1TB, 960', /needs a unit, as in disk!=960GB/],
     ['name>3', /is for numbers and sizes/],
     ['name=[z-a]', /is not a pattern/],
   ])
@@ -117,6 +119,7 @@ t.test('a pasted list is its names, and a name with spaces stays whole', async (
   for (const [text, names] of [
     ['node-1 node-2\tnode-3', ['node-1', 'node-2', 'node-3']],
     ['node-1\r\nTag 9\r\n\r\nnew one', ['node-1', 'Tag 9', 'new one']],
+    [`"node-1","Tag 9"\r\n'node-2' 'node-3'`, ['node-1', 'Tag 9', 'node-2', 'node-3']],
     ['node-1; node-77, node-1', ['node-1', 'node-77']],
     ['VMware-56 4d 1a', ['VMware-56 4d 1a']],
     ['52 54 00 aa bb cc', ['52 54 00 aa bb cc']],

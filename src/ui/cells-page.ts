@@ -49,7 +49,7 @@ export class CellsPage implements Page {
       () => this.preview(),
       h('label', {}, 'Cell', this.cell.element),
       h('label', {}, 'Machine', this.machine),
-      h('label', {}, 'Parameters', this.params),
+      h('label', {}, 'Args', this.params),
       h('button', { class: 'primary' }, 'Preview'),
     )
     this.outcome.say('A preview shows what a machine would get. It takes no job and records nothing.', 'dim')

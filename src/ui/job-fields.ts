@@ -11,7 +11,7 @@ export interface Target {
   readonly host_id?: string | undefined
 }
 
-/** What to queue: a cell, its parameters, and when the job ends. */
+/** What to queue: a cell, its args, and when the job ends. */
 export class JobFields {
   readonly labels: readonly HTMLElement[]
   private readonly cell: CellChoice
@@ -20,16 +20,16 @@ export class JobFields {
     'select',
     {},
     h('option', { value: '' }, 'as the cell says'),
-    h('option', { value: 'started' }, 'started'),
-    h('option', { value: 'done' }, 'done'),
+    h('option', { value: 'started' }, 'once started'),
+    h('option', { value: 'done' }, 'once reported'),
   )
 
   constructor(private readonly api: Api) {
     this.cell = new CellChoice(api, () => true)
     this.labels = [
       h('label', {}, 'Cell', this.cell.element),
-      h('label', {}, 'Parameters', this.params),
-      h('label', {}, 'Until', this.until),
+      h('label', {}, 'Args', this.params),
+      h('label', {}, 'The job ends', this.until),
     ]
   }
 

@@ -22,9 +22,12 @@ export function hardwareList(inventory: unknown): HTMLElement {
 /** A job's progress, output and result, kept current while it is open. */
 export function showJob(api: Api, { id, cell, machine_name }: JobView): void {
   const body = h('div', { class: 'stack output', tabindex: '0' })
+  // Outside the part that scrolls, so that it stays in view however long the output is.
+  const state = h('div', { class: 'stack job-state' })
   const close = button('Close', () => dialog.close())
   const dialog = openDialog(
     `Job ${id}: ${cell} for ${machine_name}`,
+    state,
     body,
     h('div', { class: 'buttons' }, close),
   )
@@ -40,10 +43,9 @@ export function showJob(api: Api, { id, cell, machine_name }: JobView): void {
         describeParams(job),
         job.waiting,
       ]
+      fill(state, h('p', { class: 'note' }, said.filter(Boolean).join(' · ')), progressBar(job.progress))
       fill(
         body,
-        h('p', { class: 'note' }, said.filter(Boolean).join(' · ')),
-        progressBar(job.progress),
         ...outputOf(job, lines).flatMap(([title, text]) => [h('h3', {}, title), h('pre', {}, text)]),
         isInventory(job.result) && hardwareList(job.result),
       )

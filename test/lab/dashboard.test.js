@@ -137,7 +137,7 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     await row(`${identity.mac} ${MARKUP} Leased`).getByRole('link').click()
     for (const [index, cell] of ['burnin', 'install', 'install'].entries()) {
       await page.getByRole('combobox', { name: 'Cell' }).selectOption(cell)
-      await page.getByLabel('Parameters').fill('note="two words" hours:=4')
+      await page.getByLabel('Args').fill('note="two words" hours:=4')
       await keyboard.press('Enter')
       await row(`${index + 1} ${cell} queued`).waitFor()
       await sees(`Queued job ${index + 1}.`)
@@ -185,7 +185,7 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     await visit('Cells')
     await page.getByRole('combobox', { name: 'Cell' }).selectOption('install')
     await page.getByLabel('Machine').fill('cn7')
-    await page.getByLabel('Parameters').fill('release=<b>next</b>')
+    await page.getByLabel('Args').fill('release=<b>next</b>')
     await press('Preview')
     await sees('echo Installing DEL-CN7 <b>next</b>')
     await screenshot(page, 'cells')

@@ -66,7 +66,7 @@ t.test(
       /^download: Fetched burnin\.img by HTTP \(3 MB in /,
       'done: Finished job 1 (burnin)',
     ])
-    const shown = await page.getByRole('list', { name: 'Timeline' }).innerText()
+    const shown = await page.getByRole('list', { name: 'History' }).innerText()
     t.same(
       events.filter(({ message }) => !stdout.includes(message) || !shown.includes(message)),
       [],

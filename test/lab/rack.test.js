@@ -11,13 +11,16 @@ import { Wire } from '../support/wire.js'
 
 const BASE = 'http://192.0.2.1:7000'
 
-/** Runs in the page: the texts that are clipped, or that make something scroll sideways. */
+/** Runs in the page: the texts that are clipped or broken, or that make something scroll sideways. */
 function cutOff() {
   const { document, getComputedStyle } = globalThis
   const clips = (element) =>
     element === document.documentElement || getComputedStyle(element).overflowX !== 'visible'
+  const isBroken = (element) => element.matches('.tag') && element.clientHeight > 28
   return [...document.querySelectorAll('*:not(input, select, option)')]
-    .filter((element) => clips(element) && element.scrollWidth > element.clientWidth + 1)
+    .filter(
+      (element) => isBroken(element) || (clips(element) && element.scrollWidth > element.clientWidth + 1),
+    )
     .map((element) => `${element.tagName} ${element.innerText.slice(0, 60)}`)
 }
 
@@ -47,7 +50,7 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
   const queued = async (cell) =>
     (await node.json('queue', 'list')).filter((job) => job.cell === cell).map((job) => job.machine_name)
   const fits = async (t, name) => {
-    for (const width of [390, 1024, 1360]) {
+    for (const width of [390, 1024, 1280]) {
       await page.setViewportSize({ width, height: 900 })
       t.strictSame(await page.evaluate(cutOff), [], `nothing of ${name} is cut off at ${width} px`)
       await screenshot(page, `${name}-${width}`)
@@ -113,6 +116,7 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
   })
 
   await t.test("an inventory, and a job's progress and output, are read", async (t) => {
+    let say
     for (const n of [1, 2, 3, 4, 5, 6, 7]) {
       const localAddress = (await wire.lease({ mac: server(n).mac })).yiaddr
       wire.take(localAddress)
@@ -120,10 +124,8 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
         (await wire.http(`${BASE}/chain?${new URLSearchParams(server(n))}`, { localAddress })).text,
       )
       const fail = callback((await wire.http(cell)).text, 'fail')
-      await wire.http(`${BASE}/worker/output/${fail.split('/').at(-2)}`, {
-        method: 'POST',
-        body: `${n * 9} memory\npass 1: ok\npass 2: ok\n`,
-      })
+      say = (body) => wire.http(`${BASE}/worker/output/${fail.split('/').at(-2)}`, { method: 'POST', body })
+      await say(`${n * 9} memory\npass 1: ok\npass 2: ok\n`)
       if (n === 4)
         await wire.http(fail, { method: 'POST', json: { message: 'The processor reached 98 °C.' } })
     }
@@ -136,6 +138,16 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
     await fits(t, 'panel')
     await panel.getByRole('row', { name: 'burnin' }).getByTitle('Show its output').click()
     t.equal(await dialog.locator('pre').innerText(), 'pass 1: ok\npass 2: ok')
+    await say(
+      `80 disks\n${upTo(48)
+        .map((n) => `block ${n}: ok\n`)
+        .join('')}`,
+    )
+    await sees('block 48: ok', dialog)
+    await sees('80% disks', dialog)
+    await page.getByRole('row', { name: /node-7 .* burnin 80%/ }).waitFor()
+    const [bar, frame] = [await dialog.getByRole('progressbar').boundingBox(), await dialog.boundingBox()]
+    t.ok(bar.y > frame.y, 'new lines and progress arrive by themselves, and the progress stays in view')
     await fits(t, 'output')
     await page.keyboard.press('Escape')
     await press('Close', panel)

@@ -11,13 +11,14 @@ export function tagList({ tags }: MachineView): Child {
 }
 
 /** Under its name, where it is in view however narrow the table is. */
-export function remarksOn({ hostname, name, differences }: MachineView): Child[] {
+export function remarksOn({ hostname, name, differences, shares_serial_with: twins }: MachineView): Child[] {
   return [
     hostname !== name &&
       hostname &&
       h('div', { class: 'small dim', title: 'The name that it sent by DHCP' }, hostname),
     differences.length > 0 &&
       h('div', { class: 'small warn' }, `differs: ${differences.map((one) => one.in).join(', ')}`),
+    twins.length > 0 && h('div', { class: 'small warn', title: `With ${twins.join(', ')}` }, 'shared serial'),
   ]
 }
 
@@ -57,7 +58,7 @@ export const COLUMNS: readonly Column<MachineView>[] = [
   { title: 'MAC', order: 'mac', cell: ({ macs }) => mono(macs[0]), class: 'from-large' },
   { title: 'Platform', order: 'platform', cell: describeKind, class: 'from-huge' },
   {
-    title: 'Product',
+    title: 'Model',
     order: 'product',
     cell: ({ product, vendor_class, platform }) => product ?? (platform ? '' : vendor_class),
     class: 'from-large',
@@ -81,6 +82,7 @@ export function textsOf(machine: MachineView): (string | null)[] {
     ...[name, sku, serial, uuid, asset, ip, hostname, manufacturer, product, stage],
     ...machine.macs,
     ...machine.tags,
+    machine.shares_serial_with.length > 0 ? 'shared serial' : null,
     ...machine.differences.map((one) => `differs ${one.in}`),
     ...(hardware ? [describeMemory(machine), hardware.disks, hardware.firmware, hardware.cpu] : []),
     stageLabel(machine),

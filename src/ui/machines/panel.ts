@@ -25,10 +25,11 @@ function factsOf(machine: MachineView): Child[] {
     SKU: machine.sku === machine.name ? null : machine.sku,
     Address: machine.ip,
     'Reserved address': machine.host?.ip !== machine.ip && machine.host?.ip,
-    'DHCP host name': machine.hostname,
+    'DHCP name': machine.hostname,
     MAC: machine.macs.join(' '),
+    Serial: machine.serial,
     Platform: describeKind(machine),
-    Product: [machine.manufacturer, machine.product].filter(Boolean).join(' '),
+    Model: [machine.manufacturer, machine.product].filter(Boolean).join(' '),
     'Shares its serial with': machine.shares_serial_with.join(' '),
   }
   return Object.entries(facts).map(

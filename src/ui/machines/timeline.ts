@@ -11,7 +11,7 @@ export class Timeline {
   readonly element: HTMLElement
   private history: HistoryView | undefined
   private items = new Map<number, HTMLElement>()
-  private readonly list = h('ol', { class: 'timeline', tabindex: '0', 'aria-label': 'Timeline' })
+  private readonly list = h('ol', { class: 'timeline', tabindex: '0', 'aria-label': 'History' })
   private readonly footnote = h('p', { class: 'note' })
   private readonly syslog = h('input', { type: 'checkbox', checked: '' })
   private readonly syslogChoice = h('label', { class: 'dim' }, this.syslog, 'Syslog')
@@ -20,7 +20,7 @@ export class Timeline {
     this.element = h(
       'section',
       { class: 'stack' },
-      h('div', { class: 'bar' }, h('h3', {}, 'Timeline'), this.syslogChoice),
+      h('div', { class: 'bar' }, h('h3', {}, 'History'), this.syslogChoice),
       this.list,
       this.footnote,
     )

@@ -5,7 +5,7 @@ import { plural } from '../base/text.js'
 import { machinesCsv } from '../http/admin/api-csv.js'
 import { describeDifferences, describeMemory } from '../http/admin/api-hardware.js'
 import { ORDERS, sortMachines } from '../http/admin/api-orders.js'
-import type { MachineView, MergedView } from '../http/admin/api-types.js'
+import type { MachineView, MergedView, NamesView } from '../http/admin/api-types.js'
 import { describeKind, describeQueue } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { eachMachine, showEach } from './each-machine.js'
@@ -30,13 +30,14 @@ const COLUMNS: Columns<MachineView> = {
   VERSION: (machine) => machine.version,
   MEMORY: describeMemory,
   DISKS: (machine) => machine.hardware?.disks,
+  FIRMWARE: (machine) => machine.hardware?.firmware,
   STAGE: (machine) => machine.stage,
   SEEN: (machine) => relativeTime(machine.last_seen),
   QUEUE: describeQueue,
   NOTE: ({ shares_serial_with: twins, differences }) =>
     [
       differences.length > 0 && `differs: ${differences.map((one) => one.in).join(', ')}`,
-      twins.length > 0 && `shares its serial with ${twins.join(', ')}`,
+      twins.length > 0 && 'shared serial',
     ]
       .filter(Boolean)
       .join('; '),
@@ -58,8 +59,9 @@ const SPARE = [
   'DISKS',
   'MEMORY',
   'TAGS',
-  'ADDRESS',
 ]
+/** The columns of the orders that are not named after theirs. */
+const SORTED: Readonly<Partial<Record<string, string>>> = { ip: 'ADDRESS', product: 'MODEL' }
 const MOST_NOTES = 20
 
 interface MachinesOptions extends SelectOptions {
@@ -70,11 +72,13 @@ interface MachinesOptions extends SelectOptions {
 
 export function addMachines(program: Command): void {
   const machines = withWhere(
-    clientCommand(program, 'machines [machine]', 'list every device that has been seen, or describe one'),
+    clientCommand(program, 'machines [machine]', 'list every machine that has been seen, or describe one'),
   )
     .addOption(new Option('--csv', 'print CSV, for a spreadsheet').conflicts('json'))
     .addOption(
-      new Option('--sort <column>', 'in place of the most recent first').choices(Object.keys(ORDERS)),
+      new Option('--sort <column>', 'sort by this, and not by when each was last seen').choices(
+        Object.keys(ORDERS),
+      ),
     )
     .action(show)
   addSet(machines)
@@ -107,15 +111,27 @@ async function merge(old: string, into: string, options: ClientOptions): Promise
   )
 }
 
-async function show(name: string | undefined, options: MachinesOptions, command: Command): Promise<void> {
+/** `queue` has `list` and `show`, so people try them here. A machine that has such a name wins. */
+async function wordsOf(command: Command, client: Client): Promise<readonly string[]> {
+  const [first = '', ...rest] = command.args
+  if (!['list', 'ls', 'show'].includes(first)) return command.args
+  const { unknown } = await client.call<NamesView>('POST', '/names', { text: first })
+  return unknown.length > 0 || rest.length > 0 ? rest : command.args
+}
+
+async function show(_: unknown, options: MachinesOptions, command: Command): Promise<void> {
   const client = new Client(options)
-  if (name !== undefined && command.args.length > 1) {
+  const words = await wordsOf(command, client)
+  const name = words.at(0)
+  if (name !== undefined && words.length > 1) {
     const hint = didYouMean(
       name,
       command.commands.map((inner) => inner.name()),
     )
     command.error(
-      `error: unknown command '${name}'.${hint || ' To list several machines, write --where name=a,b'}`,
+      hint
+        ? `error: unknown command '${name}'.${hint}`
+        : 'error: name one machine. To list several, write --where name=a,b',
     )
   }
   if (name === undefined) {
@@ -143,24 +159,38 @@ async function show(name: string | undefined, options: MachinesOptions, command:
   })
 }
 
-function list(all: readonly MachineView[], { json, csv, where }: MachinesOptions): void {
+function list(all: readonly MachineView[], { json, csv, where, sort }: MachinesOptions): void {
   if (json) return printJson(all)
   if (csv) return void process.stdout.write(machinesCsv(all))
   if (all.length === 0)
     return print(where ? 'No machine that has been seen matches.' : 'No machine has been seen yet.')
   const hasSwitch = all.some(({ platform }) => isSwitchPlatform(platform ?? undefined))
+  const sorted = sort && (SORTED[sort] ?? sort.toUpperCase())
   const isNeeded = ([title, read]: [string, (machine: MachineView) => unknown]): boolean => {
+    if (title === sorted) return true
+    if (title === 'FIRMWARE') return false
     if (title === 'SKU') return all.some(({ sku, name }) => sku !== null && sku !== name)
     // A server's SKU says as much.
     if (title === 'MODEL' || title === 'SERIAL') return hasSwitch
     return !OPTIONAL.includes(title) || all.some(read)
   }
-  print(formatTable(all, Object.fromEntries(Object.entries(COLUMNS).filter(isNeeded)), SPARE))
-  const odd = all.flatMap((machine) =>
-    describeDifferences(machine).map((what) => `${machine.name} differs: ${what}.`),
+  const spare = SPARE.filter((title) => title !== sorted)
+  print(formatTable(all, Object.fromEntries(Object.entries(COLUMNS).filter(isNeeded)), spare))
+  printBelow(
+    all.flatMap((machine) => describeDifferences(machine).map((what) => `${machine.name} differs: ${what}.`)),
+    "`zygote machines --where 'differs=*' --csv` lists them all.",
   )
-  const more = odd.length > MOST_NOTES ? ["`zygote machines --where 'differs=*' --csv` lists them all."] : []
-  if (odd.length > 0) printNote(['', ...odd.slice(0, MOST_NOTES), ...more].join('\n'))
+  printBelow(
+    all.flatMap(({ name, macs, id, shares_serial_with: twins }) =>
+      twins.length > 0 ? `${name} (${macs[0] ?? id}) shares its serial with ${twins.join(', ')}.` : [],
+    ),
+    '`zygote machines --csv` lists every serial.',
+  )
+}
+
+function printBelow(notes: readonly string[], ifMore: string): void {
+  const more = notes.length > MOST_NOTES ? [ifMore] : []
+  if (notes.length > 0) printNote(['', ...notes.slice(0, MOST_NOTES), ...more].join('\n'))
 }
 
 async function forget(given: readonly string[], options: MachinesOptions, command: Command): Promise<void> {

@@ -55,6 +55,8 @@ export function createProgram(): Command {
     .description('A network boot appliance: DHCP, TFTP and HTTP in one process.')
     .version(packageVersion())
     .exitOverride()
+    // With every command's arguments in the list, the descriptions have no room at 80 columns.
+    .configureHelp({ subcommandTerm: (command) => command.name(), minWidthToWrap: 20 })
     .showHelpAfterError('Add --help for usage.')
     .addHelpText('after', '\nExit status: 0 success, 1 failure, 2 wrong usage.')
   for (const add of COMMANDS) add(program)

@@ -17,12 +17,15 @@ import { waitForQueues } from './queue-wait.js'
 import { formatJobs, showJob } from './show/jobs.js'
 
 const ADD_HELP = `
-A machine is a SKU, MAC, serial, UUID, asset tag, host name or address. Name several with commas or spaces.
-key=value is text; key:=value is JSON; key@=file is the text of that file.
+Call a machine by its name, SKU, MAC, serial, UUID, asset tag or IP address.
+Put commas or spaces between several. \`zygote cells\` lists the cells.
+
+Args for the cell come last: key=value is text, key:=value is JSON, and
+key@=file is the text of that file.
 
 Examples:
   zygote queue add DEL-CN123 memtest
-  zygote queue add node-1,node-2 burnin hours:=4 --until done
+  zygote queue add node-1,node-2 burn-in seconds=600
   zygote queue add --where tag=rack4 inventory`
 
 const VERBS = [
@@ -88,7 +91,7 @@ export function addQueue(program: Command): void {
     .addOption(new Option('--csv', 'print CSV, for a spreadsheet').conflicts('json'))
     .action(list)
   clientCommand(queue, 'show <job>', "print a job's progress, output and result").action(showJob)
-  clientCommand(queue, 'remove <machine> [entry]', 'remove one entry, named by its job number or its cell')
+  clientCommand(queue, 'remove <job> [which]', 'remove one job, by its number, or by its machine and cell')
     .usage('[options] <job> | <machine> [job | cell]')
     .action(remove)
   clientCommand(queue, 'assign <machine> <job...>', 'say which machine these waiting jobs are for').action(
@@ -111,7 +114,7 @@ export function addQueue(program: Command): void {
   clientCommand(
     queue,
     'import <file>',
-    'queue the entries of a CSV, .xlsx, JSON or YAML file, all or none; - is standard input',
+    'queue the jobs of a CSV, .xlsx, JSON or YAML file, all or none; - is standard input',
   ).action(importFile)
 }
 
@@ -147,10 +150,11 @@ async function add(words: readonly string[], options: AddOptions, command: Comma
     )
     // A machine may have a cell's name, but in this place it is more likely a second cell.
     const second = machines.slice(1).find((word) => cells.some(({ symbol }) => symbol === word))
+    const remedy = cells.some(({ symbol }) => symbol === cell)
+      ? `Queue ${second ?? ''} and then ${cell}, with one command for each`
+      : 'After the cell, write each arg as key=value, with no spaces around the ='
     if (second !== undefined)
-      command.error(
-        `error: "${second}" is a cell, not a machine, so nothing was queued. Queue ${second} and then ${cell}, with one command for each`,
-      )
+      command.error(`error: "${second}" is a cell, not a machine, so nothing was queued. ${remedy}`)
   }
   const asked = [cell, describeParams({ params }).slice(0, 200)].filter(Boolean).join(' ')
   const chosen = await chooseMachines(
@@ -218,18 +222,18 @@ async function assign(machine: string, ids: readonly string[], options: ClientOp
   }
 }
 
-async function remove(first: string, entry: string | undefined, options: ClientOptions): Promise<void> {
+async function remove(first: string, which: string | undefined, options: ClientOptions): Promise<void> {
   const client = new Client(options)
   const jobs = await client.call<JobView[]>('GET', encoded`/jobs?machine=${first}`)
   // A number by itself is a job, unless it is the serial of a machine that has a queue.
-  let id = jobs.length === 0 && entry === undefined && /^\d+$/.test(first) ? Number(first) : undefined
-  if (entry !== undefined)
-    id = (jobs.find((job) => String(job.id) === entry) ?? jobs.find((job) => job.cell === entry))?.id
+  let id = jobs.length === 0 && which === undefined && /^\d+$/.test(first) ? Number(first) : undefined
+  if (which !== undefined)
+    id = (jobs.find((job) => String(job.id) === which) ?? jobs.find((job) => job.cell === which))?.id
   else if (jobs.length === 1) id = jobs[0]?.id
   if (id === undefined) {
     const held = jobs.map((job) => `job ${job.id} (${job.cell})`).join(', ')
     throw new ZygoteError(
-      held ? `Name one of the entries of ${first}: ${held}.` : `Nothing is queued for ${first}.`,
+      held ? `Name one of the jobs of ${first}: ${held}.` : `Nothing is queued for ${first}.`,
     )
   }
   report('Removed', [await client.call<JobView>('DELETE', `/jobs/${id}`)], options)
@@ -242,6 +246,6 @@ async function importFile(file: string, options: ClientOptions): Promise<void> {
     file === '-' ? 'stdin' : file,
   )
   warnings.forEach(printWarning)
-  if (requests.length === 0) throw new ZygoteError(`${file} holds no entries.`)
+  if (requests.length === 0) throw new ZygoteError(`${file} holds no jobs.`)
   await send(requests, options)
 }

@@ -306,7 +306,7 @@ await t.test('PostgreSQL', needs(POSTGRES), async (t) => {
       second.log.lines.some(({ msg }) => msg.endsWith(`zygote restore ${journal}`)),
       'it says how to bring the old state along',
     )
-    matches(t, await second.cli('restore', journal), { code: 0, stdout: /2 queue entries, 1 machine/ })
+    matches(t, await second.cli('restore', journal), { code: 0, stdout: /2 queued jobs, 1 machine/ })
     t.strictSame(await everything(second), before)
     t.match((await second.get(cellUrl)).text, /echo burn 1\b/, 'a job that was under way goes on')
 

@@ -46,7 +46,7 @@ async function restore(file: string, options: ClientOptions): Promise<void> {
   if (options.json) return printJson(restored)
   const { queued, machines, leases, previous } = restored
   print(
-    `Restored ${plural(queued, 'queue entry', 'queue entries')}, ${plural(machines, 'machine')} and ${plural(leases, 'lease')}.`,
+    `Restored ${plural(queued, 'queued job')}, ${plural(machines, 'machine')} and ${plural(leases, 'lease')}.`,
   )
   print(`What they replaced is saved on the server as ${previous}`)
 }

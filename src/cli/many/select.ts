@@ -27,9 +27,10 @@ export interface Chosen {
 }
 
 const WHERE_HELP = `
---where takes key=pattern, key!=pattern, or a bound such as 'memory<64GB'. Repeat it to narrow the choice.
-A pattern may have * and ?, and commas between alternatives. Some keys: name, tag, stage, queue, mac, ip,
-serial, product, memory, disks, firmware, differs, and any value of the inventory, such as inventory.nics.mbps.`
+--where takes key=pattern, key!=pattern, or a bound such as 'memory<64GB'.
+Repeat it to narrow the choice. A pattern may have * and ?, and commas between
+alternatives. Some keys are name, tag, stage, queue, mac, ip, serial, product,
+memory, disks, firmware, differs, and paths such as inventory.nics.mbps.`
 
 export function withWhere(command: Command): Command {
   return command

@@ -19,8 +19,9 @@ const FIELDS: ReadonlyMap<string, keyof HostChange> = new Map([
 ])
 
 const HELP = `
-The settings are name=, ip= and tags=. tags+= adds tags, tags-= takes them away, and an empty value clears a setting.
-They are written to the site's hosts, and are in force when the command returns.
+The settings are name=, ip= and tags=. tags+= adds tags, tags-= takes them away,
+and an empty value clears a setting. They are written to the site's hosts, and
+are in force when the command returns.
 
 Examples:
   zygote machines set DEL-CN123 name=node-1 ip=192.168.77.11 tags=rack4,gpu
@@ -28,7 +29,11 @@ Examples:
 
 export function addSet(machines: Command): void {
   withSelection(
-    clientCommand(machines, 'set [machine] [setting...]', 'give a machine a name, an address or tags'),
+    clientCommand(
+      machines,
+      'set [machine] [setting...]',
+      'adopt a machine: give it a name, an address or tags',
+    ),
   )
     .usage('[options] <machine> name=… ip=… tags=…')
     .addHelpText('after', HELP)

@@ -13,13 +13,13 @@ const COLUMNS: Columns<JobView> = {
   CELL: (job) => job.cell,
   STATE: describeJobState,
   QUEUED: (job) => relativeTime(job.queued_at),
-  PARAMETERS: describeParams,
+  ARGS: describeParams,
   MESSAGE: describeOutcome,
 }
 
 export function formatJobs(jobs: readonly JobView[], without: readonly string[] = []): string {
   const columns = Object.entries(COLUMNS).filter(([title]) => !without.includes(title))
-  return formatTable(jobs, Object.fromEntries(columns), ['QUEUED', 'PARAMETERS'])
+  return formatTable(jobs, Object.fromEntries(columns), ['QUEUED', 'ARGS'])
 }
 
 /** One job, with its output and its result. */
@@ -32,7 +32,7 @@ export async function showJob(id: string, options: ClientOptions): Promise<void>
   print(
     formatFacts([
       ['Job', `${job.id}: ${job.cell} for ${job.machine_name}`],
-      ['Parameters', describeParams(job)],
+      ['Args', describeParams(job)],
       ['State', describeJobState(job)],
       ['Waiting', job.waiting],
       ['Progress', progress && describeOutcome(job)],

@@ -15,7 +15,11 @@ import type { AdminServices } from './services.js'
 import { jobView, jobViews } from './views.js'
 
 function idOf(text: string): number {
-  if (!/^\d{1,15}$/.test(text)) throw new ZygoteError(`"${text}" is not a job's number.`, 'invalid')
+  if (!/^\d{1,15}$/.test(text))
+    throw new ZygoteError(
+      `"${text}" is not a job's number. \`zygote queue list --all\` shows the numbers.`,
+      'invalid',
+    )
   return Number(text)
 }
 

@@ -23,9 +23,10 @@ function conditionsIn(url: string): string[] {
 export function apiMachineRoutes(services: AdminServices): Router {
   const { store, machines, clock, eventLog } = services
   const seen = async (name: string): Promise<MachineView> => {
-    const { machine } = await lookUp(services, name)
+    const { machine, host } = await lookUp(services, name)
     const [view] = machine ? await someMachineViews(services, [machine]) : []
-    if (!view) throw new ZygoteError(`"${name}" is a host that has not been seen.`, 'missing')
+    const listed = host ? ` It is listed at ${hostView(host).place}.` : ''
+    if (!view) throw new ZygoteError(`"${name}" is a host that has not been seen.${listed}`, 'missing')
     return view
   }
   const withIds = async (ids: readonly string[]): Promise<MachineView[]> => {

@@ -184,8 +184,13 @@ export class Adoption {
     const identifiers =
       machine && !host && identifiersFor(machine, await this.twinsOf(machine), site().hosts, () => true)
     const fields = hostInYaml({ ...identifiers, ...changedFields(host, change) })
+    const byHand = host
+      ? `put these values on line ${host.place.line}`
+      : file.endsWith('.csv')
+        ? 'add a row with these values'
+        : 'add this host'
     return new ZygoteError(
-      `${file} is read-only for Zygote (${code}), so nothing was changed. Let its user own and write that file and its folder, or ${host ? `edit line ${host.place.line}` : 'add the host'} by hand: ${fields}`,
+      `${file} is read-only for Zygote (${code}), so nothing was changed. Give that file and its folder to the user that runs the server, with the right to write, or ${byHand} by hand: ${fields}`,
       'conflict',
     )
   }

@@ -94,6 +94,10 @@ t.test('a rack is run from the command line', async (t) => {
         code: 2,
         stderr: /is a cell, not a machine/,
       })
+    t.match(
+      (await site.cli('queue', 'add', 'node-1', 'burnin', 'hours', '2')).stderr,
+      /each arg as key=value/,
+    )
     matches(t, await site.cli('queue', 'add', 'node-1', 'wipe'), {
       code: 1,
       stderr: /The cells are burnin, inventory, install, rescue, node-9\./,
@@ -119,6 +123,19 @@ t.test('a rack is run from the command line', async (t) => {
       (await site.cli('queue', 'show', String(id))).stdout,
       /\nOutput:\npass 1\npass 2\n\nMessage:\nIt exited with 1.\n$/,
     )
+  })
+
+  await t.test('80 columns keep the address and the order, and twins can be told apart', async (t) => {
+    for (const n of [42, 43]) await site.chain({ ...server(n), serial: 'TWIN-WITH-LONG-SERIAL' })
+    const narrow = (...args) => zygote(t, [...args, '--server', site.url], { env: { COLUMNS: '80' } })
+    matches(t, await narrow('machines', 'list', '--sort', 'memory'), {
+      stdout: /^NAME +ADDRESS +MEMORY +STAGE +QUEUE +NOTE\nnode-7 +127\.0\.1\.7 +224 GB/,
+      stderr: phrase(`(${server(42).mac}) shares its serial with ${server(43).mac}.`),
+    })
+    t.match((await narrow('machines', 'show', 'node-7')).stdout, /^Name +node-7$/m)
+    for (const n of [42, 43]) await site.get(`/api/machines/${server(n).mac}`, { method: 'DELETE' })
+    for (const words of [[], ['queue'], ['queue', 'add'], ['machines', 'set']])
+      t.notMatch((await zygote(t, ['help', ...words])).stdout, /^.{81}/m, `help ${words.join(' ')}`)
   })
 
   await t.test('power is confirmed too, and reaches a host that has not been seen', async (t) => {

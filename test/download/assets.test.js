@@ -49,7 +49,7 @@ t.test('assets fetch downloads, resumes and verifies', async (t) => {
   const assets = (...args) => zygote(t, ['assets', ...args, '--dir', site.dir])
   t.match(
     (await site.chain({})).text,
-    /good Good \(files missing\)\n[^]*:good\necho good cannot boot while .*zygote assets fetch good/,
+    /good \[g\] Good \(files missing\)\n[^]*:good\necho good cannot boot while .*zygote assets fetch good/,
   )
 
   matches(t, await assets('fetch', 'good'), { code: 0, stderr: /k\/flaky \[.*\] \d+%/ })
@@ -58,7 +58,7 @@ t.test('assets fetch downloads, resumes and verifies', async (t) => {
     [true, true],
   )
   t.equal(mirror.requests[1].headers.range, 'bytes=50000-')
-  await until('the menu', async () => /good Good\n/.test((await site.chain({})).text))
+  await until('the menu', async () => /good \[g\] Good\n/.test((await site.chain({})).text))
   const requests = mirror.requests.length
   t.equal((await assets('fetch', 'good')).stdout, 'k/flaky: present\nk/listed: present\nk/local: present\n')
   t.equal(mirror.requests.length, requests)

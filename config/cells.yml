@@ -119,6 +119,7 @@ index:
     wipe:
       worker: true
       menu: { class: util, label: Wipe a disk }
+      args: { method: quick, disk: null }
 
     # Another name for `run`.
     run-with-disks:
@@ -128,7 +129,7 @@ index:
     # docs/images.md describes this one. To have it in the menu, give it `menu` and the arg `image`.
     image:
       worker: true
-      args: { <<: *login }
+      args: { <<: *login, image: null, disk: null }
 
     # For queues, hosts and rules. The menu has an entry of its own for this.
     local: {}

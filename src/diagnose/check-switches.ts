@@ -23,7 +23,7 @@ export async function checkSwitches(
       await checkHost(core, host, problems, notes)
     } catch (error) {
       if (!(error instanceof ZygoteError)) throw error
-      // What only a switch, its relay port or a queue entry can tell is not known here.
+      // What only a switch, its relay port or a job can tell is not known here.
       const missing = error instanceof SourceError ? error.missing : undefined
       const message = `The configuration of ${host.name ?? 'this host'} cannot be made: ${messageOf(error)}`
       if (!missing || missing.kind === 'template') problems.error(host.place, message)

@@ -25,7 +25,7 @@ export interface CheckResult {
   readonly notes: readonly string[]
 }
 
-/** Stands for a value that only a queue entry, a host or a handler will supply. */
+/** Stands for a value that only a job, a host or a handler will supply. */
 const UNKNOWN = 'zygote-unknown'
 
 /** Adds to `problems` every mistake in a site's templates and code that can be found without a machine. Loads handlers, but calls none. */
@@ -89,7 +89,7 @@ async function checkEntry(
       const supplied = /^(opts\.)?params\b/.test(expression)
       if (supplied)
         notes.add(
-          `${at.file}:${at.line}: ${expression} has no default, so a queue entry, host, rule or request must give it.`,
+          `${at.file}:${at.line}: ${expression} has no default, so a job, host, rule or request must give it.`,
         )
       if (!supplied && !hasHandler && !/^(machine|job)\./.test(expression)) return undefined
       guessed = true
@@ -138,7 +138,7 @@ async function checkJinjaEntry(
   } catch (error) {
     if (!(error instanceof SourceError)) throw error
     if (error.missing?.kind === 'value')
-      notes.add(`${error.message} A queue entry, host, rule or request must give it.`)
+      notes.add(`${error.message} A job, host, rule or request must give it.`)
     else problems.error(error.place, error.detail)
   }
 }

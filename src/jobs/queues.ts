@@ -101,7 +101,7 @@ export class Queues {
           'invalid',
         )
       if (++target.length > LONGEST_QUEUE)
-        throw refuse(`The queue of ${name} is at its limit of ${LONGEST_QUEUE} entries.`, 'conflict')
+        throw refuse(`The queue of ${name} is at its limit of ${LONGEST_QUEUE} jobs.`, 'conflict')
       const entry = site.catalogue.entry(cell)
       const { selected_cell, [RECIPIENT_PARAM]: exported, ...own } = params
       const recipient = exported === undefined ? undefined : parseRecipient(exported)

@@ -21,15 +21,15 @@ export async function nameWarning(
       .slice(0, 20)
       .map((machine) => machine.macs[0] ?? machine.id)
       .join(', ')
-    return `${machines.length} machines share the name "${name}" (${macs}); the first to boot takes these entries. Queue by MAC to choose, or run \`zygote machines merge\` if they are one.`
+    return `${machines.length} machines share the name "${name}" (${macs}); the first to boot takes these jobs. Queue by MAC to choose, or run \`zygote machines merge\` if they are one.`
   }
   const [only] = machines
   const isByMacAlone = kind === 'host' && host?.serial.length === 0 && host.uuid === undefined
   const moved = isByMacAlone ? only?.movedMacs?.find((mac) => host.mac.includes(mac)) : undefined
   if (only && moved)
-    return `The host ${name} is listed only by MAC, and ${moved} has been in several machines. These entries are for the one that has it now, ${only.facts.sku ?? only.id}. Give the host a serial or UUID to keep it to one machine.`
+    return `The host ${name} is listed only by MAC, and ${moved} has been in several machines. These jobs are for the one that has it now, ${only.facts.sku ?? only.id}. Give the host a serial or UUID to keep it to one machine.`
   if (machines.length > 0 || host) return undefined
-  return `No machine named "${name}" has been seen; the entry waits until one boots.${await nameHint(name, store, site)}`
+  return `No machine named "${name}" has been seen; the job waits until one boots.${await nameHint(name, store, site)}`
 }
 
 /** A sentence that suggests the known machine, or the form of SKU, that a name was meant to be. Or nothing. */

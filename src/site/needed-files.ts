@@ -1,5 +1,5 @@
 import { fileWithin } from '../base/confine.js'
-import type { Entry, NeededFile } from './catalogue.js'
+import { WORKER_FILES, type Entry, type NeededFile } from './catalogue.js'
 import { NEEDS_NETBOOT } from './isos/netboot.js'
 import { isoObstacle } from './isos/obstacle.js'
 import type { Site } from './site.js'
@@ -15,7 +15,8 @@ export function missingFilesSentence(site: Site, entry: Entry | undefined): stri
   const names = missingFiles(site, entry).map(({ name }) => `assets/${name}`)
   if (!entry || names.length === 0) return undefined
   const why = entry.iso?.found?.recipe.method === 'debian-netboot' ? `${NEEDS_NETBOOT} ` : ''
-  return `${why}${entry.symbol} cannot boot while ${names.join(', ')} ${names.length > 1 ? 'are' : 'is'} missing. Run \`zygote assets fetch ${entry.symbol}\`.`
+  const wanted = entry.files.every(({ name }) => WORKER_FILES.includes(name)) ? 'worker' : entry.symbol
+  return `${why}${entry.symbol} cannot boot while ${names.join(', ')} ${names.length > 1 ? 'are' : 'is'} missing. Run \`zygote assets fetch ${wanted}\`.`
 }
 
 /** What follows the label of an entry that has such a sentence. */

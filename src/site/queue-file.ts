@@ -61,7 +61,7 @@ const COLUMNS: Layout = {
 }
 
 /**
- * Reads a queue file: CSV or a workbook with a header row, or JSON or YAML holding a list of entries or,
+ * Reads a queue file: CSV or a workbook with a header row, or JSON or YAML holding a list of jobs or,
  * as `GET /queue` prints it, a mapping from machine to entries. Throws all its mistakes at once.
  */
 export function parseQueueFile(bytes: Buffer, file: string): { requests: JobRequest[]; warnings: string[] } {
@@ -74,7 +74,7 @@ export function parseQueueFile(bytes: Buffer, file: string): { requests: JobRequ
     problems.error(error.place, error.detail)
   }
   const requests =
-    source && validate(z.array(jobRequestSchema, { error: 'must hold a list of entries.' }), source, problems)
+    source && validate(z.array(jobRequestSchema, { error: 'must hold a list of jobs.' }), source, problems)
   const lines = problems.all.map(formatProblem)
   if (!source || !requests || problems.errors.length > 0)
     throw new ZygoteError([...lines, 'Nothing was queued.'].join('\n'), 'invalid')

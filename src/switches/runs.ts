@@ -56,7 +56,7 @@ export interface RunsOptions {
   readonly clock: Clock
 }
 
-/** Sees to it that all the downloads of one provisioning share one queue entry. */
+/** Sees to it that all the downloads of one provisioning share one job. */
 export class SwitchRuns {
   private readonly perMachine = new OneAtATime()
 
@@ -165,7 +165,7 @@ export class SwitchRuns {
     const isOver = steps.includes('ended') || (hasMovedOn && (await this.isSpent(machine, job)))
     if (last && job && !isOver) return { run: last }
 
-    // With no job at stake, an edit or a new queue entry counts at once.
+    // With no job at stake, an edit or a new job counts at once.
     const plan = await boots.planFor(machine, requestOf(machine))
     if (last && !isOver && !plan.caller.job && plan.caller.boot.selected === last.caller.boot.selected)
       return { run: { ...last, reason: plan.reason } }

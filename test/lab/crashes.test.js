@@ -178,6 +178,6 @@ t.test('an answer leaves only after its write has reached the disk', needs('stra
   const lines = server.stderr.split('\n')
   const at = (pattern) => lines.findLastIndex((line) => pattern.test(line))
   t.ok(at(/openat.*store.journal".*O_DSYNC/) >= 0)
-  t.ok(at(/pwrite.*marker/) >= 0 && at(/pwrite.*marker/) < at(/write.*200 OK/), 'a queue entry')
+  t.ok(at(/pwrite.*marker/) >= 0 && at(/pwrite.*marker/) < at(/write.*200 OK/), 'a job')
   t.ok(at(/pwrite.*bound/) >= 0 && at(/pwrite.*bound/) < at(/sendm+sg.*htons\(68\)/), 'a lease')
 })

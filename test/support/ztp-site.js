@@ -23,7 +23,7 @@ export async function switchSite(t, files = FILES) {
   let count = 0
   const site = await serve(t, files, { clock: () => now })
 
-  /** A new switch, with these entries in its queue. */
+  /** A new switch, with these jobs in its queue. */
   async function aSwitch(platform, ...entries) {
     const digits = `02000000${String(++count).padStart(4, '0')}`
     const queue = async (entry) => {

@@ -94,7 +94,7 @@ t.test('bodies, nesting, fields and queue length', async (t) => {
       .status,
     200,
   )
-  matches(t, await site.post('/queue/A/c'), { status: 409, text: /limit of 10000 entries/ })
+  matches(t, await site.post('/queue/A/c'), { status: 409, text: /limit of 10000 jobs/ })
   t.equal((await site.get('/queue/A')).json.length, LONGEST_QUEUE)
 })
 

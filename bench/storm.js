@@ -29,7 +29,7 @@ export default async function () {
   const bareStorm = async (scope) => {
     const { server, client } = pair(scope)
     await bare('dhcp')(scope, server)
-    client.ip('route add default dev eth0')
+    for (const node of [server, client]) node.ip('route add default dev eth0')
     const printed = await succeed(
       client.run(process.execPath, [CLIENT, SERVER, String(MACHINES), '0', 'dhcp']),
     )

@@ -10,6 +10,8 @@ interface Answer {
 }
 
 const ANSWER_WITHIN_MS = 700
+/** Answers that are not collected overflow the socket. */
+const ASKED_AT_ONCE = 32
 
 /** Which addresses of a range something answers on. No call waits for the network. */
 export class Occupancy {
@@ -34,21 +36,22 @@ export class Occupancy {
 
   ask(addresses: Iterable<Ipv4>): void {
     if (!this.probe) return
-    this.probe.collect()
-    let asked = 0
-    for (const ip of addresses) {
-      const answer = this.answers.get(ip)
-      if (answer) answer.doubtedAt ??= this.clock()
-      this.probe.ask(ip)
-      // Answers that are not collected overflow the socket.
-      if (++asked % 32 === 0) this.probe.collect()
+    const all = [...addresses]
+    for (let at = 0; at < all.length; at += ASKED_AT_ONCE) {
+      this.probe.collect()
+      const some = all.slice(at, at + ASKED_AT_ONCE)
+      for (const ip of some) {
+        const answer = this.answers.get(ip)
+        if (answer) answer.doubtedAt ??= this.clock()
+      }
+      this.probe.ask(some)
     }
   }
 
   /** One more look at an address that is about to be offered. The answer is in by the time it is requested. */
   askAgain(ip: Ipv4): void {
     if (!this.probe?.light) return
-    this.probe.ask(ip)
+    this.probe.ask([ip])
     this.collectedAt = undefined
   }
 

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net'
 import type { Libc } from './libc.js'
 
 /** The journal's writes share Node's four worker threads, and must not wait behind downloads. */
-const MOST_AT_ONCE = 2
+const MOST_AT_ONCE = 3
 const MOST_PER_CALL = 8 * 1024 * 1024
 
 /** Sends files by sendfile(2), so that their bytes never enter this process. */

@@ -12,7 +12,7 @@ export type OnSeen = (ip: Ipv4, mac: Mac | undefined) => void
 export interface Probe {
   /** Asking is so light that it can be done again for every offer. */
   readonly light: boolean
-  ask(ip: Ipv4): void
+  ask(addresses: readonly Ipv4[]): void
   /** Reports the answers that have arrived. */
   collect(): void
   close(): void
@@ -38,11 +38,13 @@ export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
 
   return {
     light: true,
-    ask(ip) {
+    ask(addresses) {
       // Whoever hears this takes it as the MAC of our address, so it must not be stale.
       request.set(socket.ownMac(), 8)
-      request.writeUInt32BE(ip, 24)
-      socket.send(request, EVERYONE)
+      for (const ip of addresses) {
+        request.writeUInt32BE(ip, 24)
+        socket.send(request, EVERYONE)
+      }
     },
     collect: () => socket.drain(hear),
     close: () => socket.close(),
@@ -60,19 +62,20 @@ export function udpProbe(from: Ipv4, onSeen: OnSeen): Probe {
     clearTimeout(open.get(socket))
     if (open.delete(socket)) socket.close()
   }
+  const ask = (ip: Ipv4): void => {
+    if (open.size >= MOST_SOCKETS) return
+    const socket = createSocket('udp4')
+    open.set(socket, setTimeout(finish, ANSWER_WAIT_MS, socket))
+    socket.on('error', (error) => {
+      if (codeOf(error) === 'ECONNREFUSED') onSeen(ip, undefined)
+      finish(socket)
+    })
+    socket.on('connect', () => socket.send(''))
+    socket.bind(0, formatIpv4(from), () => socket.connect(DISCARD_PORT, formatIpv4(ip)))
+  }
   return {
     light: false,
-    ask(ip) {
-      if (open.size >= MOST_SOCKETS) return
-      const socket = createSocket('udp4')
-      open.set(socket, setTimeout(finish, ANSWER_WAIT_MS, socket))
-      socket.on('error', (error) => {
-        if (codeOf(error) === 'ECONNREFUSED') onSeen(ip, undefined)
-        finish(socket)
-      })
-      socket.on('connect', () => socket.send(''))
-      socket.bind(0, formatIpv4(from), () => socket.connect(DISCARD_PORT, formatIpv4(ip)))
-    },
+    ask: (addresses) => addresses.forEach(ask),
     collect: () => undefined,
     close: () => [...open.keys()].forEach(finish),
   }

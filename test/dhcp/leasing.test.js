@@ -204,7 +204,7 @@ t.test('an address that answers is not offered, until it has fallen silent', asy
   const squatters = new Set([parseIpv4('192.0.2.100')])
   await server.pool.start((onSeen) => ({
     light: true,
-    ask: (address) => squatters.has(address) && onSeen(address, C),
+    ask: (addresses) => addresses.forEach((address) => squatters.has(address) && onSeen(address, C)),
     collect() {},
     close() {},
   }))

@@ -22,7 +22,12 @@ async function setUp(t, mode, { listen = true, ...site } = {}) {
 
   // The pool's own probes would open real sockets.
   const pinged = []
-  const probe = () => ({ light: true, ask: (to) => pinged.push(formatIpv4(to)), collect() {}, close() {} })
+  const probe = () => ({
+    light: true,
+    ask: (to) => pinged.push(...to.map(formatIpv4)),
+    collect() {},
+    close() {},
+  })
   const start = network.pool.start.bind(network.pool)
   network.pool.start = (wanted) => start(wanted && probe)
 

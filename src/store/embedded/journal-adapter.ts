@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
-import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Adapter } from 'lowdb'
 import { codeOf, messageOf, ZygoteError } from '../../base/errors.js'
 import type { Logger } from '../../base/log.js'
@@ -12,14 +12,14 @@ import { Tables } from '../tables.js'
 export interface JournalOptions {
   readonly path: string
   readonly log: Logger
-  /** The journal is folded into a new snapshot once it is this long, and longer than the snapshot. */
+  /** The journal may be folded into a new snapshot once it is this long, and longer than the snapshot. */
   readonly compactAfter?: number | undefined
 }
 
 const LAZY_FLUSH_MS = 200
-/** A sync costs as much processor time as several requests, so a crowd waits a moment for more to join it. */
-const CROWD = { size: 4, pauseMs: 3 }
 const ROWS_PER_LINE = 250
+/** At this many times the length at which it could be compacted, it is, however few rows are obsolete. */
+const OVERDUE = 3
 
 /** Changes that will be written as one line, and fail or succeed together. */
 class Batch {
@@ -64,6 +64,8 @@ export class JournalAdapter implements Adapter<Tables> {
   private writer: Promise<void> | undefined
   private lazyFlush: NodeJS.Timeout | undefined
   private compactAt = 0
+  /** How many of the rows that were written since the last snapshot have been replaced or deleted. */
+  private obsolete = 0
   private compaction: Promise<void> | undefined
   private compacted: { readonly snapshot: Snapshot; readonly since: number } | undefined
 
@@ -85,6 +87,7 @@ export class JournalAdapter implements Adapter<Tables> {
     this.planCompaction(replayed.snapshotBytes)
     for (const [name, table] of tables.named()) {
       table.onChange = (key, before, after): void => {
+        if (before !== undefined) this.obsolete++
         const last = this.pending.changes.at(-1)
         // A boot writes its machine twice in a row.
         if (last?.[1] === key && last[0] === name) this.pending.changes.pop()
@@ -127,7 +130,6 @@ export class JournalAdapter implements Adapter<Tables> {
     const { opened } = this
     while (opened) {
       if (this.compacted) await this.finishCompaction(opened.file, this.compacted)
-      if (this.pending.waiting.length >= CROWD.size) await delay(CROWD.pauseMs)
       await this.commit(opened.file, opened.tables)
       if (this.pending.waiting.length === 0 && !this.compacted) break
     }
@@ -142,7 +144,8 @@ export class JournalAdapter implements Adapter<Tables> {
     clearTimeout(this.lazyFlush)
     this.lazyFlush = undefined
     // At this instant memory equals the file plus this batch, so this is when a snapshot is exact.
-    const rows = !this.compaction && file.bytes >= this.compactAt ? snapshotOf(tables) : undefined
+    const rows = this.isCompactionDue(file, tables) ? snapshotOf(tables) : undefined
+    if (rows) this.obsolete = 0
     try {
       if (batch.changes.length > 0) {
         await file.append(encodeLine(batch.changes))
@@ -155,6 +158,13 @@ export class JournalAdapter implements Adapter<Tables> {
     }
     if (rows) this.compaction = this.compact(rows, file.bytes)
     for (const waiter of batch.waiting) waiter.resolve()
+  }
+
+  /** While new machines pour in, nearly all of the file is still true, and a snapshot would gain nothing. */
+  private isCompactionDue({ bytes }: JournalFile, tables: Tables): boolean {
+    if (this.compaction || bytes < this.compactAt) return false
+    const live = [...tables.named().values()].reduce((sum, { rows }) => sum + rows.size, 0)
+    return this.obsolete >= live || bytes >= OVERDUE * this.compactAt
   }
 
   private refuse(batch: Batch, error: unknown): void {

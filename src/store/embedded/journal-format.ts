@@ -19,7 +19,9 @@ function checksum(json: Buffer): string {
 }
 
 export function encodeLine(value: unknown): Buffer {
-  const line = Buffer.from(`00000000 ${JSON.stringify(value)}\n`)
+  const json = JSON.stringify(value)
+  const line = Buffer.allocUnsafe(CRC_WIDTH + Buffer.byteLength(json) + 1)
+  line[CRC_WIDTH + line.write(json, CRC_WIDTH)] = NEWLINE
   line.write(checksum(line.subarray(CRC_WIDTH, -1)), 'latin1')
   return line
 }

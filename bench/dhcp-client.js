@@ -18,13 +18,14 @@ function send(message) {
   socket.send(bytes, 67, '255.255.255.255')
 }
 
+let leases = 0
 socket.on('message', (bytes) => {
   const { type, xid, yiaddr } = parseDhcp(bytes)
   const { mac, at } = waiting.get(xid)
   delays.push(performance.now() - at)
   waiting.delete(xid)
   if (type === 'offer') send({ type: 'request', mac, xid, options: { 50: ip(yiaddr), 54: ip(server) } })
-  else if (delays.length === 2) console.error('ready')
+  else if (++leases === 1) console.error('ready')
 })
 
 let machines = 0

@@ -62,9 +62,9 @@ export default async function () {
       ),
     ),
     Zygote: bestRate(6250, zygote),
-    'bare Node.js': bestRate(12_500, bare('dhcp')),
-    'Kea on PostgreSQL': bestRate(1000, onPostgres(keaOnPostgres)),
-    'Zygote on PostgreSQL': bestRate(1000, onPostgres(zygoteOnPostgres)),
+    'bare Node.js': bestRate(8000, bare('dhcp')),
+    'Kea on PostgreSQL': bestRate(800, onPostgres(keaOnPostgres)),
+    'Zygote on PostgreSQL': bestRate(800, onPostgres(zygoteOnPostgres)),
   })
   verdict("times Kea's rate", rates.Zygote / rates['Kea memfile'], { least: 1.5 })
   verdict("times dnsmasq's rate", rates.Zygote / rates.dnsmasq)

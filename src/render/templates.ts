@@ -1,14 +1,9 @@
-import { readFileSync } from 'node:fs'
 import { posix, relative } from 'node:path'
 import nunjucks from 'nunjucks'
-import { fileWithin, versionOf } from '../base/confine.js'
-import { messageOf } from '../base/errors.js'
 import type { Logger } from '../base/log.js'
 import type { Params } from '../base/params.js'
-import { decodeFile } from '../site/formats/text-file.js'
 import type { SitePaths } from '../site/paths.js'
 import { formatPlace, SourceError, type Place } from '../site/problems.js'
-import { TEMPLATE_SUFFIX } from '../site/sources.js'
 import { mark, replacePieces } from './client-text.js'
 import {
   compileTemplate,
@@ -27,27 +22,14 @@ import { ABSENT, meantBy } from './dialect/loops.js'
 import { KEPT } from './dialect/rewrite.js'
 import { FILTERS, UndefinedInput, type Filter } from './filters.js'
 import { gemValue } from './gem-names.js'
-import { asIsoTemplate, isIsoTemplate, isoTemplateFile } from './iso-templates.js'
+import { asIsoTemplate, isIsoTemplate } from './iso-templates.js'
 import { NETWORK_FILTERS } from './network-filters.js'
 import { applyFilter } from './provenance/filters.js'
 import { callOpaque, operand, unpacked } from './provenance/runtime.js'
 import { markedKey, plain } from './provenance/values.js'
 import { printable, quoteClientText } from './quoting.js'
 import { Unquotable } from './quoting/draft.js'
-
-interface Found {
-  readonly name: string
-  readonly path: string
-  readonly version: string
-}
-
-interface Compiled {
-  readonly version: string
-  /** Of the last version that compiled. */
-  readonly code: object | undefined
-  readonly source: string | undefined
-  readonly error: SourceError | undefined
-}
+import { TemplateFiles, type Found } from './template-files.js'
 
 /** Asked what to print in place of an undefined value. Undefined makes it an error after all. */
 export type OnUndefined = (expression: string, place: Place) => string | undefined
@@ -91,20 +73,20 @@ interface Run {
   readonly prints: Place[]
 }
 
-/** A site's templates: confined to cells/, compiled once per edit, and strict about undefined values. */
+/** Renders a site's Nunjucks templates, and is strict about undefined values. */
 export class Templates {
   private readonly environment: nunjucks.Environment
-  private readonly compiled = new Map<string, Compiled>()
+  private readonly files: TemplateFiles
   private readonly watched = new WeakMap<object, object>()
   private readonly logged = new WeakMap<object, Set<number>>()
   private readonly filterNames: readonly string[]
   private run: Run | undefined
 
   constructor(
-    private readonly paths: SitePaths,
+    paths: SitePaths,
     private readonly log: Logger,
     /** In a second thread: the first one's `goodSource`. */
-    private readonly sourceOf?: (name: string) => string | undefined,
+    sourceOf?: (name: string) => string | undefined,
   ) {
     const loader = {
       isRelative: (name: string): boolean => /^\.\.?\//.test(name),
@@ -125,6 +107,7 @@ export class Templates {
     const { filters: builtIn } = this.environment as unknown as { filters: Record<string, Filter> }
     const filters = { ...builtIn, ...jinjaFilters(builtIn), ...FILTERS, ...NETWORK_FILTERS }
     this.filterNames = Object.keys(filters)
+    this.files = new TemplateFiles(paths, log, this.filterNames, sourceOf)
     for (const [name, filter] of Object.entries(filters))
       this.environment.addFilter(name, this.tracked(name, filter))
     this.environment.addFilter(REQUIRED, (value: unknown, expression: string, file: string, line: number) =>
@@ -173,13 +156,13 @@ export class Templates {
   /** Compiles a template ahead of need, so that there is a good version to keep if an edit breaks it. */
   check(name: string): SourceError | undefined {
     const found = this.find(name)
-    return found && this.compile(found).error
+    return found && this.files.compile(found).error
   }
 
   /** The text of a template's last version that compiled. */
   goodSource(name: string): string | undefined {
     const found = this.find(name)
-    return found && this.compile(found).source
+    return found && this.files.compile(found).source
   }
 
   /** Where its text alone shows that Jinja2 would give another result. */
@@ -225,9 +208,8 @@ export class Templates {
     }
   }
 
-  /** A template's name as people see it in the site. */
   fileOf(name: string): string {
-    return relative(this.paths.dir, posix.join(this.paths.cells, name))
+    return this.files.fileOf(name)
   }
 
   private renderPart(name: string, scope: Params): string {
@@ -260,7 +242,7 @@ export class Templates {
 
   /** A loop over an undefined value is empty, unless its name can only be a mistake. A switch's is logged, once. */
   private absent([expression, file, line, , unset]: Loop, { scope, closed, isForSwitch }: Run): void {
-    const compiled = this.compiled.get(relative(this.fileOf(''), file))
+    const compiled = this.files.lastCompiled(file)
     const meant = isForSwitch ? meantBy(expression, scope, compiled?.source ?? '') : undefined
     if (meant !== undefined || (unset && file === closed)) {
       const hint = meant === undefined ? '' : ` Did you mean "${meant}"?`
@@ -297,21 +279,12 @@ export class Templates {
     return error
   }
 
-  /** A handler's source is never a template, and a `.j2` is in another language. */
-  private find(given: string): Found | undefined {
-    const name = this.run?.isOfIso ? asIsoTemplate(given) : given
-    const names = name.endsWith(TEMPLATE_SUFFIX)
-      ? [name]
-      : [name + TEMPLATE_SUFFIX, ...(/\.([cm]?js|j2)$/i.test(name) ? [] : [name])]
-    for (const candidate of names) {
-      const file = isIsoTemplate(name) ? isoTemplateFile(candidate) : fileWithin(this.paths.cells, candidate)
-      if (file) return { name: candidate, path: file.path, version: versionOf(file.stats) }
-    }
-    return undefined
+  private find(name: string): Found | undefined {
+    return this.files.find(this.run?.isOfIso ? asIsoTemplate(name) : name)
   }
 
   private codeOf(found: Found): object {
-    const { code, source, error } = this.compile(found)
+    const { code, source, error } = this.files.compile(found)
     if (source !== undefined && this.run?.onDifference) {
       if (!this.watched.has(code as object))
         this.watched.set(
@@ -322,26 +295,6 @@ export class Templates {
     }
     if (code) return code
     throw this.fail(error as SourceError)
-  }
-
-  private compile({ name, path, version }: Found): Compiled {
-    const last = this.compiled.get(name)
-    if (last?.version === version) return last
-    const file = this.fileOf(name)
-    let compiled: Compiled
-    try {
-      const source = this.sourceOf?.(name) ?? decodeFile(readFileSync(path), file)
-      compiled = { version, code: compileTemplate(source, file, this.filterNames), source, error: undefined }
-    } catch (thrown) {
-      const error =
-        thrown instanceof SourceError
-          ? thrown
-          : new SourceError({ file, line: 1 }, `Cannot read it: ${messageOf(thrown)}.`)
-      this.log.error({}, `${error.message}${last?.code ? ' The last good version is still in use.' : ''}`)
-      compiled = { version, code: last?.code, source: last?.source, error }
-    }
-    this.compiled.set(name, compiled)
-    return compiled
   }
 }
 

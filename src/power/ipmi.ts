@@ -13,7 +13,7 @@ import {
   type PowerState,
 } from './controller.js'
 
-const INSTALL_IPMITOOL = 'Install the package ipmitool on the host that Zygote runs on'
+const INSTALL_IPMITOOL = 'Install the package ipmitool on the computer that Zygote runs on'
 
 // Chassis commands, from chapter 28 of IPMI 2.0. They are sent raw, because ipmitool's answers to
 // them are sentences, and some of its versions drop the UEFI flag of `chassis bootdev`.

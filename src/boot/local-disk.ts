@@ -38,10 +38,11 @@ export function sanbootPaths(arch: Arch): string[] {
   return suffix ? loaderPaths(suffix, SYSTEM_FOLDERS, ['shim']).map((path) => path.replaceAll('/', '\\')) : []
 }
 
-/** Comes to its end only if no disk has a loader that starts. */
+/** Comes to its end only if no disk has a loader that starts. `$tried` is then empty if none was found. */
 export function localDiskGrubScript(arch: Arch): string {
   const suffix = EFI_SUFFIXES[arch] ?? ''
   return `set volumes=
+set tried=
 for volume in (hd*); do
   set type=
   probe --set type --fs $volume
@@ -50,6 +51,7 @@ done
 function start {
   if [ -f "$1$2" ]; then
     regexp --set 1:root '^.(.*).$' $1
+    set tried=y
     echo "Starting $1$2"
     if chainloader "$2"; then boot; fi
   fi

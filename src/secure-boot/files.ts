@@ -17,7 +17,7 @@ import { formatIpv4 } from '../net/ipv4.js'
 import { entryPath } from '../render/menu.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import type { Boot } from '../store/records.js'
-import { complaint, run, scriptPath, serverFile, source } from './grub-text.js'
+import { complaint, run, scriptPath, source } from './grub-text.js'
 import { CHAIN_PATH, entryScript, readIdentity } from './identity.js'
 import { NeedsIpxe } from './ipxe-settings.js'
 import { grubMenu } from './menu.js'
@@ -39,6 +39,9 @@ const ENTRY = /^\/?grub\/(?:(?:x86_64|arm64)-efi\/)?grub\.cfg$/
 
 const NOT_STARTED =
   'GRUB could not start its kernel, and the console shows why. Under Secure Boot, only a kernel that Debian or a key enrolled in the machine has signed will start.'
+
+const DISK_REFUSED =
+  'The loader on its disk would not start, and the console shows why. Under Secure Boot, the disk needs a signed shim and loader. Use a system that has them, or turn Secure Boot off.'
 
 /** The steps of a boot through Debian's signed GRUB, which fetches each as a file by TFTP. */
 export class GrubFiles {
@@ -77,7 +80,8 @@ export class GrubFiles {
   private async step(name: string, client: GrubClient): Promise<string> {
     if (name.startsWith(CHAIN_PATH)) return this.chain(name.slice(CHAIN_PATH.length), client)
     const [step, token = '', ...rest] = name.slice(scriptPath('').length).split('/').map(decodePath)
-    if (step === 'local' || step === 'no-disk') return this.disk(step, token, archOf(rest[0]), client)
+    if (step === 'local' || step === 'no-disk' || step === 'disk-refused')
+      return this.disk(step, token, archOf(rest[0]), client)
     const found = await this.deps.callers.byToken(token, client.ip)
     if (!found?.boot) throw new ZygoteError('This boot is over. Restart the machine.', 'missing')
     const caller = { ...found, boot: found.boot }
@@ -88,20 +92,24 @@ export class GrubFiles {
 
   /** A machine boots its disk even while the store is away. */
   private async disk(
-    step: 'local' | 'no-disk',
+    step: 'local' | 'no-disk' | 'disk-refused',
     token: string,
     arch: Arch,
     { ip }: GrubClient,
   ): Promise<string> {
     const { callers, eventLog } = this.deps
     const { machine } = (await callers.byToken(token, ip).catch(() => undefined)) ?? {}
+    if (step === 'disk-refused') {
+      if (machine) eventLog.record(machine, { type: 'note', level: 'warn', text: DISK_REFUSED })
+      return complaint(DISK_REFUSED)
+    }
     if (machine)
       eventLog.record(
         machine,
         step === 'local' ? { type: 'local-disk', grub: true } : { type: 'no-local-disk' },
       )
     return step === 'local'
-      ? localDiskGrubScript(arch) + source(scriptPath('no-disk', token))
+      ? `${localDiskGrubScript(arch)}if [ -n "$tried" ]; then\n${source(scriptPath('disk-refused', token))}else\n${source(scriptPath('no-disk', token))}fi\n`
       : complaint('this machine has nothing to boot on its disks.')
   }
 
@@ -116,7 +124,8 @@ export class GrubFiles {
     if (machine && ordinary && ordinary.kind === 'found' && !isGrubShim(ordinary.name)) {
       await machines.update(machine, { secureBoot: undefined })
       eventLog.record(machine, { type: 'secure-boot', on: false })
-      return `chainloader ${serverFile(`/${ordinary.name}`)}\nboot\nreboot\n`
+      // Started from GRUB, which holds the adapter, ipxe.efi hangs at "initialising devices".
+      return `echo 'Zygote: Secure Boot is off, so this machine restarts to get iPXE.'\nreboot\n`
     }
     const plan = await boots.start({ ...asked, ip })
     return grubMenu(site(), plan, localDisk(plan.caller))

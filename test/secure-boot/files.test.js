@@ -67,12 +67,19 @@ t.test('a loader that never starts is followed by a signed one, for good', async
   t.equal(await power(), SHIM)
   t.match((await ask({ mac: A, options: pxe(16, 'HTTPClient') })).reason, /whose GRUB has no HTTP/)
 
-  t.match(
-    await chain('AB12', { lockdown: '' }),
-    /^chainloader "\$zygote"'\/ipxe.efi'/,
-    'until Secure Boot is off',
-  )
+  t.match(await chain('AB12', { lockdown: '' }), /^echo .*\nreboot\n$/, 'until Secure Boot is off')
   t.equal((await core.store.machinesNamed([A]))[0].secureBoot, undefined)
+})
+
+t.test("a disk's loader that will not start is told from an empty disk", async (t) => {
+  const { power, chain, follow, get, core } = await bench(t, 'boot: { secure_boot: grub }')
+  await power()
+  const local = await get(/\/grub\/zygote\/local\/[^']*/.exec(await chain('AB12'))[0])
+  const [refused, empty] = local.split('if [ -n "$tried" ]; then\n')[1].split('else\n')
+  t.match(await follow(refused, 'source'), /would not start.*needs a signed shim/)
+  const [machine] = await core.store.machinesNamed([A])
+  t.match(JSON.stringify(await core.store.events(machine.id)), /needs a signed shim/)
+  t.match(await follow(empty, 'source'), /nothing to boot on its disks/)
 })
 
 t.test('what does not lead to the signed chain', async (t) => {
@@ -120,8 +127,8 @@ t.test('where snponly.efi fails, ipxe.efi is next', async (t) => {
   t.strictSame([await power(), await power()], ['snponly.efi', SHIM])
   t.match(
     await chain('AB12', { lockdown: '' }),
-    /^chainloader "\$zygote"'\/ipxe.efi'/,
-    'GRUB starts it at once',
+    /^echo .*\nreboot\n$/,
+    'GRUB restarts the machine, because ipxe.efi hangs when GRUB starts it',
   )
   t.equal(await power(), 'ipxe.efi', 'and that is remembered')
 })

@@ -22,7 +22,7 @@ async function cpuOf(server, work) {
   return used() - before
 }
 
-/** Adds `count` entries, each for a machine of its own, by one request each. */
+/** Adds `count` jobs, each for a machine of its own, by one request each. */
 function enqueue(scope, client, prefix, count) {
   const urls = Array.from(
     { length: count },
@@ -63,7 +63,9 @@ async function once(scope) {
     (await cpuOf(server, () => perfdhcp(client, GENTLE_RATE, 5000, macs(block)))) / 5000
   await perfdhcp(client, GENTLE_RATE, 5000, macs('01'))
   const early = await leaseCost('02')
-  // The file is compacted during this, and the image is downloaded over and over.
+  await perfdhcp(client, 2 * GENTLE_RATE, CLIENTS - 10_000, macs('03'))
+  figures.loaded = server.megabytes('VmHWM')
+  // The same machines come again, so the file is compacted during this. The image is downloaded over and over.
   const file = join(dir, 'state/store.journal')
   const [inodes, busy] = [new Set(), { on: true }]
   const watch = setInterval(() => inodes.add(statSync(file).birthtimeMs), 50)
@@ -77,7 +79,6 @@ async function once(scope) {
   Object.assign(figures, {
     longestMs: filling.longestMs,
     compactions: inodes.size - 1,
-    loaded: server.megabytes('VmHWM'),
   })
   await server.stop()
   figures.startLoaded = await restart()
@@ -108,7 +109,7 @@ export default async function () {
   verdict('start-up, 50,000 leases', of('startLoaded'), { most: 3, unit: ' s' })
   verdict('zygote queue list', of('command'), { most: 0.3, unit: ' s' })
   verdict('processor time of a lease at 50,000, over that at 5,000', of('leaseGrowth'))
-  verdict('the same for a queue entry', of('queueGrowth'))
+  verdict('the same for a job', of('queueGrowth'))
   verdict(
     `slowest DHCP answer through 4 GB downloads and compaction (${show(of('compactions'))} seen)`,
     of('longestMs'),

@@ -179,9 +179,9 @@ export class Appliance {
     for (const link of links) await link.open()
     if (links.length > 0)
       await Promise.all(plan.relayed.map((settings) => this.networks.addRelayed(settings)))
-    await this.live.watch(core)
     await Promise.all(links.map((link) => link.begin()))
-    if (this.networks.all.some((network) => network.pool.probing)) await delay(PROBE_SETTLE_MS)
+    const isProbing = this.networks.all.some((network) => network.pool.probing)
+    await Promise.all([isProbing && delay(PROBE_SETTLE_MS), this.live.watch(core)])
     this.ready = true
   }
 }

@@ -11,7 +11,7 @@ import type { Entry } from '../site/catalogue.js'
 import { decodeText } from '../site/formats/text-file.js'
 import { missingFilesSentence } from '../site/needed-files.js'
 import { formatProblem, SourceError, type Place, type Problem, type Problems } from '../site/problems.js'
-import { cellFiles, JINJA_SUFFIX, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
+import { cellFiles, compileTemplates, JINJA_SUFFIX, loadSources, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 import { checkDialect, warnOfValues } from './check-dialect.js'
 import { checkGem } from './check-gem.js'
@@ -32,7 +32,11 @@ const UNKNOWN = 'zygote-unknown'
 export async function checkSources(core: InspectedSite, problems: Problems): Promise<CheckResult> {
   const site = core.site()
   const notes = new Set<string>()
-  for (const { place, detail } of await loadSources(site, core)) problems.error(place, detail)
+  for (const { place, detail } of [
+    ...(await compileTemplates(site, core)),
+    ...(await loadSources(site, core)),
+  ])
+    problems.error(place, detail)
   for (const entry of site.catalogue.entries()) {
     const missing = missingFilesSentence(site, entry)
     if (missing !== undefined) notes.add(missing)

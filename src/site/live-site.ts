@@ -11,7 +11,7 @@ import { isoVersions } from './isos/files.js'
 import type { SitePaths } from './paths.js'
 import { formatProblem, type Problem } from './problems.js'
 import { assembleSite, CONFIG_FILES, type Site } from './site.js'
-import { loadSources, TEMPLATE_SUFFIX, type Compilers } from './sources.js'
+import { compileTemplates, loadSources, type Compilers } from './sources.js'
 
 const POLL_MS = 150
 /** Templates and modules are many, so they are looked at less often than the configuration. */
@@ -197,15 +197,17 @@ export class LiveSite {
     this.sourcesDueAt = Infinity
     const began = performance.now()
     const errors = await loadSources(this.site, compilers).catch(() => [])
-    // Templates report their own mistakes as they compile.
-    const messages = errors.flatMap(({ place, message }) =>
-      place.file.endsWith(TEMPLATE_SUFFIX) ? [] : [message],
-    )
+    const messages = errors.map(({ message }) => message)
     for (const message of messages) if (!this.reported.includes(message)) this.log.error({}, message)
     this.reported = messages
-    // A site with very many files is looked at less often.
-    const ended = performance.now()
-    this.sourcesDueAt = ended + Math.min(SOURCES_EVERY_MS + 100 * (ended - began), longestPause)
+    // Templates report their own mistakes, and a request compiles the one that it needs, so nothing waits for them.
+    void compileTemplates(this.site, compilers)
+      .catch(() => undefined)
+      .then(() => {
+        // A site with very many files is looked at less often.
+        const ended = performance.now()
+        this.sourcesDueAt = ended + Math.min(SOURCES_EVERY_MS + 100 * (ended - began), longestPause)
+      })
   }
 
   private signature(): Signature {

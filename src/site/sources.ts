@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fileWithin, isFolder, listFolder } from '../base/confine.js'
 import type { SiteCode } from './hooks/site-code.js'
 import { SourceError } from './problems.js'
@@ -7,6 +8,7 @@ import type { Site } from './site.js'
 export const TEMPLATE_SUFFIX = '.njk'
 export const JINJA_SUFFIX = '.j2'
 const DEEPEST_FOLDER = 6
+const SLICE_MS = 4
 
 /** What turns a site's templates and modules into code, and keeps the last good version of each. */
 export interface Compilers {
@@ -31,13 +33,23 @@ export function cellFiles(root: string, folder: string = '', depth: number = DEE
   })
 }
 
-/** Compiles every template and loads every module, so that each has a good version to fall back on. Returns their mistakes. */
-export async function loadSources(site: Site, { templates, jinja, code }: Compilers): Promise<SourceError[]> {
+/** Compiles every Nunjucks template, so that each has a good version to fall back on. Returns their mistakes. */
+export async function compileTemplates(site: Site, { templates }: Compilers): Promise<SourceError[]> {
+  const errors: SourceError[] = []
+  let pauseAt = 0
+  for (const name of cellFiles(site.paths.cells).filter((own) => own.endsWith(TEMPLATE_SUFFIX))) {
+    if (performance.now() > pauseAt) pauseAt = await nextTurn().then(() => performance.now() + SLICE_MS)
+    const error = templates.check(name)
+    if (error) errors.push(error)
+  }
+  return errors
+}
+
+/** The same for Jinja2 templates and for modules. */
+export async function loadSources(site: Site, { jinja, code }: Compilers): Promise<SourceError[]> {
   const { cells } = site.paths
   const files = cellFiles(cells)
-  const errors = files.flatMap((name) =>
-    name.endsWith(TEMPLATE_SUFFIX) ? (templates.check(name) ?? []) : [],
-  )
+  const errors: SourceError[] = []
   for (const name of files.filter((own) => own.endsWith(JINJA_SUFFIX))) {
     const error = await jinja.check(name)
     if (error) errors.push(error)

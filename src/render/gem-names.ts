@@ -2,7 +2,8 @@ import { hostname } from 'node:os'
 import { dig, textOf, type Params } from '../base/params.js'
 
 /** `params.cell`, `opts.params['action']` and so on. */
-export const GEM_PARAM = /\b(?:opts(?:\.params|\[['"]params['"]\])|params)(?:\.(cell|action)\b|\[['"](cell|action)['"]\])/
+export const GEM_PARAM =
+  /\b(?:opts(?:\.params|\[['"]params['"]\])|params)(?:\.(cell|action)\b|\[['"](cell|action)['"]\])/
 
 /**
  * What the Ruby gem had under a name that is undefined here. It is asked only where the template would

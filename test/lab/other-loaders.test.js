@@ -88,11 +88,11 @@ t.test(
     node.ip('tuntap add dev tap0 mode tap', 'link set tap0 master br0 up')
     const args = `-M virt -cpu cortex-a57 -nographic -bios ${U_BOOT} -netdev tap,id=n,ifname=tap0,script=no,downscript=no -device virtio-net-device,netdev=n,mac=${MAC}`
     const board = node.start('qemu-system-aarch64', args.split(' '), { clean: withoutEscapes })
-    await board.waitFor(/Hit any key/)
-    board.child.stdin.write(' ')
+    // Typed ahead, because a busy machine could miss the two seconds in which a key stops U-Boot's own boot.
+    board.child.stdin.write(' '.repeat(64))
     await board.waitFor(/=> /)
     board.child.stdin.write('dhcp $kernel_addr_r; crc32 $kernel_addr_r $filesize; pxe get\n')
-    await board.waitFor(/Config file .*found/)
+    await board.waitFor(/==> [^]*Config file .*found/)
     t.equal(/==> (\w+)/.exec(board.output)[1], crc32.toString(16).padStart(8, '0'))
     const told = await history(node)
     t.match(told, /with board\/image, to U-Boot[^]*Fetched board\/pxelinux.cfg\/default/)

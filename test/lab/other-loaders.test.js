@@ -80,7 +80,7 @@ t.test(
   async (t) => {
     const image = randomBytes(200_000)
     const crc32 = gzipSync(image).subarray(-8).readUInt32LE()
-    const { node } = await bench(t, {
+    const { node, server } = await bench(t, {
       ...hostWith('board/image'),
       'assets/board/image': image,
       'assets/board/pxelinux.cfg/default': 'default own\n',
@@ -91,8 +91,13 @@ t.test(
     // Typed ahead, because a busy machine could miss the two seconds in which a key stops U-Boot's own boot.
     board.child.stdin.write(' '.repeat(64))
     await board.waitFor(/=> /)
-    board.child.stdin.write('dhcp $kernel_addr_r; crc32 $kernel_addr_r $filesize; pxe get\n')
-    await board.waitFor(/==> [^]*Config file .*found/)
+    // U-Boot gives up on DHCP after half a minute, and a board's boot script then asks again.
+    board.child.stdin.write(
+      'dhcp $kernel_addr_r || dhcp $kernel_addr_r; crc32 $kernel_addr_r $filesize; pxe get\n',
+    )
+    await board.waitFor(/==> [^]*Config file '.*' found/, 120_000).catch((error) => {
+      throw new Error(`${error.message}\n${server.output}`)
+    })
     t.equal(/==> (\w+)/.exec(board.output)[1], crc32.toString(16).padStart(8, '0'))
     const told = await history(node)
     t.match(told, /with board\/image, to U-Boot[^]*Fetched board\/pxelinux.cfg\/default/)

@@ -21,8 +21,12 @@ export function delegatedIso({ delegate = '' }: CellSettings, isos: readonly Iso
   const file = /^media\/([^/]+)$/.exec(delegate)?.[1]
   if (file === undefined || !ISO_SUFFIX.test(file)) return undefined
   const name = isoName(file)
-  const absent = { name, file, path: '', size: 0, version: undefined, problem: `There is no ${delegate}.` }
-  return isos.find((iso) => iso.name === name) ?? absent
+  const served = isos.find((iso) => iso.name === name)
+  if (served && [served.file, `${name}.iso`].includes(file)) return served
+  const problem = served
+    ? `${delegate} is not served, because media/${served.file} has the name "${name}".`
+    : `There is no ${delegate}.`
+  return { name, file, path: '', size: 0, version: undefined, problem }
 }
 
 /** The cell that boots an ISO, with what cells.yml says of it. */
@@ -67,13 +71,11 @@ export function unattendedCell(iso: Iso, boot: CellSettings, file: CellsFile): C
 
 /** Dropping in an ISO must not publish a password's hash that the site keeps in private cells. */
 function isKeptPrivate({ password_hash: hash }: Params, { index }: CellsFile): boolean {
-  return (
-    typeof hash === 'string' &&
-    Object.values(index.cells).some((cell) =>
-      [cell, ...Object.values(cell.menu?.submenu ?? {})].some(
-        (own) =>
-          (own.private ?? cell.private) && (own.args.password_hash ?? cell.args.password_hash) === hash,
-      ),
-    )
-  )
+  const privateArgs = Object.values(index.cells).flatMap((cell) => [
+    ...(cell.private ? [cell.args] : []),
+    ...Object.values(cell.menu?.submenu ?? {})
+      .filter((item) => cell.private === true || item.private)
+      .map((item) => ({ ...cell.args, ...item.params, ...item.args })),
+  ])
+  return typeof hash === 'string' && privateArgs.some((args) => args.password_hash === hash)
 }

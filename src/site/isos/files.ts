@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import { statSync, type Stats } from 'node:fs'
 import { join } from 'node:path'
 import { listFolder, versionOf } from '../../base/confine.js'
@@ -18,7 +19,9 @@ export interface IsoFile {
 
 export function isoName(file: string): string {
   const words = file.replace(ISO_SUFFIX, '').replace(/[^\w.+-]+/g, '-')
-  return words.replace(/^[.+-]+|-+$/g, '') || 'iso'
+  // Nothing is left of a name in another script, and two such files must not share a cell.
+  const digits = createHash('sha256').update(file.normalize()).digest('hex').slice(0, 6)
+  return words.replace(/^[.+-]+|-+$/g, '') || `iso-${digits}`
 }
 
 export function statsOf(path: string): Stats | undefined {

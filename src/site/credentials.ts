@@ -35,36 +35,34 @@ function inHeaders(headers: Readonly<Record<string, Secret>>): (string | undefin
   })
 }
 
-/** Every credential that a site's files hold or name, a few at a time: each host may have its own. */
-export function* credentialsOf({ settings, hosts }: Site): Generator<(string | undefined)[]> {
-  const inLogin = ({
-    url,
-    username = settings.bmc.username,
-    password = settings.bmc.password,
-  }: Login): (string | undefined)[] => [
-    ...credentialsIn(url),
-    valueOf(password),
-    basic(valueOf(username), valueOf(password)),
-  ]
-  yield [
+function inLogin({ url, username, password }: Login): (string | undefined)[] {
+  return [...credentialsIn(url), valueOf(password), basic(valueOf(username), valueOf(password))]
+}
+
+/** Every credential that a site's files hold or name, but for those of its hosts. */
+export function settingsCredentials({ settings }: Site): (string | undefined)[] {
+  return [
     ...credentialsIn(valueOf(settings.store)),
     ...Object.values(settings.upstreams).flatMap(({ url, headers }) => [
       ...credentialsIn(url),
       ...inHeaders(headers),
     ]),
-    ...settings.webhooks.flatMap((hook) =>
-      hook
-        ? [
-            valueOf(hook.url),
-            ...credentialsIn(valueOf(hook.url)),
-            valueOf(hook.secret),
-            ...inHeaders(hook.headers),
-          ]
-        : [],
-    ),
-    ...inLogin({}),
+    ...settings.webhooks
+      .filter((hook) => hook !== undefined)
+      .flatMap(({ url, secret, headers }) => [
+        valueOf(url),
+        ...credentialsIn(valueOf(url)),
+        valueOf(secret),
+        ...inHeaders(headers),
+      ]),
+    ...inLogin(settings.bmc),
   ]
-  for (const login of hosts.logins()) yield inLogin(login)
+}
+
+/** All of them, a few at a time: each host may have its own. */
+export function* credentialsOf(site: Site): Generator<(string | undefined)[]> {
+  yield settingsCredentials(site)
+  for (const login of site.hosts.logins()) yield inLogin({ ...site.settings.bmc, ...login })
 }
 
 /** As they are, and as they are spelled in a URL, a form and JSON. */

@@ -4,19 +4,19 @@ import { messageOf } from '../base/errors.js'
 import type { Secrets } from '../base/hidden.js'
 import type { Logger } from '../base/log.js'
 import { plural } from '../base/text.js'
-import { credentialsOf, spellingsOf } from './credentials.js'
+import { credentialsOf, settingsCredentials, spellingsOf } from './credentials.js'
 import { fileVersion, HostFileCache } from './host-files/cache.js'
 import type { HostFiles } from './host-files/read.js'
 import { isoVersions } from './isos/files.js'
 import type { SitePaths } from './paths.js'
 import { formatProblem, type Problem } from './problems.js'
 import { assembleSite, CONFIG_FILES, type Site } from './site.js'
-import { compileTemplates, loadSources, type Compilers } from './sources.js'
+import { inSlices } from './slices.js'
+import { cellFiles, compileTemplates, loadSources, type Compilers } from './sources.js'
 
 const POLL_MS = 150
 /** Templates and modules are many, so they are looked at less often than the configuration. */
 const SOURCES_EVERY_MS = 500
-const SLICE_MS = 4
 const MOST_LOGGED = 20
 /** How often a reload starts over because a file changed while it was being read. */
 const MOST_RESTARTS = 2
@@ -155,7 +155,9 @@ export class LiveSite {
       )
       return this.refuse(problems.errors, hostsDiffer)
     }
-    if (changed.length > 0) await this.learnSecrets(site)
+    const credentials = changed.length > 0 ? credentialsOf(site) : [settingsCredentials(site)]
+    for await (const some of inSlices(credentials, this.closing.signal))
+      this.options.secrets?.learn(spellingsOf(some))
     this.site = this.options.adapt?.(site) ?? site
     this.files = files
     this.errors = this.hostErrors = []
@@ -182,26 +184,16 @@ export class LiveSite {
     if (problems.length > MOST_LOGGED) this.log[level]({}, `\`zygote check\` lists ${more}.`)
   }
 
-  private async learnSecrets(site: Site): Promise<void> {
-    let pauseAt = 0
-    for (const credentials of credentialsOf(site)) {
-      if (performance.now() > pauseAt) {
-        await nextTurn(undefined, { signal: this.closing.signal })
-        pauseAt = performance.now() + SLICE_MS
-      }
-      this.options.secrets?.learn(spellingsOf(credentials))
-    }
-  }
-
   private async compile(compilers: Compilers, longestPause: number): Promise<void> {
     this.sourcesDueAt = Infinity
     const began = performance.now()
-    const errors = await loadSources(this.site, compilers).catch(() => [])
+    const files = cellFiles(this.paths.cells)
+    const errors = await loadSources(this.site, compilers, files).catch(() => [])
     const messages = errors.map(({ message }) => message)
     for (const message of messages) if (!this.reported.includes(message)) this.log.error({}, message)
     this.reported = messages
     // Templates report their own mistakes, and a request compiles the one that it needs, so nothing waits for them.
-    void compileTemplates(this.site, compilers)
+    void compileTemplates(this.site, compilers, files)
       .catch(() => undefined)
       .then(() => {
         // A site with very many files is looked at less often.

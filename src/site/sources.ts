@@ -1,14 +1,13 @@
 import { join } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
-import { fileWithin, isFolder, listFolder } from '../base/confine.js'
+import { fileWithin, listFolder } from '../base/confine.js'
 import type { SiteCode } from './hooks/site-code.js'
 import { SourceError } from './problems.js'
 import type { Site } from './site.js'
+import { inSlices } from './slices.js'
 
 export const TEMPLATE_SUFFIX = '.njk'
 export const JINJA_SUFFIX = '.j2'
 const DEEPEST_FOLDER = 6
-const SLICE_MS = 4
 
 /** What turns a site's templates and modules into code, and keeps the last good version of each. */
 export interface Compilers {
@@ -22,23 +21,28 @@ export function isHandler(name: string): boolean {
   return name.endsWith('.js') && name.includes('/') && !/(^|\/)_/.test(name)
 }
 
+/** The action that a template or a handler is for. */
+export function withoutSuffix(name: string): string {
+  return name.replace(/\.(njk|j2|js)$/, '')
+}
+
 /** Every file below cells/, relative to it. */
 export function cellFiles(root: string, folder: string = '', depth: number = DEEPEST_FOLDER): string[] {
   return listFolder(join(root, folder)).flatMap((entry) => {
     const name = folder ? `${folder}/${entry}` : entry
     if (fileWithin(root, name)) return [name]
-    return depth > 0 && entry !== 'node_modules' && isFolder(join(root, name))
-      ? cellFiles(root, name, depth - 1)
-      : []
+    return depth > 0 && entry !== 'node_modules' ? cellFiles(root, name, depth - 1) : []
   })
 }
 
 /** Compiles every Nunjucks template, so that each has a good version to fall back on. Returns their mistakes. */
-export async function compileTemplates(site: Site, { templates }: Compilers): Promise<SourceError[]> {
+export async function compileTemplates(
+  site: Site,
+  { templates }: Compilers,
+  files: readonly string[] = cellFiles(site.paths.cells),
+): Promise<SourceError[]> {
   const errors: SourceError[] = []
-  let pauseAt = 0
-  for (const name of cellFiles(site.paths.cells).filter((own) => own.endsWith(TEMPLATE_SUFFIX))) {
-    if (performance.now() > pauseAt) pauseAt = await nextTurn().then(() => performance.now() + SLICE_MS)
+  for await (const name of inSlices(files.filter((own) => own.endsWith(TEMPLATE_SUFFIX)))) {
     const error = templates.check(name)
     if (error) errors.push(error)
   }
@@ -46,9 +50,12 @@ export async function compileTemplates(site: Site, { templates }: Compilers): Pr
 }
 
 /** The same for Jinja2 templates and for modules. */
-export async function loadSources(site: Site, { jinja, code }: Compilers): Promise<SourceError[]> {
+export async function loadSources(
+  site: Site,
+  { jinja, code }: Compilers,
+  files: readonly string[] = cellFiles(site.paths.cells),
+): Promise<SourceError[]> {
   const { cells } = site.paths
-  const files = cellFiles(cells)
   const errors: SourceError[] = []
   for (const name of files.filter((own) => own.endsWith(JINJA_SUFFIX))) {
     const error = await jinja.check(name)

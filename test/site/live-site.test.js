@@ -71,6 +71,14 @@ t.test('what a thread has read is whole: options, secrets and the lines of mista
   t.strictSame(live.errors.map(({ line }) => line).sort(), [3003, 3005])
 })
 
+t.test('the key of a mirror that a cell has just been given is hidden', async (t) => {
+  const secrets = new Secrets()
+  const { edit } = liveSite(t, {}, { secrets })
+  const mirror = 'http://mirror.invalid/?token=hunter-23'
+  await edit({ 'config/cells.yml': `index: { cells: { a: { cached_mirrors: { own: '${mirror}' } } } }` })
+  t.equal(secrets.hide('a hunter-23'), 'a [hidden]')
+})
+
 t.test('it tells when the hosts on disk are not those in force', async (t) => {
   const { live, log, edit } = liveSite(t, { 'config/hosts.csv': 'name,serial\na,S1\n' })
   const state = () => [live.errors.length, live.hostErrors.length, live.current().hosts.named('a').serial[0]]

@@ -30,8 +30,7 @@ const fileSchema = field
     'has a url, so it needs a "sha256", or "checksums": the URL of a list that has it.',
   )
 
-export const UNTIL = ['started', 'done'] as const
-export const until = field.choice(...UNTIL)
+export const until = field.choice('started', 'done')
 export const attempts = field.whole(1, 1000)
 
 const choosable = {

@@ -173,7 +173,7 @@ export class Hosts {
   private readonly sheet: Listed
 
   /** `subnets` are those that the site states. */
-  constructor(main: HostTable, sheet: HostTable, problems: Problems, subnets: readonly Cidr[] = []) {
+  constructor(main: HostTable, sheet: HostTable, problems: Problems, subnets: readonly Cidr[]) {
     this.main = new Listed(main)
     this.sheet = new Listed(sheet)
     this.size = main.records.length + sheet.records.length

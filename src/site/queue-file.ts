@@ -1,6 +1,6 @@
 import * as z from 'zod'
 import { ZygoteError } from '../base/errors.js'
-import { isParams, type Params } from '../base/params.js'
+import { isParams, parseJson, type Params } from '../base/params.js'
 import { unlessPlaceholder } from '../base/placeholders.js'
 import { parseMac } from '../net/mac.js'
 import { attempts, until } from './cells-schema.js'
@@ -119,11 +119,7 @@ function fromSheet(sheet: Sheet | undefined, file: string, problems: Problems): 
 /** JSON is YAML, which knows the lines. But in JSON, 4.0 is a number and not a version. */
 function parseStructured(text: string, file: string, problems: Problems): Source | undefined {
   const source = parseYaml(text, file, problems)
-  try {
-    return source && { ...source, value: JSON.parse(text) }
-  } catch {
-    return source
-  }
+  return source && { ...source, value: parseJson(text) ?? source.value }
 }
 
 /** Brings each accepted shape to a list of job requests. */

@@ -5,8 +5,7 @@ import { didYouMean } from '../base/suggest.js'
 import { plural } from '../base/text.js'
 import { Catalogue } from './catalogue.js'
 import { cellsSchema, type CellsFile } from './cells-schema.js'
-import { readTextFile } from './formats/text-file.js'
-import { attach, parseYaml, type Path, type Source } from './formats/yaml.js'
+import { attach, readYamlFile, type Path, type Source } from './formats/yaml.js'
 import { readHostFile, sheetName, type HostFiles } from './host-files/read.js'
 import { Hosts, type HostTable } from './hosts.js'
 import { readIsos, type Iso } from './isos/isos.js'
@@ -126,8 +125,7 @@ function mirrorsOf({ index }: CellsFile): Settings['upstreams'] {
 
 function readCells({ config }: SitePaths, problems: Problems): Source {
   const file = 'config/cells.yml'
-  const text = readTextFile(join(config, 'cells.yml'), file, problems)
-  const source = text === undefined ? undefined : parseYaml(text, file, problems)
+  const source = readYamlFile(join(config, 'cells.yml'), file, problems)
   return { at: () => ({ file, line: 1 }), ...source, value: source?.value ?? {} }
 }
 

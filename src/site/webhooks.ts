@@ -1,7 +1,7 @@
 import type * as z from 'zod'
 import * as field from './fields.js'
 
-export const WEBHOOK_EVENTS = [
+const WEBHOOK_EVENTS = [
   'machine.new',
   'machine.identified',
   'boot.stalled',

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 
-export type OptionType = 'ip' | 'text' | 'hex' | 'bool' | 'u8' | 'u16' | 'u32' | 'i32' | 'routes' | 'domains'
+export const TYPES = ['ip', 'text', 'hex', 'bool', 'u8', 'u16', 'u32', 'i32', 'routes', 'domains'] as const
+export type OptionType = (typeof TYPES)[number]
 
 interface PackageEntry {
   readonly name: string

@@ -2,7 +2,7 @@ import { isParams, textOf } from '../../base/params.js'
 import { formatIpv4, ipv4Bytes, parseCidr, parseIpv4, span, type Ipv4 } from '../../net/ipv4.js'
 import { subOption } from '../../net/tlv.js'
 import { expected, parseFlag } from '../fields.js'
-import type { OptionType } from './catalogue.js'
+import { TYPES, type OptionType } from './catalogue.js'
 
 /** What a value can refer to that is known only when it is sent. */
 export interface OptionContext {
@@ -13,14 +13,13 @@ export interface OptionContext {
 export type OptionValue = (context: OptionContext) => Buffer
 
 const INTEGERS = { u8: [1, 0], u16: [2, 0], u32: [4, 0], i32: [4, -(2 ** 31)] } as const
-const TYPES: readonly string[] = ['ip', 'text', 'hex', 'bool', 'u8', 'u16', 'u32', 'i32', 'routes', 'domains']
 
 /** Encodes a value from a site's files. Throws the end of a sentence that starts with the option's name. */
 export function optionValue(value: unknown, type: OptionType | undefined): OptionValue {
   if (isParams(value)) {
     const entries = Object.entries(value)
-    const [key = '', inner] = entries[0] ?? []
-    if (entries.length === 1 && TYPES.includes(key)) return optionValue(inner, key as OptionType)
+    const stated = entries.length === 1 && TYPES.find((own) => own in value)
+    if (stated) return optionValue(value[stated], stated)
     if (type !== 'routes') return subOptions(entries)
   }
   const items = Array.isArray(value) ? (value as unknown[]) : [value]

@@ -17,6 +17,7 @@ import {
 import { messageOf } from '../../base/errors.js'
 import { formatSize } from '../../base/size.js'
 import type { Place, Problems } from '../problems.js'
+import { readTextFile } from './text-file.js'
 
 export type Path = readonly PropertyKey[]
 
@@ -52,6 +53,12 @@ const numberTags = ['int', 'float'].map((kind) =>
     },
   }),
 )
+
+/** Undefined if the file is absent, or has a mistake, which is reported. */
+export function readYamlFile(path: string, file: string, problems: Problems): Source | undefined {
+  const text = readTextFile(path, file, problems)
+  return text === undefined ? undefined : parseYaml(text, file, problems)
+}
 
 export function parseYaml(source: string, file: string, problems: Problems): Source | undefined {
   const lineAt = lineFinder(source)

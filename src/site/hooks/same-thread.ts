@@ -7,7 +7,7 @@ const LONGEST_BLOCK_MS = 1000
 const HOOKS_REGISTERED = Symbol.for('zygote.moduleHooks')
 
 /** Runs site code where it is called: for commands that serve nothing, and for a function that a program gave us. */
-export class SameThread implements Runner {
+export class SameThread implements Pick<Runner, 'run'> {
   private readonly hooks = new Map<string, Hook>()
   private guard: { readonly context: { call?: () => unknown }; readonly script: Script } | undefined
 
@@ -15,10 +15,6 @@ export class SameThread implements Runner {
     const { task, input, module } = call
     const hook = module && (this.hooks.get(module.url) ?? (await this.import(call, module.url)))
     return this.limited(call, (signal) => task.run(input, hook, signal))
-  }
-
-  close(): void {
-    this.hooks.clear()
   }
 
   private async import(call: Omit<Call, 'task'>, url: string): Promise<Hook> {

@@ -3,10 +3,10 @@ import { join } from 'node:path'
 import { isParams } from '../../base/params.js'
 import { openCsv } from '../formats/csv.js'
 import { readSheet, type Sheet } from '../formats/sheet.js'
-import { decodeFile, readBytes, readTextFile } from '../formats/text-file.js'
+import { decodeFile, readBytes } from '../formats/text-file.js'
 import { workbookKind, workbookRemedy } from '../formats/workbooks.js'
 import { openXlsx } from '../formats/xlsx.js'
-import { detach, parseYaml, type DetachedSource } from '../formats/yaml.js'
+import { detach, readYamlFile, type DetachedSource } from '../formats/yaml.js'
 import type { HostTable } from '../hosts.js'
 import { Problems, SourceError, type Problem } from '../problems.js'
 import { HOST_COLUMNS } from './columns.js'
@@ -56,8 +56,7 @@ export function refusedHostFile({ place, detail }: SourceError): HostFile {
 function readSettings(path: string, file: string): HostFile {
   const problems = new Problems(MOST_PROBLEMS)
   const table = new HostTableBuilder(file, problems, 'hosts')
-  const text = readTextFile(path, file, problems)
-  const source = text === undefined ? undefined : parseYaml(text, file, problems)
+  const source = readYamlFile(path, file, problems)
   let value = source?.value
   if (source && isParams(value) && Array.isArray(value.hosts)) {
     value.hosts.forEach((host: unknown, index) =>

@@ -2,8 +2,7 @@ import { join } from 'node:path'
 import type * as z from 'zod'
 import { PACKAGE_ROOT } from '../../base/package-info.js'
 import * as field from '../fields.js'
-import { readTextFile } from '../formats/text-file.js'
-import { parseYaml } from '../formats/yaml.js'
+import { readYamlFile } from '../formats/yaml.js'
 import type { SitePaths } from '../paths.js'
 import type { Problems } from '../problems.js'
 import { validate } from '../validate.js'
@@ -58,8 +57,7 @@ export type Recipe = z.output<ReturnType<typeof recipeSchema>> & {
 }
 
 function readRecipes(path: string, file: string, isOwn: boolean, problems: Problems): Recipe[] {
-  const text = readTextFile(path, file, problems)
-  const source = text === undefined ? undefined : parseYaml(text, file, problems)
+  const source = readYamlFile(path, file, problems)
   if (source?.value === undefined || source.value === null) return []
   const recipes = validate(field.byName(recipeSchema()), source, problems) ?? {}
   return Object.entries(recipes).map(([family, recipe]) => ({ ...recipe, family, isOwn }))

@@ -36,6 +36,11 @@ def text_of(value):
     return value if isinstance(value, str) else derive(str, [require(value)])
 
 
+def written(named):
+    """The keyword arguments that a template wrote, without those that Jinja2 adds to a call."""
+    return {key: value for key, value in named.items() if key not in ("_loop_vars", "_block_vars")}
+
+
 # Compiled templates join text with these: the first for `~`, the others for macros and blocks.
 jinja2.runtime.str_join = lambda parts: concat(map(text_of, parts))
 jinja2.runtime.concat = jinja2.environment.concat = concat
@@ -83,10 +88,9 @@ class Sandbox(SandboxedEnvironment):
         text = getattr(method, "__self__", None)
         if not isinstance(text, str):
             return call(__context, __callee, *args, **named)
-        named = {key: value for key, value in named.items() if key not in ("_loop_vars", "_block_vars")}
         return derive(
             lambda own, rest, keywords: call(__context, __self.getattr(own, method.__name__), *rest, **keywords),
-            [text, [settled(arg) for arg in args], named],
+            [text, [settled(arg) for arg in args], written(named)],
         )
 
     def join_path(self, template, parent):
@@ -177,7 +181,7 @@ class Engine(jinja2.BaseLoader):
         # Asking for the context keeps Jinja2 from calling it while it compiles.
         @jinja2.pass_context
         def call(_, *args, **named):
-            keywords = {key: value for key, value in named.items() if key not in ("_loop_vars", "_block_vars")}
+            keywords = written(named)
             return decode(self.ask("call", name, encode([*args, keywords] if keywords else args)))
 
         return call

@@ -14,7 +14,7 @@ import type { SiteCode } from '../site/hooks/site-code.js'
 import { ISO_FOLDER } from '../site/isos/isos.js'
 import { SourceError } from '../site/problems.js'
 import { cellFolders, type CurrentSite } from '../site/site.js'
-import { isHandler, JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../site/sources.js'
+import { isHandler, JINJA_SUFFIX, TEMPLATE_SUFFIX, withoutSuffix } from '../site/sources.js'
 import { asBuffer, responseOf, type CellInput, type CellOutput } from './cell-task.js'
 import type { HandlerContext, Rendered } from './handler.js'
 import type { Jinja, OnWarning } from './jinja/jinja.js'
@@ -193,19 +193,14 @@ export class Cells {
   missing(folder: string, action: string): ZygoteError {
     const { paths } = this.deps.site()
     const folders = cellFolders(paths)
-    const actions = folders.includes(folder)
-      ? listFolder(`${paths.cells}/${folder}`).map((name) => name.replace(/\.(njk|j2|js)$/, ''))
-      : []
+    const actions = (): string[] =>
+      listFolder(join(paths.cells, folder))
+        .map(withoutSuffix)
+        .filter((own) => own !== action)
     const erb =
       fileWithin(paths.cells, `${folder}/${action}.erb`) && ' Convert the ERB template beside it to Nunjucks.'
     const hint =
-      erb ??
-      (folders.includes(folder)
-        ? didYouMean(
-            action,
-            actions.filter((own) => own !== action),
-          )
-        : didYouMean(folder, folders))
+      erb ?? (folders.includes(folder) ? didYouMean(action, actions()) : didYouMean(folder, folders))
     return new ZygoteError(
       `There is no template cells/${folder}/${action}${TEMPLATE_SUFFIX}.${hint}`,
       'missing',

@@ -54,6 +54,12 @@ export function replacePieces(marked: string, replace: (piece: Piece) => string)
   )
 }
 
+export function piecesIn(marked: string): Piece[] {
+  const pieces: Piece[] = []
+  replacePieces(marked, (piece) => (pieces.push(piece), ''))
+  return pieces
+}
+
 /** The same length as the unmarked text, and all that can be known of it without the client. */
 export function masked(marked: string): string {
   return replacePieces(marked, ({ text, form }) => MASKS.charAt(FORMS.indexOf(form)).repeat(text.length))

@@ -2,7 +2,7 @@ import type { Node } from 'nunjucks/src/nodes.js'
 import { isContainer, isText } from '../provenance/values.js'
 import type { Difference } from './difference.js'
 import { ABSENT, untestedParam } from './loops.js'
-import { childrenOf, copyOf, declaredIn, filtered, isNode, namesIn, nodesIn, rewritten } from './tree.js'
+import { childrenOf, copyOf, filtered, isNode, namesIn, nodesIn, rewritten } from './tree.js'
 
 // Released templates may rely on JavaScript's meaning of these, so it stays, and `zygote check` warns.
 
@@ -145,13 +145,12 @@ export function watched(root: Node, file: string): Node {
 
 /** What the text of a template tells. */
 export function differencesIn(root: Node, source: string): Difference[] {
-  const declared = declaredIn(root)
   const all = nodesIn(root)
   const found = all.flatMap((node): Difference[] => {
     const unlessGiven = untestedParam(node, all)
     if (unlessGiven !== undefined)
       return [{ line: (node.arr as Node).lineno + 1, message: ABSENT, unlessGiven }]
-    const message = differenceAt(node, declared, all)
+    const message = differenceAt(node, all)
     return message === undefined ? [] : [{ line: node.lineno + 1, message }]
   })
   for (const [at, line] of source.split('\n').entries()) {
@@ -169,20 +168,17 @@ export function differencesIn(root: Node, source: string): Difference[] {
   return found
 }
 
-function differenceAt(node: Node, declared: ReadonlySet<string>, all: readonly Node[]): string | undefined {
+function differenceAt(node: Node, all: readonly Node[]): string | undefined {
   if (node.typename === 'Dict') {
     const key = namesIn(
       childrenOf(node).map((pair) =>
         (pair.value as Node).value === (pair.key as Node).value ? undefined : pair.key,
       ),
     )
-    const name = key.find(
-      (own) =>
-        declared.has(own) &&
-        all.some(
-          (loop) =>
-            loop.typename === 'For' && namesIn(loop.name).includes(own) && nodesIn(loop).includes(node),
-        ),
+    const name = key.find((own) =>
+      all.some(
+        (loop) => loop.typename === 'For' && namesIn(loop.name).includes(own) && nodesIn(loop).includes(node),
+      ),
     )
     return name && `The key ${name} is that word here, and the variable's value in Jinja2. Put it in quotes.`
   }

@@ -1,5 +1,5 @@
 import type { Node } from 'nunjucks/src/nodes.js'
-import { isParams, type Params } from '../../base/params.js'
+import { dig, isParams, type Params } from '../../base/params.js'
 import { nearest } from '../../base/suggest.js'
 import { isContainer } from '../provenance/values.js'
 import { nodesIn } from './tree.js'
@@ -13,7 +13,7 @@ export const ABSENT =
 export function meantBy(expression: string, scope: Params, source: string): string | undefined {
   const path = expression.split('.')
   const name = path.pop() ?? ''
-  const beside = path.reduce<unknown>((value, key) => (isParams(value) ? value[key] : undefined), scope)
+  const beside = dig(scope, ...path)
   if (!isParams(beside)) return undefined
   const words = new Set(source.match(/\w+/g))
   // ipv4_routes is no slip for ipv6_routes.

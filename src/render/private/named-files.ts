@@ -2,7 +2,7 @@ import { readFileSync, realpathSync } from 'node:fs'
 import { join, posix, relative } from 'node:path'
 import { fileWithin, isPlainPath, spellingWithin } from '../../base/confine.js'
 import { decodeText } from '../../site/formats/text-file.js'
-import { JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../../site/sources.js'
+import { JINJA_SUFFIX, TEMPLATE_SUFFIX, withoutSuffix } from '../../site/sources.js'
 
 /** What some text names below cells/, as actions: without their suffixes. */
 export interface Names {
@@ -18,10 +18,6 @@ const PATH = /(?:(?<!asset_url\(\s*)['"`]|\bcell\/)(?!cell\/)([\p{L}\p{N}_.+-]+\
 
 /** Jinja2 looks for these beside the template that names them. */
 const BESIDE = /['"]([\p{L}\p{N}_.+/-]+\.j2)['"]/gu
-
-function withoutSuffix(name: string): string {
-  return name.replace(/\.(njk|j2|js)$/, '')
-}
 
 /** Finds which of a site's templates and handlers name which. It remembers what it has read, so it serves one request. */
 export class NamedFiles {

@@ -1,7 +1,7 @@
 import nunjucks from 'nunjucks'
 import { isParams } from '../../base/params.js'
 import { oneLine } from '../../base/text.js'
-import { isMarked, mark, replacePieces, unmarked, WORD, type Form } from '../client-text.js'
+import { isMarked, mark, piecesIn, replacePieces, unmarked, WORD, type Form } from '../client-text.js'
 import { derive } from './derive.js'
 import {
   clientKeysOf,
@@ -81,9 +81,8 @@ const encodes =
   (form: Form): Rule =>
   (call, args) => {
     const result = call(plain(args))
-    let onlyWords = true as boolean
-    for (const text of stringsIn(args))
-      replacePieces(text, (piece) => ((onlyWords &&= WORD.test(piece.text)), ''))
+    const pieces = stringsIn(args).flatMap(piecesIn)
+    const onlyWords = pieces.every(({ text }) => WORD.test(text))
     return onlyWords || typeof result !== 'string' ? result : mark(result, form)
   }
 

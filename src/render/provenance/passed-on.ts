@@ -1,4 +1,4 @@
-import { isMarked, mark, replacePieces, unmarked, WORD } from '../client-text.js'
+import { isMarked, mark, piecesIn, unmarked, WORD } from '../client-text.js'
 import { isContainer, isText, mapText, markedKey, refilled, stringsIn, withClientKeys } from './values.js'
 
 // A handler and the identifier get plain strings and are free to do anything with them. So here, and
@@ -12,8 +12,7 @@ import { isContainer, isText, mapText, markedKey, refilled, stringsIn, withClien
 export function passedOn<T>(returned: T, given: unknown, others: readonly string[] = []): T {
   const known = stringsIn(given)
   const sites = new Set(known.filter((text) => !isMarked(text)))
-  const pieces = new Set<string>()
-  for (const text of known) replacePieces(text, (piece) => (pieces.add(piece.text), ''))
+  const pieces = new Set(known.flatMap(piecesIn).map(({ text }) => text))
   const whole = new Set([...pieces, ...others])
   // Spaces alone are in too much of a site's own text to tell anything.
   const risky = [...pieces].filter((text) => !WORD.test(text) && /[^ ]/.test(text)).map(folded)

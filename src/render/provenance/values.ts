@@ -67,10 +67,7 @@ export function holdsMarks(value: unknown): boolean {
   return stringsIn(value).some(isMarked)
 }
 
-/**
- * A value with `change` applied to every string and key. What does not change is not copied.
- * `copies` gets what became of each container.
- */
+/** A value with `change` applied to every string and key. What does not change is not copied. */
 export function mapText(
   value: unknown,
   change: (text: string) => string,
@@ -110,6 +107,6 @@ export function markAll<T>(value: T): T {
 }
 
 /** A value as code that knows nothing of marks must get it. */
-export function plain<T>(value: T, copies?: Map<object, unknown>): T {
-  return mapText(value, unmarked, copies) as T
+export function plain<T>(value: T): T {
+  return mapText(value, unmarked) as T
 }

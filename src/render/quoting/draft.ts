@@ -96,4 +96,8 @@ export class Draft {
     while (this.text[from - 1] === '\\') from--
     return (at - from) % 2 === 1
   }
+
+  refuseEscaped(piece: Piece, at: number): void {
+    if (this.isEscaped(at)) throw new Unquotable(piece, 'after a backslash', 'Double the backslash.')
+  }
 }

@@ -20,10 +20,6 @@ function escapedBytes(text: string): string {
   )
 }
 
-function refuseEscaped(draft: Draft, piece: Piece, at: number): void {
-  if (draft.isEscaped(at)) throw new Unquotable(piece, 'after a backslash', 'Double the backslash.')
-}
-
 export function isJsonText({ text, form }: Piece): boolean {
   return form === 'json' && parseJson(text) !== undefined
 }
@@ -48,7 +44,7 @@ function asValue(draft: Draft, constants: readonly string[]): Quote {
 export function quoteJson(draft: Draft): string {
   return draft.fillEach(
     JSON_STRING,
-    (string) => string.fill((piece, at) => (refuseEscaped(string, piece, at), escaped(piece.text))),
+    (string) => string.fill((piece, at) => (string.refuseEscaped(piece, at), escaped(piece.text))),
     asValue(draft, ['true', 'false', 'null']),
   )
 }
@@ -65,7 +61,7 @@ function quoteString(string: Draft, prefix: string, quote: string): string {
       text = text.replace(/[{}]/g, '$&$&')
     }
     if (has(/r/) && escape(text) === text) return text
-    refuseEscaped(string, piece, at)
+    string.refuseEscaped(piece, at)
     if (!has(/r/)) return escape(text)
     // A raw string has no escapes, so it is closed, and Python joins it to an ordinary one.
     if (quote.length === 3 && at > prefix.length + 3 && string.text[at - 1] === quote[0])

@@ -11,7 +11,7 @@ import {
   type ScalarEvent,
 } from 'js-yaml'
 import { HOLE } from '../client-text.js'
-import { Unquotable, wordOnly, type Draft } from './draft.js'
+import { wordOnly, type Draft } from './draft.js'
 import { isJsonText } from './python.js'
 
 function doubleQuoted(text: string): string {
@@ -52,7 +52,7 @@ function quoteScalar(draft: Draft, event: ScalarEvent, inFlow: boolean): [text: 
     return [scalar.fill(({ text }) => text.replaceAll("'", "''")), from]
   if (event.style === SCALAR_STYLE.DOUBLE_QUOTED) {
     const quoted = scalar.fill((piece, at) => {
-      if (scalar.isEscaped(at)) throw new Unquotable(piece, 'after a backslash', 'Double the backslash.')
+      scalar.refuseEscaped(piece, at)
       return doubleQuoted(piece.text).slice(1, -1)
     })
     return [quoted, from]
@@ -65,7 +65,8 @@ function quoteScalar(draft: Draft, event: ScalarEvent, inFlow: boolean): [text: 
       staysPlain(value, inFlow) && filled.split('\n').every((line) => staysPlain(line.trim(), inFlow))
     // With a tag, or with text of its own beside the client's, the template has chosen the type.
     const keeps =
-      alone && isJsonText(alone) ? true : isPlain && (!alone || event.tagStart >= 0 || readsBack(value))
+      (alone !== undefined && isJsonText(alone)) ||
+      (isPlain && (!alone || event.tagStart >= 0 || readsBack(value)))
     return [keeps ? filled : doubleQuoted(value), from]
   }
   // Spaces at the start of a block's line would be taken for indentation.

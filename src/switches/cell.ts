@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import { fileWithin } from '../base/confine.js'
+import { fileWithin, type FoundFile } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 import type { Params } from '../base/params.js'
 import { liveJob, type Caller } from '../boot/callers.js'
@@ -98,8 +98,9 @@ export class SwitchCell {
 
   /** Tells its image from another, and from a later file of the same name. */
   imageId(): string {
-    const { url, path = url, version, checksum } = this.image() ?? {}
-    const parts = [path, version, checksum?.hex, this.assetOf(this.image())?.stats.size]
+    const image = this.image()
+    const { url, path = url, version, checksum } = image ?? {}
+    const parts = [path, version, checksum?.hex, this.assetOf(image)?.stats.size]
     return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16)
   }
 
@@ -228,7 +229,7 @@ export class SwitchCell {
     return { kind: 'config', text: await this.config() }
   }
 
-  private assetOf(image: Image | undefined): ReturnType<typeof fileWithin> {
+  private assetOf(image: Image | undefined): FoundFile | undefined {
     return image?.asset === undefined ? undefined : fileWithin(this.deps.site().paths.assets, image.asset)
   }
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
-import { versionOf, type fileWithin } from '../base/confine.js'
+import { versionOf, type FoundFile } from '../base/confine.js'
 import { ZygoteError } from '../base/errors.js'
 
 export interface Checksum {
@@ -26,7 +26,7 @@ export function parseChecksum(text: string, arg: string): Checksum {
 export class Checksums {
   private readonly known = new Map<string, { version: string; sum: Promise<Checksum> }>()
 
-  of(file: NonNullable<ReturnType<typeof fileWithin>>, algorithm: Checksum['algorithm']): Promise<Checksum> {
+  of(file: FoundFile, algorithm: Checksum['algorithm']): Promise<Checksum> {
     const [key, version] = [`${algorithm} ${file.path}`, versionOf(file.stats)]
     const last = this.known.get(key)
     if (last?.version === version) return last.sum

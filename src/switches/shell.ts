@@ -1,8 +1,9 @@
+import { shellQuote } from '../render/filters.js'
 import { scriptConstants, type ScriptParams } from './platform.js'
 
 function assignments(values: Readonly<Record<string, string | undefined>>): string {
   return Object.entries(values)
-    .map(([name, value = '']) => `${name}='${value.replaceAll('\0', '').replaceAll("'", "'\\''")}'`)
+    .map(([name, value = '']) => `${name}=${shellQuote(value)}`)
     .join('\n')
 }
 

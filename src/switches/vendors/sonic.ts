@@ -1,4 +1,4 @@
-import { isParams } from '../../base/params.js'
+import { isParams, parseJson } from '../../base/params.js'
 import { clientIdText, CODE } from '../dhcp-fields.js'
 import type { Platform } from '../platform.js'
 import { pythonScript } from '../python.js'
@@ -62,12 +62,7 @@ export const sonic: Platform = {
     file: REPORT,
     script: (scriptParams) => pythonScript('#!/usr/bin/env python3', scriptParams, REPORT_SCRIPT),
   },
-  validate(config) {
-    try {
-      if (isParams(JSON.parse(config))) return undefined
-    } catch {
-      // The parser's message quotes the text, which may hold a password.
-    }
-    return 'SONiC takes a config_db.json, and this is not a JSON object.'
-  },
+  // Not the parser's message, which quotes the text and with it perhaps a password.
+  validate: (config) =>
+    isParams(parseJson(config)) ? undefined : 'SONiC takes a config_db.json, and this is not a JSON object.',
 }

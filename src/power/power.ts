@@ -2,9 +2,13 @@ import { messageOf, ZygoteError } from '../base/errors.js'
 import { OneAtATime } from '../base/one-at-a-time.js'
 import type { EventLog } from '../events/event-log.js'
 import { worded } from '../events/sentences.js'
+import { describeSource } from '../machines/assignment.js'
+import { hostsOf } from '../machines/identity/hosts.js'
+import { isHostName } from '../machines/identity/names.js'
 import { lookUp, type Found } from '../machines/look-up.js'
 import type { Machines } from '../machines/machines.js'
 import { parseMac } from '../net/mac.js'
+import { nameKey } from '../net/machine-name.js'
 import { powerMethod, withDefaults, type Bmc, type PowerMethod } from '../site/bmc.js'
 import { hostIdentifiers } from '../site/hosts.js'
 import type { CurrentSite } from '../site/site.js'
@@ -80,8 +84,17 @@ export class Power {
   }
 
   private async find(name: string): Promise<{ found: Found; bmc: Bmc | undefined; method: PowerMethod }> {
-    const { bmc: shared } = this.deps.site().settings
+    const { hosts, settings } = this.deps.site()
+    const shared = settings.bmc
     const found = await lookUp(this.deps, name, { unseenMac: true })
+    // An adapter that has been moved takes one host's MAC to another's serial, and the wrong BMC stops another machine.
+    const fitting =
+      found.machine && !isHostName(nameKey(name), found.host) ? hostsOf(hosts, found.machine) : []
+    if (fitting.length > 1 && fitting.some(({ bmc }) => bmc))
+      throw new ZygoteError(
+        `${name} fits both ${fitting.map((host) => describeSource('host', host)).join(' and ')}, so Zygote cannot tell which BMC is its own. Mend one of them, or give the host's name.`,
+        'conflict',
+      )
     const own = found.host?.bmc
     return { found, bmc: own && withDefaults(own, shared), method: powerMethod(own, shared) }
   }

@@ -125,6 +125,20 @@ t.test('of several systems only the right one is touched', async (t) => {
   )
 })
 
+t.test('a machine that fits two hosts is reached only by the name of one', async (t) => {
+  const [donor, own] = [await startBmc(t), await startBmc(t)]
+  const hosts = [
+    { name: 'donor', mac: dell(1).mac, bmc: { url: donor.url } },
+    { name: 'own', serial: 'CN1', bmc: { url: own.url } },
+  ]
+  const site = await historySite(t, { 'config/zygote.yml': `${BMC_ACCESS}hosts: ${JSON.stringify(hosts)}` })
+  await site.chain(dell(1))
+  const on = async (name) => (await site.post(`/api/machines/${name}/power`, { json: { action: 'on' } })).json
+  t.match((await on('CN1')).error, /^CN1 fits both host donor at .* and host own at /)
+  await on('own')
+  t.same([donor.system.resets, own.system.resets], [[], ['On']])
+})
+
 t.test('each failure names the machine and its cause, and the others go on', async (t) => {
   const [good, closed, elsewhere] = [await startBmc(t), await startBmc(t), await startBmc(t)]
   const moved = await startBmc(t, { intercept: ({ url }) => [307, {}, { location: elsewhere.url + url }] })

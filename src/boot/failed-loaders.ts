@@ -33,6 +33,8 @@ export async function afterFailedLoader(
   // One that has never had an address has fetched nothing.
   if (ipxe || loader !== undefined || machine.ip === undefined || !target?.startsWith('efi-'))
     return undefined
+  const { secure_boot, snponly } = site().settings.boot
+  if (secure_boot !== 'auto' && snponly !== undefined) return undefined
   const failed = failedLoaders(await store.events(machine.id))
   const at = failed.findLastIndex((name) => !isSigned(name))
   const ordinary = failed[at]
@@ -42,14 +44,14 @@ export async function afterFailedLoader(
     return isInVain ? { snponlyFailed: machine.snponlyFailed, secureBoot: undefined } : undefined
   }
 
-  const snponlyFailed = isSnponly(ordinary) || undefined
+  const snponlyFailed = snponly === undefined ? isSnponly(ordinary) || undefined : machine.snponlyFailed
   const signed = loaders.choose(target, undefined, { secureBoot: true })
   // That GRUB is of no use to HTTP boot, so there the other build has its turn first.
   const mayBeSecure =
-    site().settings.boot.secure_boot === 'auto' &&
+    secure_boot === 'auto' &&
     signed.kind === 'found' &&
     isSigned(signed.name) &&
-    !(http && snponlyFailed && isGrubShim(signed.name))
+    !(http && isSnponly(ordinary) && isGrubShim(signed.name))
   const secureBoot = mayBeSecure || machine.secureBoot
   const isKnown = secureBoot === machine.secureBoot && snponlyFailed === machine.snponlyFailed
   return isKnown ? undefined : { snponlyFailed, secureBoot }

@@ -46,21 +46,34 @@ export function nextFile(query: NextFileQuery): NextFile {
   if (ipxe && (chainloaded || !wantsOurs)) return { kind: 'script', reason: who }
 
   const choice = loaders.choose(target, assignment.loader, loaderState)
-  if (firmware.http && isGrubShim(choice.name)) return { kind: 'none', reason: `${who} ${NO_HTTP_IN_GRUB}` }
-  // A Pi 4 or 5 has its boot code in EEPROM and asks for its other files by name.
-  if (choice.kind === 'found' || target === 'rpi') {
-    const why = lacks
-      ? LACKS[lacks]
-      : ipxe && boot.chainload === 'always'
-        ? ', and boot.chainload is always'
-        : ''
-    const signed = loaderState.secureBoot && isSigned(choice.name) ? ', with Secure Boot' : ''
-    const source =
-      assignment.loader === undefined ? signed : `; loader set by ${sourceOf(assignment, 'loader')}`
-    return { kind: 'loader', name: choice.name, reason: `${who}${why}${source}` }
+  if (firmware.http && isGrubShim(choice.name)) {
+    // Secure Boot may be a wrong guess, and a machine that is given nothing could never show that.
+    const { kind, name } = loaders.choose(target, assignment.loader, {
+      snponlyFailed: loaderState.snponlyFailed,
+    })
+    return kind === 'found' && !isGrubShim(name)
+      ? { kind: 'loader', name, reason: `${who}, which ${NO_HTTP_IN_GRUB}` }
+      : { kind: 'none', reason: `${who} ${NO_HTTP_IN_GRUB}` }
   }
+  // A Pi 4 or 5 has its boot code in EEPROM and asks for its other files by name.
+  if (choice.kind === 'found' || target === 'rpi')
+    return {
+      kind: 'loader',
+      name: choice.name,
+      reason: who + whyNotScript(query) + whyThis(choice.name, query),
+    }
   const missing = `${who} needs ${choice.name}, which is missing. ${choice.remedy}`
   return ipxe && lacks !== 'script' ? { kind: 'script', reason: missing } : { kind: 'none', reason: missing }
+}
+
+function whyNotScript({ firmware: { ipxe, lacks }, boot }: NextFileQuery): string {
+  if (lacks) return LACKS[lacks]
+  return ipxe && boot.chainload === 'always' ? ', and boot.chainload is always' : ''
+}
+
+function whyThis(loader: string, { assignment, loaderState }: NextFileQuery): string {
+  if (assignment.loader !== undefined) return `; loader set by ${sourceOf(assignment, 'loader')}`
+  return loaderState.secureBoot && isSigned(loader) ? ', with Secure Boot' : ''
 }
 
 /** A loader that has not come back by now has failed, and the next iPXE is a new boot. */

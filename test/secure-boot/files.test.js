@@ -133,6 +133,27 @@ t.test('where snponly.efi fails, ipxe.efi is next', async (t) => {
   t.equal(await power(), 'ipxe.efi', 'and that is remembered')
 })
 
+t.test('a build that the site has fixed is not marked as failed', async (t) => {
+  const files = { ...LOADERS, 'assets/snponly.efi': efiProgram(0x8664) }
+  for (const more of ['boot: { snponly: true }', 'boot: { snponly: true, secure_boot: false }']) {
+    const { power, core } = await bench(t, more, files)
+    t.strictSame([await power(), await power()], ['snponly.efi', 'snponly.efi'])
+    t.equal((await core.store.machinesNamed([A]))[0].snponlyFailed, undefined, more)
+  }
+})
+
+t.test('HTTP boot, which cannot use GRUB, is still given iPXE after a failure', async (t) => {
+  const options = pxe(16, 'HTTPClient')
+  const { power, ask } = await bench(t)
+  await power(options)
+  t.match(await power(options), /\/ipxe\.efi$/)
+  t.match((await ask({ mac: A, options })).reason, /whose GRUB has no HTTP/)
+  const fixed = await bench(t, 'boot: { secure_boot: grub }')
+  const { file, reason } = await fixed.ask({ mac: A, options })
+  t.notOk(file, 'but not if the site says that Secure Boot is on')
+  t.match(reason, /whose GRUB has no HTTP/)
+})
+
 t.test("a site's own ipxe.efi comes before an installed snponly.efi", async (t) => {
   const { power } = await bench(t, '', { ...LOADERS, 'state/loaders/snponly.efi': efiProgram(0x8664) })
   t.equal(await power(), 'ipxe.efi')

@@ -14,8 +14,8 @@ export interface CacheEntry {
 export class CacheFolder {
   /** Least recently used first. */
   private readonly entries = new Map<string, CacheEntry>()
-  /** Of the entries, and of the downloads that room has been made for. */
-  private bytes = 0
+  /** The bytes that are set aside for downloads under way. */
+  private reserved = 0
 
   constructor(private readonly folder: string) {
     mkdirSync(folder, { recursive: true })
@@ -23,10 +23,7 @@ export class CacheFolder {
     const found = names.flatMap((name) =>
       name.endsWith('.json') ? (this.read(name.slice(0, -'.json'.length)) ?? []) : [],
     )
-    for (const { key, entry } of found.sort((a, b) => a.usedAt - b.usedAt)) {
-      this.entries.set(key, entry)
-      this.bytes += entry.size
-    }
+    for (const { key, entry } of found.sort((a, b) => a.usedAt - b.usedAt)) this.entries.set(key, entry)
     for (const name of names)
       if (!this.entries.has(name.replace(/\.json$/, '')))
         rmSync(join(folder, name), { force: true, recursive: true })
@@ -45,20 +42,29 @@ export class CacheFolder {
     return entry
   }
 
-  /** Evicts until `size` more bytes fit, and counts them as used. False if they cannot fit. */
+  /** Sets room aside for a download, until `unreserve`. False if it cannot fit beside the others. */
   reserve(size: number, cap: number): boolean {
-    const kept = [...this.entries.values()].reduce((sum, entry) => sum + entry.size, 0)
-    if (this.bytes - kept + size > cap) return false
-    for (const key of this.entries.keys()) if (this.bytes + size > cap) this.drop(key)
-    this.bytes += size
+    if (this.reserved + size > cap) return false
+    this.makeRoom(size, cap)
+    this.reserved += size
     return true
   }
 
   unreserve(size: number): void {
-    this.bytes -= size
+    this.reserved -= size
   }
 
-  /** Files a finished download, whose room has been reserved. */
+  /** Evicts until `size` more bytes fit, or nothing is left. */
+  makeRoom(size: number, cap: number): void {
+    let needed = [...this.entries.values()].reduce((sum, entry) => sum + entry.size, this.reserved + size)
+    for (const [key, entry] of this.entries) {
+      if (needed <= cap) return
+      needed -= entry.size
+      this.drop(key)
+    }
+  }
+
+  /** Files a finished download, for which room has been made. */
   add(key: string, from: string, entry: CacheEntry): void {
     this.drop(key)
     renameSync(from, this.pathOf(key))
@@ -71,7 +77,6 @@ export class CacheFolder {
   }
 
   drop(key: string): void {
-    this.bytes -= this.entries.get(key)?.size ?? 0
     this.entries.delete(key)
     for (const suffix of ['.json', '']) rmSync(this.pathOf(key) + suffix, { force: true })
   }

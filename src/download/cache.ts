@@ -193,16 +193,16 @@ export class UpstreamCache {
       this.running.add(abort)
       try {
         await arrival.fill(response, cap, upstream.settings.timeout, abort)
-        if (size === undefined) folder.reserve(arrival.written, Math.max(cap, arrival.written))
+        if (size === undefined) folder.makeRoom(arrival.written, cap)
         const stored = { ...headers, ...only(CACHING_HEADERS, response.headers) }
         const entry = { format: 1, size: arrival.written, headers: stored, fetchedAt: this.clock() } as const
         folder.add(key, arrival.path, entry)
         return entry
       } catch (error) {
-        folder.unreserve(size ?? 0)
         if (codeOf(error) === 'ENOSPC') this.diskFullUntil = this.clock() + AWAY_FOR_MS
         throw error
       } finally {
+        folder.unreserve(size ?? 0)
         this.running.delete(abort)
         this.arriving.delete(key)
         await arrival.release()

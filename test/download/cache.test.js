@@ -117,3 +117,28 @@ t.test('the cache keeps to its cap, revalidates, and keeps nothing broken', asyn
   }
   t.equal(mirror.requests.filter(({ url }) => /cut|absent/.test(url)).length, 4)
 })
+
+t.test('a file of no declared length counts towards the cap, even beside a large download', async (t) => {
+  let finish
+  const mirror = await origin(t, ({ url }, response) => {
+    if (url.includes('slow')) {
+      response.writeHead(200, { 'content-length': 900 }).write('x')
+      finish = () => response.end(Buffer.alloc(899))
+    } else response.writeHead(200).end(Buffer.alloc(600))
+  })
+  const site = await serve(t, {
+    'config/zygote.yml': `upstreams: { m: { url: "${mirror.url}", public: true, cache: 1000 } }`,
+  })
+  const folder = join(site.dir, 'state/cache/m')
+  const slow = await fetch(`${site.url}/upstream/m/slow`)
+  await site.get('/upstream/m/first')
+  finish()
+  await slow.arrayBuffer()
+  await until('the download to be filed', () => !readdirSync(folder).some((name) => name.endsWith('.part')))
+  await site.get('/upstream/m/second')
+  const kept = readdirSync(folder).filter((name) => !name.includes('.'))
+  t.same(
+    kept.map((name) => statSync(join(folder, name)).size),
+    [600],
+  )
+})

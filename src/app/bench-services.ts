@@ -35,6 +35,7 @@ export class BenchServices implements Offered {
   private served: readonly Network[] = []
   private isQuiet = true
   private checkedAt = -Infinity
+  private asked: string | undefined
   private wanted: string | undefined | null = null
 
   constructor(private readonly deps: BenchOptions) {
@@ -86,10 +87,11 @@ export class BenchServices implements Offered {
 
     const asked = share ?? network.settings().share
     const wanted = mode === 'proxy' ? undefined : asked
-    if (wanted !== this.wanted || (isDue && wanted !== undefined))
+    if (asked !== this.asked || wanted !== this.wanted || (isDue && wanted !== undefined))
       await this.attempt('share', () =>
         wanted === undefined ? this.sharing.stop() : this.sharing.share(wanted),
       )
+    this.asked = asked
     this.wanted = wanted
     if (asked !== undefined && mode === 'proxy')
       this.fail(

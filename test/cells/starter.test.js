@@ -115,6 +115,13 @@ for (const [cell, name, erases] of INSTALLS) {
   })
 }
 
+t.test('Ubuntu and Kickstart write everything out before they report done', async (t) => {
+  for (const [cell, name] of INSTALLS.slice(1)) {
+    const { get, argument } = await boot(cell, { ssh_key: KEY })
+    t.match(await get(argument(name)), /^ *sync\n *echo .* \| report 'done'$/m, cell)
+  }
+})
+
 t.test('the interactive installer gets no answers, and a serial console where asked', async (t) => {
   const plain = await boot('debian-interactive')
   t.notMatch(plain.text, /url=|auto|console=/)
@@ -179,6 +186,7 @@ t.test('an install takes the only fixed disk or the named one, and never guesses
     ],
     [{}, undefined, undefined, 'Fixed disks: none.'],
     [{ sda: {} }, 'sda1', undefined, '/dev/sda1 is not a disk here'],
+    [{ sda: {} }, '/sda', undefined, '/sda is not a disk here'],
   ]) {
     const { get, argument, job } = await boot('ubuntu', { ssh_key: KEY, disk })
     const text = await get(argument('cloud-config-url'))

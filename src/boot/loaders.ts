@@ -25,7 +25,7 @@ export type LoaderChoice =
 const REMEMBER_MS = 500
 
 /** The processor that an EFI program is built for; undefined if the file is not one. */
-export function efiArch(path: string): Arch | undefined {
+function efiArch(path: string): Arch | undefined {
   const head = Buffer.alloc(1024)
   const fd = openSync(path, 'r')
   try {

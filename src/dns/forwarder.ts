@@ -25,7 +25,7 @@ const MOST_PENDING = 512
 const MOST_PENDING_EACH = 64
 const REFUSED = 5
 
-export function resolversIn(text: string): string[] {
+function resolversIn(text: string): string[] {
   return [...text.matchAll(/^[ \t]*nameserver[ \t]+([^\s#;]+)/gm)]
     .map(([, address = '']) => address)
     .filter((address) => isIP(address) !== 0)

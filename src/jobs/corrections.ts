@@ -3,9 +3,10 @@ import type { EventLog } from '../events/event-log.js'
 import { describeSource } from '../machines/assignment.js'
 import { isSameHost } from '../machines/identity/hosts.js'
 import { jobsNamed, namedKeys } from '../machines/identity/queue.js'
-import { lookUp, type Directory } from '../machines/look-up.js'
+import { lookUp, SharedName, type Directory } from '../machines/look-up.js'
 import { isOpen, type Job, type Machine } from '../store/records.js'
 import { afterMerge, assigned, upgraded } from './filing.js'
+import { notInAnyQueue } from './queues.js'
 
 // What settles whom a job is for after it has been queued.
 
@@ -30,11 +31,7 @@ export async function assignJob(deps: CorrectionOptions, id: number, name: strin
       'conflict',
     )
   })
-  if (!job)
-    throw new ZygoteError(
-      `Job ${id} is not in any queue; \`zygote queue list\` shows those that are.`,
-      'missing',
-    )
+  if (!job) throw notInAnyQueue(id)
   deps.eventLog.record(machine, { type: 'job-assigned', job: id, cell: job.cell }, job)
   return job
 }
@@ -50,7 +47,7 @@ export async function mergeMachines(
   // A name that both have means the other one here.
   const others = named.machines.filter(({ id }) => id !== target.id)
   const [old] = others
-  if (others.length > 1) await lookUp(deps, oldName)
+  if (others.length > 1) throw new SharedName(oldName, named.machines)
   const { hosts } = site()
   if (!old) {
     const jobs = await store.changeQueue(namedKeys(named, hosts), (open) =>

@@ -160,11 +160,7 @@ export class Queues {
     const removed = await this.deps.store.changeJob(id, (job) =>
       isOpen(job) ? { ...job, state: 'removed', endedAt: this.deps.clock() } : undefined,
     )
-    if (!removed)
-      throw new ZygoteError(
-        `Job ${id} is not in any queue; \`zygote queue list\` shows those that are.`,
-        'missing',
-      )
+    if (!removed) throw notInAnyQueue(id)
     const named = await this.deps.machines.resolve(removed.pin ?? removed.key).catch(() => undefined)
     this.record(named, removed, 'job-removed')
     return removed
@@ -267,6 +263,13 @@ export class Queues {
     const machine = machines.find(({ id }) => id === (job.pin ?? (machines.length === 1 && id)))
     this.deps.eventLog.record(machine ?? job.target, { type, job: job.id, cell: job.cell }, job)
   }
+}
+
+export function notInAnyQueue(id: number): ZygoteError {
+  return new ZygoteError(
+    `Job ${id} is not in any queue; \`zygote queue list\` shows those that are.`,
+    'missing',
+  )
 }
 
 /** `queue` is in order, and may hold the jobs of several machines that share a name. */

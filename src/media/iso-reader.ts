@@ -1,6 +1,7 @@
 import { fstatSync, type Stats } from 'node:fs'
 import { open, type FileHandle } from 'node:fs/promises'
 import { setTimeout as delay } from 'node:timers/promises'
+import { LRUCache } from 'lru-cache'
 import { versionOf } from '../base/confine.js'
 import { codeOf, ZygoteError } from '../base/errors.js'
 import type { ReadableFile } from '../base/readable-file.js'
@@ -21,7 +22,7 @@ export interface IsoPart {
 
 /** Opens ISOs, and the files in them, for sending. It remembers the folders that it has read. */
 export class IsoReader {
-  private readonly volumes = new Map<string, Volume>()
+  private readonly volumes = new LRUCache<string, Volume>({ max: MOST_VOLUMES })
 
   async open({ path, label: name, inner }: IsoPath): Promise<IsoPart> {
     const handle = await open(path, 'r').catch((error: unknown) => {
@@ -62,10 +63,7 @@ export class IsoReader {
   private volumeOf(stats: Stats, source: Source): Volume {
     const key = `${stats.dev}-${versionOf(stats)}`
     const volume = this.volumes.get(key) ?? new Volume(source)
-    this.volumes.delete(key)
     this.volumes.set(key, volume)
-    const [oldest = ''] = this.volumes.keys()
-    if (this.volumes.size > MOST_VOLUMES) this.volumes.delete(oldest)
     return volume
   }
 }

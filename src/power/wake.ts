@@ -14,7 +14,7 @@ export interface Segment {
   readonly link: Link | undefined
 }
 
-export function magicPacket(mac: Mac): Buffer {
+function magicPacket(mac: Mac): Buffer {
   return Buffer.concat([Buffer.alloc(6, 0xff), Buffer.alloc(16 * 6, macBytes(mac))])
 }
 

@@ -8,6 +8,7 @@ import { EFI_ARCHITECTURES, isGrubShim } from '../boot/loader-table.js'
 import type { Loaders } from '../boot/loaders.js'
 import { localDiskGrubScript } from '../boot/local-disk.js'
 import { reportOnce, type ReportOptions } from '../boot/reports.js'
+import type { EventData } from '../events/event.js'
 import type { EventLog } from '../events/event-log.js'
 import type { Report } from '../jobs/job-states.js'
 import type { Arch } from '../machines/architectures.js'
@@ -25,7 +26,7 @@ import { RENDERED_PATH, Resources, type GrubClient, type ResourcesOptions } from
 import { translate } from './translate.js'
 
 export interface GrubFilesOptions extends IsoStreamsOptions, ResourcesOptions, ReportOptions {
-  readonly machines: Pick<Machines, 'at' | 'peek' | 'assignmentOf' | 'update'>
+  readonly machines: Pick<Machines, 'at' | 'assignmentOf' | 'update'>
   readonly boots: Pick<Boots, 'start'>
   readonly callers: Pick<Callers, 'find' | 'byToken'>
   readonly loaders: Pick<Loaders, 'choose'>
@@ -80,8 +81,22 @@ export class GrubFiles {
   private async step(name: string, client: GrubClient): Promise<string> {
     if (name.startsWith(CHAIN_PATH)) return this.chain(name.slice(CHAIN_PATH.length), client)
     const [step, token = '', ...rest] = name.slice(scriptPath('').length).split('/').map(decodePath)
-    if (step === 'local' || step === 'no-disk' || step === 'disk-refused')
-      return this.disk(step, token, archOf(rest[0]), client)
+    if (step === 'local') {
+      await this.note(token, client, { type: 'local-disk', grub: true })
+      const [refused, empty] = [
+        source(scriptPath('disk-refused', token)),
+        source(scriptPath('no-disk', token)),
+      ]
+      return `${localDiskGrubScript(archOf(rest[0]))}if [ -n "$tried" ]; then\n${refused}else\n${empty}fi\n`
+    }
+    if (step === 'disk-refused') {
+      await this.note(token, client, { type: 'note', level: 'warn', text: DISK_REFUSED })
+      return complaint(DISK_REFUSED)
+    }
+    if (step === 'no-disk') {
+      await this.note(token, client, { type: 'no-local-disk' })
+      return complaint('this machine has nothing to boot on its disks.')
+    }
     const found = await this.deps.callers.byToken(token, client.ip)
     if (!found?.boot) throw new ZygoteError('This boot is over. Restart the machine.', 'missing')
     const caller = { ...found, boot: found.boot }
@@ -90,27 +105,10 @@ export class GrubFiles {
     throw new ZygoteError('There is nothing here.', 'missing')
   }
 
-  /** A machine boots its disk even while the store is away. */
-  private async disk(
-    step: 'local' | 'no-disk' | 'disk-refused',
-    token: string,
-    arch: Arch,
-    { ip }: GrubClient,
-  ): Promise<string> {
-    const { callers, eventLog } = this.deps
-    const { machine } = (await callers.byToken(token, ip).catch(() => undefined)) ?? {}
-    if (step === 'disk-refused') {
-      if (machine) eventLog.record(machine, { type: 'note', level: 'warn', text: DISK_REFUSED })
-      return complaint(DISK_REFUSED)
-    }
-    if (machine)
-      eventLog.record(
-        machine,
-        step === 'local' ? { type: 'local-disk', grub: true } : { type: 'no-local-disk' },
-      )
-    return step === 'local'
-      ? `${localDiskGrubScript(arch)}if [ -n "$tried" ]; then\n${source(scriptPath('disk-refused', token))}else\n${source(scriptPath('no-disk', token))}fi\n`
-      : complaint('this machine has nothing to boot on its disks.')
+  /** Never fails, because a machine boots its disk even while the store is away. */
+  private async note(token: string, { ip }: GrubClient, event: EventData): Promise<void> {
+    const caller = await this.deps.callers.byToken(token, ip).catch(() => undefined)
+    if (caller?.machine) this.deps.eventLog.record(caller.machine, event)
   }
 
   private async chain(identity: string, { ip }: GrubClient): Promise<string> {

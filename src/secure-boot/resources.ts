@@ -44,27 +44,15 @@ export class Resources {
     const base = new URL(client.url).href.replace(/\/$/, '')
     if (!url.href.startsWith(`${base}/`))
       throw new NeedsIpxe(`fetches from ${url.host}, and GRUB can fetch only from Zygote`)
-    const [, route, rest = '', query = ''] =
+    const [, route = '', rest = '', query = ''] =
       /^\/([^/]+)\/([^?#]*)\??([^#]*)/.exec(url.href.slice(base.length)) ?? []
     if (route === 'job' && [`${token}/done`, `${token}/fail`].includes(rest)) {
       const outcome = rest.endsWith('done') ? 'done' : 'failed'
       return { kind: 'report', report: { outcome, message: textOf(parseFields(query).message) } }
     }
-    const file =
-      route === 'assets'
-        ? await this.asset(decodePath(rest), client)
-        : route === 'media'
-          ? await this.media(decodePath(rest), client)
-          : route === 'cell'
-            ? {
-                path: `${RENDERED_PATH}${rest}?${query}`,
-                start: await this.rendered(`${rest}?${query}`, client),
-              }
-            : undefined
-    if (!file)
-      throw new NeedsIpxe(`fetches from /${route ?? ''}, and GRUB can fetch only assets, ISOs and cells`)
+    const file = await this.fetchable(route, rest, query, client)
     if (Buffer.byteLength(file.path) > LONGEST_PATH && !isIpxeScript(file.start))
-      throw new NeedsIpxe(`fetches ${route ?? ''}/${rest} by a URL that is too long for GRUB`)
+      throw new NeedsIpxe(`fetches ${route}/${rest} by a URL that is too long for GRUB`)
     return { kind: 'file', ...file }
   }
 
@@ -84,6 +72,20 @@ export class Resources {
     })
     if (status !== 200) throw new ZygoteError(`${path} answered with status ${status}.`)
     return body
+  }
+
+  private async fetchable(
+    route: string,
+    rest: string,
+    query: string,
+    client: GrubClient,
+  ): Promise<Fetchable> {
+    if (route === 'assets') return this.asset(decodePath(rest), client)
+    if (route === 'media') return this.media(decodePath(rest), client)
+    if (route !== 'cell')
+      throw new NeedsIpxe(`fetches from /${route}, and GRUB can fetch only assets, ISOs and cells`)
+    const target = `${rest}?${query}`
+    return { path: RENDERED_PATH + target, start: await this.rendered(target, client) }
   }
 
   private async media(name: string, client: GrubClient): Promise<Fetchable> {

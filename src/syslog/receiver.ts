@@ -10,7 +10,7 @@ import { listenError } from '../net/listen-error.js'
 import { bindUdp } from '../net/udp.js'
 import { parseSyslog } from './parse.js'
 
-export const SYSLOG_PORT = 514
+const SYSLOG_PORT = 514
 
 export interface SyslogOptions {
   readonly machines: Pick<Machines, 'recordAt'>
@@ -30,7 +30,6 @@ const ALL_SENDERS: Rate = { burst: 5000, perSecond: 500 }
 const ERROR = 3
 const DEBUG = 7
 
-/** A token bucket. */
 class TokenBucket {
   warnedAt = -Infinity
   private left: number

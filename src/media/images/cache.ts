@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs'
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { listFolder, versionOf } from '../../base/confine.js'
-import { SECOND } from '../../base/time.js'
+import { HOUR } from '../../base/time.js'
 import { imageFiles, type MediaFile, type MediaPaths } from '../files.js'
 import type { Manifest } from './manifest.js'
 
@@ -11,7 +11,7 @@ import type { Manifest } from './manifest.js'
 const FORMAT = 1
 
 /** A temporary file that nobody has written for this long was left by a crash. */
-const ABANDONED_MS = 3600 * SECOND
+const ABANDONED_MS = HOUR
 
 /** Names one version of one file, so that bytes of two versions never meet. */
 export function idOf({ stats }: MediaFile): string {

@@ -1,5 +1,11 @@
 import { once } from 'node:events'
-import { createServer, type RequestListener, type Server } from 'node:http'
+import {
+  createServer,
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+  type ServerResponse,
+} from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import { messageOf } from '../../base/errors.js'
 import type { Logger } from '../../base/log.js'
@@ -9,7 +15,7 @@ import { listenError } from '../../net/listen-error.js'
 import { Admission } from './admission.js'
 import { besideTls, type Tls } from './tls.js'
 
-export const TIMEOUTS = {
+const TIMEOUTS = {
   /** UEFI keeps one connection across its HEAD and GET, and iPXE across a menu's wait. */
   keepAliveTimeout: 65 * SECOND,
   headersTimeout: 10 * SECOND,
@@ -78,6 +84,7 @@ export class HttpListeners {
       this.sockets.add(socket.once('close', () => this.sockets.delete(socket)))
       serve?.call(server, socket)
     })
+    server.prependListener('request', closeWithConnection)
     server.timeout = SILENCE_MS
     try {
       await once(server.listen({ host, port, backlog: 4096, exclusive: true }), 'listening')
@@ -89,4 +96,12 @@ export class HttpListeners {
     )
     return (server.address() as AddressInfo).port
   }
+}
+
+/** Node.js never closes a pipelined response whose client goes before its turn, so its file would stay open. apt pipelines. */
+function closeWithConnection({ socket }: IncomingMessage, response: ServerResponse): void {
+  if (response.socket) return
+  const close = (): void => void response.destroy().emit('close')
+  socket.setMaxListeners(0).once('close', close)
+  response.once('socket', () => socket.off('close', close))
 }

@@ -79,6 +79,15 @@ t.test(
   },
 )
 
+t.test('downloads that were asked for ahead end when their client goes', async (t) => {
+  const site = await serve(t, { 'assets/first': Buffer.alloc(20_000_000), 'assets/next': 'next' })
+  const socket = connect(site.server.port, '127.0.0.1')
+  for (const name of ['first', 'next']) socket.write(`GET /assets/${name} HTTP/1.1\r\nHost: x\r\n\r\n`)
+  await once(socket, 'readable')
+  socket.destroy()
+  await until('the second to end', () => site.log.has(/download of next by HTTP broke off/), 10_000)
+})
+
 t.test('conditional requests are judged as RFC 9110 has it', async (t) => {
   const site = await serve(t, { 'assets/file': 'content' })
   const { etag, 'last-modified': modified } = (await site.get('/assets/file')).headers

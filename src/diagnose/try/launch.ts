@@ -42,5 +42,6 @@ export async function exitOf(child: ChildProcess): Promise<number> {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
     process.on(signal, () => child.kill('SIGTERM'))
   const [status] = (await once(child, 'exit')) as [number | null]
-  return status ?? 0
+  // With no status, a signal ended it. That is a failure unless we sent it.
+  return status ?? (child.killed ? 0 : 1)
 }

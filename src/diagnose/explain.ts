@@ -12,13 +12,13 @@ import { LONGEST_PREVIEW } from '../http/admin/site-routes.js'
 import { whyWaiting } from '../jobs/waiting.js'
 import { describeSource, machineName } from '../machines/assignment.js'
 import { claimantOf } from '../machines/identity/claims.js'
-import { belongsTo, queueKeys } from '../machines/identity/queue.js'
+import { belongsTo, inQueueOrder, queueKeys } from '../machines/identity/queue.js'
 import { lookUp, SharedName } from '../machines/look-up.js'
 import { ANY, formatIpv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
 import { nameKey } from '../net/machine-name.js'
 import { missingFilesSentence } from '../site/needed-files.js'
-import type { Facts, Machine } from '../store/records.js'
+import type { Facts, Job, Machine } from '../store/records.js'
 import { CONFIG_ACTION } from '../switches/cell.js'
 import type { ZtpOffer } from '../switches/offer.js'
 import { PLATFORMS } from '../switches/platforms.js'
@@ -48,12 +48,9 @@ export async function explain(
 ): Promise<ExplanationView> {
   const { core, live } = appliance
   await live.refresh()
-  if (
-    !(await lookUp(core, name, { unseenMac: true }).then(
-      Boolean,
-      (error: unknown) => error instanceof SharedName,
-    ))
-  ) {
+  const lookedUp = lookUp(core, name, { unseenMac: true })
+  const isKnown = await lookedUp.then(Boolean, (error: unknown) => error instanceof SharedName)
+  if (!isKnown) {
     const notes = isSwitchPlatform(name)
       ? otherServerNotes(PLATFORMS[name], locate(appliance))
       : await unseenNotes(appliance, name)
@@ -70,7 +67,7 @@ export async function explain(
         script: null,
       }
   }
-  const found = await lookUp(core, name, { unseenMac: true })
+  const found = await lookedUp
   const known = parseMac(name) ?? found.machine?.id ?? name
   const machine = await imagineMachine(core, known)
   const { platform: stated } = core.machines.assignmentOf(machine)
@@ -96,29 +93,13 @@ export async function explain(
           'Its serial is not known yet. A job, host or rule that names it by SKU or serial will apply once it is.',
         ]
       : []),
+    ...(await queueNotes(appliance, machine)),
   ]
-
-  // Another machine may have booted in its place.
-  const open = await core.store.jobs('open', queueKeys(claimantOf(machine, core.site().hosts)))
-  notes.push(
-    ...open.flatMap(
-      (job) =>
-        ((job.pin ?? machine.id) === machine.id && job.doubt?.machine !== machine.id && whyWaiting(job)) ||
-        [],
-    ),
-  )
-  const who = claimantOf(machine, core.site().hosts)
-  const queued = open.filter((job) => job.state === 'queued' && belongsTo(job, who, core.site().hosts))
-  const { catalogue } = core.site()
-  const lacking = queued
-    .slice(1)
-    .flatMap(({ cell }) => missingFilesSentence(core.site(), catalogue.entry(cell)) ?? [])
-  notes.push(...new Set(lacking), ...(await preflight(appliance, queued)))
 
   const { steps, facts, aim, isLeased } = await dhcpSteps(appliance, machine, simulated, where)
   const explanation: Explanation = { steps, notes, cell: null, job: null, script: null }
-  const isSwitch = !firmware && isSwitchPlatform(stated ?? machine.facts.platform)
   const platform = stated ?? machine.facts.platform
+  const isSwitch = !firmware && isSwitchPlatform(platform)
   if (isSwitchPlatform(platform) && !isLeased) notes.push(...otherServerNotes(PLATFORMS[platform], where))
   const asked = { machine: known, facts: isSwitch ? {} : facts, url: where.url }
   const goesOn = !steps.some(({ trouble }) => trouble) && (isSwitch || simulated.ipxe !== undefined)
@@ -136,15 +117,37 @@ export async function explain(
   }
 }
 
+function missingFileNotes({ site }: InspectedSite, jobs: readonly Job[]): Set<string> {
+  return new Set(jobs.flatMap(({ cell }) => missingFilesSentence(site(), site().catalogue.entry(cell)) ?? []))
+}
+
+/** Why its jobs wait, and what will keep them from working. */
+async function queueNotes(appliance: InspectedServer, machine: Machine): Promise<string[]> {
+  const { core } = appliance
+  const { hosts } = core.site()
+  const who = claimantOf(machine, hosts)
+  const open = await core.store.jobs('open', queueKeys(who))
+  // Another machine may have booted in its place.
+  const missed = open.filter(
+    (job) => (job.pin ?? machine.id) === machine.id && job.doubt?.machine !== machine.id,
+  )
+  const queue = inQueueOrder(open.filter((job) => belongsTo(job, who, hosts)))
+  const queued = queue.filter(({ state }) => state === 'queued')
+  return [
+    ...missed.flatMap((job) => whyWaiting(job) ?? []),
+    // The steps tell of the job at the front.
+    ...missingFileNotes(core, queue.slice(1)),
+    ...(await preflight(appliance, queued)),
+  ]
+}
+
 /** All that can be told of a name that only has jobs. */
 async function unseenNotes(appliance: InspectedServer, name: string): Promise<string[]> {
-  const { store, site } = appliance.core
-  const jobs = await store.jobs('open', { keys: [nameKey(name)] })
+  const jobs = await appliance.core.store.jobs('open', { keys: [nameKey(name)] })
   if (jobs.length === 0) return []
-  const lacking = jobs.flatMap(({ cell }) => missingFilesSentence(site(), site().catalogue.entry(cell)) ?? [])
   return [
     `No machine named "${name}" has been seen. The first that has this name takes ${plural(jobs.length, 'job')}.`,
-    ...new Set(lacking),
+    ...missingFileNotes(appliance.core, jobs),
     ...(await preflight(appliance, jobs)),
   ]
 }

@@ -1,10 +1,12 @@
 import { fileWithin } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
+import { decodePath } from '../base/nested-query.js'
 import { defined } from '../base/params.js'
 import { SECOND } from '../base/time.js'
 import { Upstream } from '../download/upstream.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
 import { UNASSIGNED } from '../machines/assignment.js'
+import { inAssets } from '../media/iso-paths.js'
 import { inSubnet, parseIpv4 } from '../net/ipv4.js'
 import { DEFAULT_DOMAIN } from '../site/networks.js'
 import type { Job } from '../store/records.js'
@@ -100,8 +102,13 @@ async function notServed(
 ): Promise<string | undefined> {
   const { paths, settings } = core.site()
   const [, route, name = '', rest = ''] = /^\/(assets|cell|images|upstream)\/([^/]*)(.*)$/.exec(path) ?? []
-  if (route === 'assets')
-    return fileWithin(paths.assets, name + rest) ? undefined : `There is no file assets/${name}${rest}.`
+  if (route === 'assets') {
+    const file = decodePath((name + rest).replace(/\?.*/, ''))
+    // An ISO is not opened to look for a file in it.
+    return fileWithin(paths.assets, file) || inAssets(core.site(), file)
+      ? undefined
+      : `There is no file assets/${file}.`
+  }
   if (route === 'cell') {
     const [action = ''] = rest.slice(1).split('?')
     return core.cells.has(name, action || 'boot')

@@ -13,6 +13,8 @@ const dir = makeSite(t, {
   'assets/debian/linux': '',
   'assets/debian/initrd.gz': '',
   'assets/mirror/dists/bookworm/Release': '',
+  'assets/a mirror/dists/bookworm/Release': '',
+  'assets/dvd.iso': '',
   'cells/odd/boot.njk': '#!ipxe\n',
   'cells/odd/_check.njk': '{{ params.absent }}',
 })
@@ -84,4 +86,16 @@ t.test('an install that falls silent has stalled, until its job ends', async (t)
   t.strictSame(stall.data, { type: 'stall', step: 'activity' })
   await site.post('/api/queues/bare/skip')
   t.equal((await history()).waiting, null)
+})
+
+t.test('a URL is looked for where the server would find it', async (t) => {
+  for (const mirror of ['assets/a%20mirror', 'assets/dvd.iso'])
+    t.strictSame(await add('keyed', 'debian-unattended', { mirror }), [], mirror)
+})
+
+t.test('explain tells of the missing files of a job behind one that is running', async (t) => {
+  const mac = '52:54:00:00:00:03'
+  for (const cell of ['debian-unattended', 'kickstart']) await add(mac, cell, { ssh_key: KEY })
+  await site.boot({ mac, serial: 'S3' })
+  t.match((await site.get('/api/machines/S3/explain')).json.notes.join(), /assets fetch kickstart/)
 })

@@ -83,6 +83,9 @@ export class Client {
 }
 
 /** A template tag that encodes each value for a path or a query. */
-export function encoded(parts: TemplateStringsArray, ...values: readonly (string | number)[]): string {
+export function encoded(parts: TemplateStringsArray, ...values: readonly string[]): string {
+  // These would vanish from a path, which would then be another route's.
+  const blank = values.find((value) => /^\.{0,2}$/.test(value))
+  if (blank !== undefined) throw new ZygoteError(`"${blank}" is not a name or a number.`, 'invalid')
   return String.raw(parts, ...values.map(encodeURIComponent))
 }

@@ -29,6 +29,16 @@ t.test('machines lists names, platform, stage and queue', async (t) => {
   )
 })
 
+t.test('a name that a script has left empty is refused', async (t) => {
+  const site = await historySite(t)
+  for (const args of [
+    ['machines', ''],
+    ['machines', '.'],
+    ['queue', 'show', ''],
+  ])
+    matches(t, await site.cli(...args), { code: 1, stderr: /^zygote: "\.?" is not a name or a number\.\n$/ })
+})
+
 t.test('machines that share a serial are told apart', async (t) => {
   const site = await historySite(t)
   for (const n of [1, 2]) await site.chain({ ...dell(n), serial: 'SAME1' })

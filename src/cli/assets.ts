@@ -44,11 +44,12 @@ async function declared(
   // A site may have a cell of that name.
   const isWorker = (name: string): boolean => name === 'worker' && !catalogue.cells.has(name)
   const cells = names.filter((name) => !isWorker(name))
-  const assets =
-    names.length > 0 && cells.length === 0
-      ? declaredAssets(site, []).filter(isOfWorker)
-      : declaredAssets(site, cells)
-  return { site, assets, hasWorker: names.some(isWorker) || assets.some(isOfWorker) }
+  if (cells.length === names.length) {
+    const assets = declaredAssets(site, cells)
+    return { site, assets, hasWorker: assets.some(isOfWorker) }
+  }
+  const others = cells.length > 0 ? declaredAssets(site, cells).filter((asset) => !isOfWorker(asset)) : []
+  return { site, assets: [...declaredAssets(site, []).filter(isOfWorker), ...others], hasWorker: true }
 }
 
 async function fetchAll(names: string[], options: SiteOptions & WorkerOptions): Promise<void> {

@@ -78,3 +78,15 @@ t.test('fetching into a folder that is no site gets a warning', async (t) => {
   const { stderr } = await zygote(t, ['assets', 'fetch'], { cwd: makeSite(t) })
   t.match(stderr, /has no cells\/ or config\/\. If Zygote serves another folder/)
 })
+
+t.test('"worker" may be listed beside a cell', async (t) => {
+  const dir = makeSite(t, {
+    'config/cells.yml':
+      'index: { cells: { probe: { worker: true }, own: { files: { own/linux: { path: /absent } } } } }',
+  })
+  const { stdout } = await zygote(t, ['assets', 'list', 'worker', 'own', '--json', '--dir', dir])
+  t.strictSame(
+    JSON.parse(stdout).map(({ name }) => name),
+    ['worker/linux', 'worker/initrd', 'own/linux'],
+  )
+})

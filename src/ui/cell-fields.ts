@@ -10,6 +10,8 @@ export function parseParams(text: string): Params {
     const [, key, json, value = ''] = /^([^=]+?)(:?)=(.*)$/s.exec(word) ?? []
     if (key === undefined)
       throw new Error(`"${word}" is not key=value. Put quotes around a value that has spaces.`)
+    if (key.endsWith('@'))
+      throw new Error(`The dashboard cannot read a file for ${key.slice(0, -1)}. Paste its text, in quotes.`)
     try {
       return [
         key,

@@ -15,15 +15,7 @@ const COLUMNS: readonly Column<CellView>[] = [
   },
   {
     title: 'Ready',
-    cell: ({ problem, missing_files: files, symbol }) =>
-      problem === null
-        ? span('dot good', 'Ready')
-        : h(
-            'div',
-            {},
-            span('dot warn', files.length > 0 ? `Missing ${files.join(', ')}` : problem),
-            files.length > 0 && h('div', {}, h('code', { class: 'dim' }, `zygote assets fetch ${symbol}`)),
-          ),
+    cell: ({ problem }) => (problem === null ? span('dot good', 'Ready') : span('dot warn', problem)),
     class: 'wrap',
   },
 ]

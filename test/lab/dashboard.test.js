@@ -77,6 +77,19 @@ t.test('the dashboard in Chromium', needs(CHROMIUM, 'xorriso'), async (t) => {
     await server.stop()
   })
 
+  await t.test('it says how to get the worker, and reads no arg from a file', async (t) => {
+    const server = await node.serve(
+      makeSite(t, { 'config/cells.yml': 'index: { cells: { probe: { worker: true } } }' }),
+    )
+    await page.getByRole('link', { name: 'Cells' }).click()
+    t.match(await row('probe').innerText(), /zygote assets fetch worker/)
+    await page.getByRole('combobox', { name: 'Cell' }).selectOption('probe')
+    await page.getByLabel('Args').fill('ssh_key@=~/.ssh/id_ed25519.pub')
+    await press('Preview')
+    await sees('The dashboard cannot read a file for ssh_key.')
+    await server.stop()
+  })
+
   const dir = await siteWithMachines(t, 5000)
   const serve = () =>
     node.serve(dir, ['-i', 'br0', '--address', '198.18.0.1/16', '--mode', 'full'], {

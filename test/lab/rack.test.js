@@ -182,7 +182,7 @@ t.test('a rack is run from the dashboard', needs(CHROMIUM), async (t) => {
     await fits(t, 'leases')
     await open('Cells')
     await page.getByRole('row', { name: 'burnin Burn in the processor hours=4' }).waitFor()
-    await sees('Missing assets/rescue/linux')
+    await sees('while assets/rescue/linux is missing. Run `zygote assets fetch rescue`.')
     await fits(t, 'cells')
   })
 

@@ -40,7 +40,6 @@ const PLAIN_HOST = /^[a-z0-9.-]{1,253}(:\d{1,5})?$/i
 /** The boot routes are plain functions, because Express would cost them most of their speed. It serves administration. */
 export function httpApplication(options: ApplicationOptions): RequestListener {
   const { services, cache, troubles } = options
-  const errors = services.store.lastErrors
   const health: Route = {
     methods: ['GET'],
     handle({ response }) {
@@ -51,8 +50,8 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
   const sendFromIso = isoSender(services)
   const routes = new Map(
     Object.entries({
-      ...bootRoutes(services, errors),
-      ...jobRoutes(services, errors),
+      ...bootRoutes(services),
+      ...jobRoutes(services),
       ...fileRoutes(services, sendFromIso),
       ...mediaRoutes(services, sendFromIso),
       ...imageRoutes(services, options.images),

@@ -7,7 +7,6 @@ import type { BootPlan } from '../../boot/decide.js'
 import { takeToken } from '../../jobs/tokens.js'
 import { readChainQuery, withSku } from '../../machines/facts.js'
 import { autoexecScript, entryScript, messageScript } from '../../render/scripts.js'
-import type { LastErrors } from '../../store/last-errors.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { LARGEST_BODY, parseBody, readBody } from '../server/request.js'
 import { send, statusOf } from '../server/respond.js'
@@ -17,22 +16,14 @@ import type { BootServices } from './services.js'
 const LONGEST_CHAIN_QUERY = 4096
 
 /** The steps of a boot over HTTP: `/`, `/chain` and `/cell/…`. */
-export function bootRoutes(services: BootServices, errors: LastErrors): Routes {
+export function bootRoutes(services: BootServices): Routes {
   const methods = ['GET']
   return {
     '': { methods, handle: (exchange) => entry(services, exchange) },
     'autoexec.ipxe': { methods, handle: ({ response, url }) => send(response, 200, autoexecScript(url)) },
-    chain: { methods, handle: (exchange) => chain(services, errors, exchange) },
-    why: {
-      methods,
-      handle: async ({ response, rest }) =>
-        send(
-          response,
-          200,
-          messageScript((await errors.get(rest)) ?? 'The menu could not be downloaded or run.'),
-        ),
-    },
-    cell: { methods: ['GET', 'POST'], handle: (exchange) => cell(services, errors, exchange) },
+    chain: { methods, handle: (exchange) => chain(services, exchange) },
+    why: { methods, handle: (exchange) => why(services, exchange) },
+    cell: { methods: ['GET', 'POST'], handle: (exchange) => cell(services, exchange) },
   }
 }
 
@@ -41,11 +32,7 @@ function entry({ machines }: BootServices, { response, url, ip, isHead }: Exchan
   if (ip !== undefined && !isHead) machines.recordAt(ip, { type: 'entry-script' })
 }
 
-async function chain(
-  services: BootServices,
-  errors: LastErrors,
-  { response, query, ip, url, isHead }: Exchange,
-): Promise<void> {
+async function chain(services: BootServices, { response, query, ip, url, isHead }: Exchange): Promise<void> {
   if (query.length > LONGEST_CHAIN_QUERY)
     throw new ZygoteError(
       `The query of /chain may be at most ${LONGEST_CHAIN_QUERY} bytes long.`,
@@ -57,7 +44,7 @@ async function chain(
     plan = await services.boots[isHead ? 'peek' : 'start']({ mac, ip, facts, request, nonce })
   } catch (error) {
     const message = messageOf(error)
-    if (nonce !== undefined) await errors.set(nonce, message)
+    if (nonce !== undefined) await services.store.lastErrors.set(nonce, message)
     send(response, statusOf(error), messageScript(message))
     const observation = { mac, facts: withSku(facts, mac) }
     const who = await services.machines.peek(observation).catch(() => observation.facts.sku ?? '')
@@ -69,11 +56,12 @@ async function chain(
   send(response, 200, services.menus.render(plan, url))
 }
 
-async function cell(
-  { cells, callers, site }: BootServices,
-  errors: LastErrors,
-  exchange: Exchange,
-): Promise<void> {
+async function why({ store }: BootServices, { response, rest }: Exchange): Promise<void> {
+  const message = (await store.lastErrors.get(rest)) ?? 'The menu could not be downloaded or run.'
+  send(response, 200, messageScript(message))
+}
+
+async function cell({ cells, callers, site, store }: BootServices, exchange: Exchange): Promise<void> {
   const { request: incoming, response, rest, query, ip, url, isHead } = exchange
   const [named = '', ...action] = decodePath(rest).split('/')
   const body = incoming.method === 'POST' ? await readBody(incoming, LARGEST_BODY) : Buffer.alloc(0)
@@ -92,7 +80,7 @@ async function cell(
     const { status, headers, body } = await (isHead ? cells.render(asked) : cells.serve(asked))
     send(response, status, body, headers)
   } catch (error) {
-    if (caller.boot) await errors.set(caller.boot.token, messageOf(error))
+    if (caller.boot) await store.lastErrors.set(caller.boot.token, messageOf(error))
     send(response, statusOf(error), `${messageOf(error)}\n`)
   }
 }

@@ -6,21 +6,21 @@ import { report, reportOnce } from '../../boot/reports.js'
 import type { Report } from '../../jobs/job-states.js'
 import { messageScript } from '../../render/scripts.js'
 import { decodeText } from '../../site/formats/text-file.js'
-import type { LastErrors } from '../../store/last-errors.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { LARGEST_BODY, parseBody, readBody } from '../server/request.js'
 import { send, sendJson } from '../server/respond.js'
 import type { BootServices } from './services.js'
 
 const LONGEST_MESSAGE = 2000
-export const LARGEST_RESULT = 256_000
+const LARGEST_RESULT = 256_000
 
 /** `/job/<token>/done` and `/job/<token>/fail`. */
-export function jobRoutes(services: BootServices, errors: LastErrors): Routes {
-  return { job: { methods: ['GET', 'POST'], handle: (exchange) => callback(services, errors, exchange) } }
+export function jobRoutes(services: BootServices): Routes {
+  return { job: { methods: ['GET', 'POST'], handle: (exchange) => callback(services, exchange) } }
 }
 
-async function callback(services: BootServices, errors: LastErrors, exchange: Exchange): Promise<void> {
+async function callback(services: BootServices, exchange: Exchange): Promise<void> {
+  const errors = services.store.lastErrors
   const { request, response, rest, query, ip, isHead } = exchange
   const [, token = '', verb] = /^([^/]+)\/(done|fail)$/.exec(rest) ?? []
   const outcome = verb === 'done' ? 'done' : 'failed'

@@ -6,7 +6,7 @@ import { machinesCsv } from '../http/admin/api-csv.js'
 import { describeDifferences, describeMemory } from '../http/admin/api-hardware.js'
 import { ORDERS, sortMachines } from '../http/admin/api-orders.js'
 import type { MachineView, MergedView, NamesView } from '../http/admin/api-types.js'
-import { describeKind, describeQueue } from '../http/admin/api-words.js'
+import { describeKind, describeModel, describeQueue } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { eachMachine, showEach } from './each-machine.js'
 import { Exit } from './exit.js'
@@ -25,7 +25,7 @@ const COLUMNS: Columns<MachineView> = {
   'DHCP NAME': ({ hostname, name }) => (hostname === name ? null : hostname),
   TAGS: (machine) => machine.tags.join(),
   PLATFORM: describeKind,
-  MODEL: ({ manufacturer, product }) => [manufacturer, product].filter(Boolean).join(' '),
+  MODEL: describeModel,
   SERIAL: (machine) => machine.serial,
   VERSION: (machine) => machine.version,
   MEMORY: describeMemory,

@@ -3,7 +3,7 @@ import { ZygoteError } from '../base/errors.js'
 import { plural } from '../base/text.js'
 import { formatDuration } from '../base/time.js'
 import type { JobView } from '../http/admin/api-types.js'
-import { describeOutcome } from '../http/admin/api-words.js'
+import { describeOutcome, isOpen } from '../http/admin/api-words.js'
 import { Client, encoded } from './client.js'
 import { Exit } from './exit.js'
 import type { ClientOptions } from './options.js'
@@ -13,7 +13,6 @@ const POLL_MS = 300
 /** A job that has only just been handed out may yet fail to render or to boot. */
 const SETTLE_MS = 3000
 
-const isOpen = ({ state }: JobView): boolean => ['queued', 'running', 'failed'].includes(state)
 const queueOf = (job: JobView): string => job.machine_id ?? job.machine
 const tenthOf = (job: JobView | undefined): number => Math.floor((job?.progress?.percent ?? -1) / 10)
 const namesOf = (job: JobView): string[] => [job.machine, queueOf(job)]

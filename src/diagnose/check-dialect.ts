@@ -2,20 +2,19 @@ import { fileWithin } from '../base/confine.js'
 import type { Params } from '../base/params.js'
 import type { Templates } from '../render/templates.js'
 import type { Problems } from '../site/problems.js'
+import type { Site } from '../site/site.js'
 import { cellFiles, JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../site/sources.js'
 import type { InspectedSite } from './subject.js'
 
+/** Of the args that some cell, host or rule gives. */
+export function argNames({ catalogue, hosts, rules }: Site): Set<string> {
+  return new Set([...catalogue.entries(), ...hosts.all, ...rules].flatMap(({ args }) => Object.keys(args)))
+}
+
 /** Warns of what the text of a `.njk` shows would come out otherwise in Jinja2, and of a `.j2` that is never used. */
 export function checkDialect({ site, templates }: InspectedSite, problems: Problems): void {
-  const {
-    paths: { cells },
-    catalogue,
-    hosts,
-    rules,
-  } = site()
-  const given = new Set(
-    [...catalogue.entries(), ...hosts.all, ...rules].flatMap(({ args }) => Object.keys(args)),
-  )
+  const { cells } = site().paths
+  const given = argNames(site())
   for (const name of cellFiles(cells).filter((own) => own.endsWith(TEMPLATE_SUFFIX))) {
     for (const { line, message, unlessGiven } of templates.differences(name))
       if (unlessGiven === undefined || !given.has(unlessGiven))

@@ -1,10 +1,11 @@
-import { fileWithin } from '../base/confine.js'
-import { GEM_PARAM } from '../render/gem-names.js'
-import type { Problems } from '../site/problems.js'
-import { cellFiles, JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../site/sources.js'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { fileWithin } from '../base/confine.js'
+import { GEM_PARAM } from '../render/gem-names.js'
 import { decodeText } from '../site/formats/text-file.js'
+import type { Problems } from '../site/problems.js'
+import { cellFiles, JINJA_SUFFIX, TEMPLATE_SUFFIX } from '../site/sources.js'
+import { argNames } from './check-dialect.js'
 import type { InspectedSite } from './subject.js'
 
 /** Raw blocks, comments and expressions, in which ERB's marks are meant as text. */
@@ -14,9 +15,8 @@ const CONDITION = /\{%-?\s*(?:if|elif|set)\b[^]*?%\}/g
 
 /** Finds what is left of a move from the Ruby gem. */
 export function checkGem({ site, templates }: InspectedSite, problems: Problems): void {
-  const { paths, catalogue, hosts, rules } = site()
-  const isGiven = (name: string): boolean =>
-    [...catalogue.entries(), ...hosts.all, ...rules].some(({ args }) => name in args)
+  const { paths } = site()
+  const given = argNames(site())
   for (const name of cellFiles(paths.cells)) {
     const file = templates.fileOf(name)
     if (name.endsWith('.erb')) {
@@ -45,7 +45,7 @@ export function checkGem({ site, templates }: InspectedSite, problems: Problems)
       )
     for (const { 0: tag, index } of text.matchAll(CONDITION)) {
       const [expression, dotted, quoted] = GEM_PARAM.exec(tag) ?? []
-      if (expression && !isGiven(dotted ?? quoted ?? '') && !/\bdefault\b|\bdefined\b/.test(tag))
+      if (expression && !given.has(dotted ?? quoted ?? '') && !/\bdefault\b|\bdefined\b/.test(tag))
         problems.advise(
           { file, line: lineAt(index) },
           `${expression} is undefined in a condition or a set, unless a job or a request gives it. Only where it is printed is it the template's own name, as in the gem.`,

@@ -101,17 +101,11 @@ async function checkEntry(
     }
     // Both ways, because templates ask at the console unless they were queued.
     for (const queued of [false, true]) {
+      const values = { ...scope, job: { ...scope.job, queued } }
       try {
-        const script = asScript(
-          templates.render(
-            name,
-            { ...scope, job: { ...scope.job, queued } },
-            { onUndefined: standIn, hasHandler },
-          ),
-        )
+        const script = asScript(templates.render(name, values, { onUndefined: standIn, hasHandler }))
         // A stand-in is text, whatever the real value will be.
-        if (!guessed)
-          warnOfValues(templates, name, { ...scope, job: { ...scope.job, queued } }, problems, hasHandler)
+        if (!guessed) warnOfValues(templates, name, values, problems, hasHandler)
         for (const { text, message } of lintIpxe(script)) {
           if (!text.includes(UNKNOWN)) problems.error(locate(core, name, text), message)
         }

@@ -5,9 +5,7 @@ import type { MediaRow } from '../../media/listing.js'
 import { PUBLISHED } from '../../media/published.js'
 import { sitePaths } from '../../site/paths.js'
 import { siteCommand, warnUnlessSite, type SiteOptions } from '../options.js'
-import { print, printNote, printRows, printWarning } from '../output.js'
-
-type Columns = Record<string, (row: MediaRow) => string | number | null>
+import { print, printNote, printRows, printWarning, type Columns } from '../output.js'
 
 const KNOWN = `These can be added by name, and are untried: ${[...PUBLISHED.keys()].join(', ')}.`
 
@@ -83,14 +81,14 @@ function printIso(row: MediaRow): void {
 async function list(options: SiteOptions & { json?: boolean }): Promise<void> {
   const rows = await readRows(options)
   const has = (kind: MediaRow['kind']): boolean => rows.some((row) => row.kind === kind)
-  const ofIsos: Columns = {
+  const ofIsos: Columns<MediaRow> = {
     FAMILY: (row) => row.family,
     ARCH: (row) => row.arch,
     MEMORY: (row) => row.memory && formatSize(row.memory),
     TESTED: (row) => (row.tested === null ? null : row.tested ? 'yes' : 'no'),
     CELLS: (row) => row.cells.join(' '),
   }
-  const ofImages: Columns = {
+  const ofImages: Columns<MediaRow> = {
     DISK: (row) => row.disk_size && formatSize(row.disk_size),
     SENT: (row) =>
       row.converted === false ? 'converted on first use' : row.sent_size && formatSize(row.sent_size),

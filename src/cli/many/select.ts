@@ -49,10 +49,10 @@ export function select(options: SelectOptions): Promise<SelectionView> {
 }
 
 /** Only the server can tell a pasted list from a name that has spaces in it, or that two names are one machine's. */
-export async function typedNames(
+async function typedNames(
   words: readonly string[],
   options: ClientOptions,
-  onceEach: boolean = false,
+  onceEach: boolean,
 ): Promise<string[]> {
   const names = splitNames(words)
   if (!(onceEach && names.length > 1) && !names.some((name) => /[\s;"']/.test(name))) return names

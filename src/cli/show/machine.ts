@@ -1,6 +1,6 @@
 import { describeDifferences, hardwareLines } from '../../http/admin/api-hardware.js'
 import type { JobView, MachineView } from '../../http/admin/api-types.js'
-import { describeKind } from '../../http/admin/api-words.js'
+import { describeKind, describeModel, isOpen } from '../../http/admin/api-words.js'
 import { Client, encoded } from '../client.js'
 import type { ClientOptions } from '../options.js'
 import { print, printLine, relativeTime } from '../output.js'
@@ -21,7 +21,7 @@ export async function printMachine(machine: MachineView, options: ClientOptions)
       ['Tags', machine.tags.join(', ')],
       ['Listed at', host?.place ?? 'nowhere; `zygote machines set` gives it a name, an address and tags'],
       ['SKU', sku === name ? null : sku],
-      ['Model', [machine.manufacturer, machine.product].filter(Boolean).join(' ')],
+      ['Model', describeModel(machine)],
       ['Serial', machine.serial],
       ['Shared with', machine.shares_serial_with],
       ['UUID', machine.uuid],
@@ -44,7 +44,6 @@ export async function printMachine(machine: MachineView, options: ClientOptions)
     for (const difference of describeDifferences(machine))
       printLine(`It differs from its peers: ${difference}.`, 'warn')
   }
-  const isOpen = ({ state }: JobView): boolean => ['queued', 'running', 'failed'].includes(state)
   const shown = [...jobs.filter((job) => !isOpen(job)).slice(-MOST_ENDED), ...jobs.filter(isOpen)]
   print(shown.length > 0 ? `\n${formatJobs(shown, ['MACHINE'])}` : '\nIt has had no jobs.')
   if (machine.queue.waiting) printLine(machine.queue.waiting, 'warn')

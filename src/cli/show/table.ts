@@ -10,7 +10,7 @@ const NARROW = 17
 const NARROWEST = 6
 
 /** A pipe has no width, so that scripts get every value whole. */
-export function terminalWidth(): number {
+function terminalWidth(): number {
   return (process.stdout.isTTY && process.stdout.columns) || Number(process.env.COLUMNS) || Infinity
 }
 

@@ -13,7 +13,7 @@ export async function checkForwarding(device: string, uplink: string): Promise<F
     : [skip(`Whether ${device} is let out through ${uplink} cannot be read without root.`)]
 }
 
-export function judgeForwarding({ nftables }: Ruleset, device: string, uplink: string): Finding {
+function judgeForwarding({ nftables }: Ruleset, device: string, uplink: string): Finding {
   const others = { nftables: nftables.filter(({ chain }) => !chain?.table.startsWith(TABLE_PREFIX)) }
   const web = { service: 'HTTPS', protocol: 'tcp' } as const
   const obstacle =

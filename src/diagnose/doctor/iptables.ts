@@ -41,7 +41,7 @@ function statementsOf(words: readonly string[], chains: ReadonlySet<string>): Pa
   return [...matches, verdict]
 }
 
-/** Reads what `iptables-save -t filter` prints. */
+/** Reads the filter table, as `iptables-save` prints it. */
 export function fromIptables(listing: string): Ruleset['nftables'] {
   const chains = [...listing.matchAll(/^:(\S+) (\S+)/gm)].map(([, name = '', policy = '']) => ({
     chain: {

@@ -28,10 +28,18 @@ export function describeKind({ platform, arch }: MachineView): string {
   return platform === 'efi' ? `efi ${arch ?? ''}`.trim() : (platform ?? '')
 }
 
+export function describeModel({ manufacturer, product }: MachineView): string {
+  return [manufacturer, product].filter(Boolean).join(' ')
+}
+
 export function describeQueue({ queue: { state, length, cell, waiting, progress } }: MachineView): string {
   return state === 'empty'
     ? ''
     : `${waiting && state === 'queued' ? 'waiting' : state}: ${cell ?? ''}${progress ? ` ${progress.percent}%` : ''}${length > 1 ? ` +${length - 1}` : ''}`
+}
+
+export function isOpen({ state }: JobView): boolean {
+  return state === 'queued' || state === 'running' || state === 'failed'
 }
 
 export function describeJobState({ state, tries, attempts, waiting }: JobView): string {

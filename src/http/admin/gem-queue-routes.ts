@@ -10,7 +10,7 @@ import { LARGEST_ADMIN_BODY, LARGEST_BODY, paramsOf, parseBody, readBody } from 
 import { headerText, sendJson } from '../server/respond.js'
 import type { AdminServices } from './services.js'
 
-export const WARNING_HEADER = 'Zygote-Warning'
+const WARNING_HEADER = 'Zygote-Warning'
 
 export function warningHeaders(warnings: readonly string[]): Record<string, string[]> {
   return warnings.length > 0 ? { [WARNING_HEADER]: warnings.slice(0, 5).map(headerText) } : {}

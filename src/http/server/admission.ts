@@ -9,7 +9,7 @@ export const MOST_CONNECTIONS = 8192
 export const MOST_CONNECTIONS_PER_CLIENT = 2048
 
 /** Bodies that are still arriving are held in memory. Small ones, such as a job's callback, always pass. */
-export const MOST_BODY_BYTES = 64_000_000
+const MOST_BODY_BYTES = 64_000_000
 const SMALL_BODY = 16_000
 
 const BUSY = `Too many connections: the limit is ${MOST_CONNECTIONS_PER_CLIENT} for a client and ${MOST_CONNECTIONS} in all.\n`

@@ -7,7 +7,7 @@ import type {
   MachineView,
   PowerView,
 } from '../../http/admin/api-types.js'
-import { describeKind, relativeTime } from '../../http/admin/api-words.js'
+import { describeKind, describeModel, isOpen, relativeTime } from '../../http/admin/api-words.js'
 import { machinePath, Refused, type Api } from '../api.js'
 import { stageBadge } from '../badges.js'
 import { button, fill, h, Outcome, span, type Child } from '../dom.js'
@@ -29,7 +29,7 @@ function factsOf(machine: MachineView): Child[] {
     MAC: machine.macs.join(' '),
     Serial: machine.serial,
     Platform: describeKind(machine),
-    Model: [machine.manufacturer, machine.product].filter(Boolean).join(' '),
+    Model: describeModel(machine),
     'Shares its serial with': machine.shares_serial_with.join(' '),
   }
   return Object.entries(facts).map(
@@ -127,7 +127,6 @@ export class MachinePanel {
     // A slow answer must not undo a later one.
     if (asked !== this.asked) return
     if (jobs.status === 'fulfilled') {
-      const isOpen = ({ state }: JobView): boolean => ['queued', 'running', 'failed'].includes(state)
       const ended = jobs.value.filter((job) => !isOpen(job) && job.state !== 'removed').slice(-MOST_ENDED)
       this.jobs.table.show([...ended, ...jobs.value.filter(isOpen)], 'Nothing is queued.')
     }

@@ -65,7 +65,7 @@ export class Secrets {
       prefix = extend(prefix, text.charCodeAt(end))
       if (!this.possible[prefix & 0x3fff]) continue
       const at = end + 1 - SHORTEST
-      const found = at >= from && this.lengths.get(prefix)?.find((length) => this.standsAt(text, at, length))
+      const found = at >= from && this.lengthAt(text, at, prefix)
       if (!found) continue
       shown += text.slice(from, at) + HIDDEN
       from = at + found
@@ -88,6 +88,11 @@ export class Secrets {
       if (shown !== value[key]) copy = { ...copy, [key]: shown }
     }
     return copy
+  }
+
+  /** Apart from `hide`, whose loop would otherwise allocate this closure's scope for every character. */
+  private lengthAt(text: string, at: number, prefix: number): number | undefined {
+    return this.lengths.get(prefix)?.find((length) => this.standsAt(text, at, length))
   }
 
   private standsAt(text: string, at: number, length: number): boolean {

@@ -107,18 +107,29 @@ export interface Encoded {
   readonly dropped: readonly number[]
 }
 
-type Option = readonly [code: number, value: Buffer]
+type Options = Message['options']
 
 function sizeOf(value: Buffer): number {
   return value.length + 2 * Math.max(1, Math.ceil(value.length / 255))
+}
+
+/** Of all but the relay's. */
+function sizeOfAll(options: Options): number {
+  let size = 0
+  options.forEach((value, code) => (size += code === OPTION.relayAgent ? 0 : sizeOf(value)))
+  return size
 }
 
 /** Encodes into at most `limit` bytes. Options may overflow into `sname`, but never into `file`, which boot ROMs read. */
 export function encode(message: Message, limit: number): Encoded {
   if (message.file && Buffer.byteLength(message.file) > LONGEST_FILE)
     throw new RangeError(`"${message.file}" does not fit in the file field`)
-  const { main, spilled, dropped } = arrange(message.options, limit - AT.options - 1)
-  const length = main.reduce((sum, [, value]) => sum + sizeOf(value), AT.options + 1)
+  const room = limit - AT.options - 1
+  const size = sizeOfAll(message.options)
+  const cut = size > room ? arrange(message.options, room) : undefined
+  // The relay takes its option off again, so it does not count against the client's limit. It goes last (RFC 3046).
+  const relay = message.options.get(OPTION.relayAgent)
+  const length = AT.options + (cut ? sizeOfAll(cut.main) : size) + (relay ? sizeOf(relay) : 0) + 1
   const packet = Buffer.allocUnsafe(Math.max(length, SHORTEST)).fill(0)
   packet[AT.op] = message.op
   const { hardware } = message
@@ -134,54 +145,50 @@ export function encode(message: Message, limit: number): Encoded {
   else writeMac(message.chaddr, packet, AT.chaddr)
   if (message.file) packet.write(message.file, AT.file)
   packet.writeUInt32BE(COOKIE, AT.cookie)
-  writeOptions(packet, AT.options, main)
-  if (spilled.length > 0) writeOptions(packet, AT.sname, spilled)
-  return { packet, dropped }
+  const end = writeOptions(packet, AT.options, cut?.main ?? message.options)
+  packet[relay ? writeOption(packet, end, OPTION.relayAgent, relay) : end] = OPTION.end
+  if (cut?.spilled.size) packet[writeOptions(packet, AT.sname, cut.spilled)] = OPTION.end
+  return { packet, dropped: cut?.dropped ?? [] }
 }
 
-function arrange(
-  options: Message['options'],
-  room: number,
-): { main: Option[]; spilled: Option[]; dropped: number[] } {
-  const relay = options.get(OPTION.relayAgent)
-  const all: Option[] = []
-  let size = 0
-  options.forEach((value, code) => {
-    if (code === OPTION.relayAgent) return
-    all.push([code, value])
-    size += sizeOf(value)
-  })
-  // The relay takes its option off again, so it does not count against the client's limit. It goes last (RFC 3046).
-  const last: Option[] = relay ? [[OPTION.relayAgent, relay]] : []
-  if (size <= room) return { main: relay ? [...all, ...last] : all, spilled: [], dropped: [] }
-
-  const overload: Option = [OPTION.overload, Buffer.of(OVERLOADS.sname)]
+/** Shares out options that do not all fit in `room`. */
+function arrange(options: Options, room: number): { main: Options; spilled: Options; dropped: number[] } {
+  const overload = Buffer.of(OVERLOADS.sname)
   // BOOTP knows of no options in `sname`.
   const maySpill = options.has(OPTION.type)
+  const [main, spilled] = [new Map<number, Buffer>(), new Map<number, Buffer>()]
   const fields = [
-    { room: maySpill ? room - sizeOf(overload[1]) : room, options: [] as Option[] },
-    { room: maySpill ? AT.file - AT.sname - 1 : 0, options: [] as Option[] },
-  ] as const
+    { room: maySpill ? room - sizeOf(overload) : room, options: main },
+    { room: maySpill ? AT.file - AT.sname - 1 : 0, options: spilled },
+  ]
   const dropped: number[] = []
-  for (const option of all) {
-    const field = fields.find((candidate) => candidate.room >= sizeOf(option[1]))
-    if (field) Object.assign(field, { room: field.room - sizeOf(option[1]) }).options.push(option)
-    else dropped.push(option[0])
+  for (const [code, value] of options) {
+    if (code === OPTION.relayAgent) continue
+    const field = fields.find((one) => sizeOfAll(one.options) + sizeOf(value) <= one.room)
+    if (field) field.options.set(code, value)
+    else dropped.push(code)
   }
-  const [main, spilled] = [fields[0].options, fields[1].options]
-  return { main: [...main, ...(spilled.length > 0 ? [overload] : []), ...last], spilled, dropped }
+  if (spilled.size > 0) main.set(OPTION.overload, overload)
+  return { main, spilled, dropped }
 }
 
-function writeOptions(packet: Buffer, start: number, options: readonly Option[]): void {
+/** All but the relay's. Returns where they end. */
+function writeOptions(packet: Buffer, start: number, options: Options): number {
   let at = start
-  for (const [code, value] of options) {
-    let done = 0
-    do {
-      const length = Math.min(255, value.length - done)
-      packet[at++] = code
-      packet[at++] = length
-      for (const end = done + length; done < end;) packet[at++] = value[done++] as number
-    } while (done < value.length)
-  }
-  packet[at] = OPTION.end
+  options.forEach((value, code) => {
+    if (code !== OPTION.relayAgent) at = writeOption(packet, at, code, value)
+  })
+  return at
+}
+
+function writeOption(packet: Buffer, start: number, code: number, value: Buffer): number {
+  let at = start
+  let done = 0
+  do {
+    const length = Math.min(255, value.length - done)
+    packet[at++] = code
+    packet[at++] = length
+    for (const end = done + length; done < end;) packet[at++] = value[done++] as number
+  } while (done < value.length)
+  return at
 }

@@ -17,10 +17,21 @@ const ECHOED = [OPTION.clientId, OPTION.machineId, OPTION.subnetSelection, OPTIO
 
 const TYPE_BYTES: readonly Buffer[] = Array.from({ length: TYPE.inform + 1 }, (_, type) => Buffer.of(type))
 
-function seconds(ms: number): Buffer {
-  const bytes = Buffer.allocUnsafe(4)
-  bytes.writeUInt32BE(Math.ceil(ms / SECOND))
+const WORDS = new Map<number, Buffer>()
+const MOST_WORDS = 4096
+
+/** An address or a time, as 32 bits. The same few are in every reply, and a buffer costs more to make than to find. */
+function word(value: number): Buffer {
+  let bytes = WORDS.get(value | 0)
+  if (bytes) return bytes
+  if (WORDS.size >= MOST_WORDS) WORDS.clear()
+  WORDS.set(value | 0, (bytes = Buffer.alloc(4)))
+  bytes.writeUInt32BE(value)
   return bytes
+}
+
+function seconds(ms: number): Buffer {
+  return word(Math.ceil(ms / SECOND))
 }
 
 /** What a BOOTP reply must not have, and what it has no room for. */
@@ -37,7 +48,7 @@ const NOT_IN_BOOTP = [
 function start(type: number, { link }: NetworkContext, override: Ipv4 | undefined): Map<number, Buffer> {
   return new Map<number, Buffer>()
     .set(OPTION.type, TYPE_BYTES[type] as Buffer)
-    .set(OPTION.serverId, ipv4Bytes(override ?? link.cidr.address))
+    .set(OPTION.serverId, word(override ?? link.cidr.address))
 }
 
 function echo({ options: asked }: Client, options: Map<number, Buffer>): void {
@@ -86,21 +97,21 @@ export function buildReply(
   }
   const settings = network.settings()
   if (gives.kind !== 'proxy') {
-    options.set(OPTION.netmask, ipv4Bytes(netmask(network.subnet.prefix)))
+    options.set(OPTION.netmask, word(netmask(network.subnet.prefix)))
     // Behind a relay nothing can reach us without a router, and the relay is one.
     const requires = boot?.switch?.requires
     const { offered } = context
     const own = link.cidr.address
     const routes = requires?.router || offered?.uplink !== undefined
     const router = settings.router ?? network.lastRelay ?? (routes ? own : undefined)
-    if (router !== undefined) options.set(OPTION.router, ipv4Bytes(router))
+    if (router !== undefined) options.set(OPTION.router, word(router))
     const resolves = settings.dns === undefined && offered?.dns
     if (settings.dns?.length) options.set(OPTION.dns, ipv4Bytes(...settings.dns))
-    else if (resolves || requires?.dns) options.set(OPTION.dns, ipv4Bytes(own))
+    else if (resolves || requires?.dns) options.set(OPTION.dns, word(own))
     const domain = settings.domain ?? (resolves ? DEFAULT_DOMAIN : undefined)
     if (domain !== undefined) options.set(OPTION.domain, Buffer.from(domain))
-    if (offered?.ntp) options.set(OPTION.ntp, ipv4Bytes(own))
-    if (context.logServer !== undefined) options.set(OPTION.logServer, ipv4Bytes(context.logServer))
+    if (offered?.ntp) options.set(OPTION.ntp, word(own))
+    if (context.logServer !== undefined) options.set(OPTION.logServer, word(context.logServer))
     const name = assignment.host?.name
     if (name !== undefined && /^[a-z0-9][a-z0-9.-]*$/i.test(name))
       options.set(OPTION.hostname, Buffer.from(name))

@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs'
+import zlib from 'node:zlib'
 import CRC32 from 'crc-32'
 import { ZygoteError } from '../../base/errors.js'
 import type { Key } from '../table.js'
@@ -14,8 +15,11 @@ export type Change = readonly [table: string, key: Key, row?: unknown]
 const NEWLINE = 0x0a
 const CRC_WIDTH = 9
 
+/** Node.js has its own from 20.15. */
+const crc32 = (zlib as Partial<typeof zlib>).crc32 ?? ((bytes: Buffer): number => CRC32.buf(bytes) >>> 0)
+
 function checksum(json: Buffer): string {
-  return `${(CRC32.buf(json) >>> 0).toString(16).padStart(8, '0')} `
+  return `${crc32(json).toString(16).padStart(8, '0')} `
 }
 
 export function encodeLine(value: unknown): Buffer {

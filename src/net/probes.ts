@@ -1,5 +1,6 @@
 import { createSocket, type Socket } from 'node:dgram'
 import { codeOf } from '../base/errors.js'
+import { canBatch, Slots, SLOTS } from './batched-datagrams.js'
 import { formatIpv4, ipv4, type Ipv4 } from './ipv4.js'
 import type { Link } from './link.js'
 import { readMac, type Mac } from './mac.js'
@@ -19,31 +20,42 @@ export interface Probe {
 }
 
 const ETH_P_ARP = 0x0806
+/** In an Ethernet frame. */
+const ARP = { source: 6, type: 12, senderMac: 22, senderIp: 28, targetIp: 38, end: 42 } as const
 const EVERYONE = 'ff:ff:ff:ff:ff:ff' as Mac
 
 /** ARP, which no host firewall hides from. Undefined without koffi or CAP_NET_RAW. */
 export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
   const { libc, mac } = link
   if (!libc || !mac) return undefined
-  const socket = openPacketSocket({ libc, name: link.name, protocol: ETH_P_ARP })
+  const socket = openPacketSocket({ libc, name: link.name, protocol: ETH_P_ARP, withHeader: true })
   if (!socket) return undefined
 
   // An ordinary request from our own address. A client that is checking its new address would take
   // an RFC 5227 probe from 0.0.0.0 for a conflict.
-  const request = Buffer.concat([Buffer.from('0001080006040001', 'hex'), Buffer.alloc(20)])
-  request.writeUInt32BE(link.cidr.address, 14)
-  const hear = (packet: Buffer): void => {
-    if (packet.length >= request.length) onSeen(ipv4(packet.readUInt32BE(14)), readMac(packet, 8))
+  const request = Buffer.alloc(ARP.end).fill(0xff, 0, ARP.source)
+  request.write('08060001080006040001', ARP.type, 'hex')
+  request.writeUInt32BE(link.cidr.address, ARP.senderIp)
+  const hear = (frame: Buffer): void => {
+    if (frame.length >= ARP.end) onSeen(ipv4(frame.readUInt32BE(ARP.senderIp)), readMac(frame, ARP.senderMac))
   }
+  const slots = canBatch() ? new Slots(libc, false) : undefined
 
   return {
     light: true,
     ask(addresses) {
       // Whoever hears this takes it as the MAC of our address, so it must not be stale.
-      request.set(socket.ownMac(), 8)
-      for (const ip of addresses) {
-        request.writeUInt32BE(ip, 24)
-        socket.send(request, EVERYONE)
+      const own = socket.ownMac()
+      for (const at of [ARP.source, ARP.senderMac]) request.set(own, at)
+      let waiting = 0
+      for (const [index, ip] of addresses.entries()) {
+        request.writeUInt32BE(ip, ARP.targetIp)
+        if (!slots) socket.send(request, EVERYONE)
+        else slots.memory.set(request, slots.fill(waiting++, ARP.end))
+        if (slots && (waiting === SLOTS || index === addresses.length - 1)) {
+          socket.sendMany(slots.memory, waiting)
+          waiting = 0
+        }
       }
     },
     collect: () => socket.drain(hear),

@@ -71,7 +71,7 @@ export class Unicaster {
       libc.setFilter(fd, FROM_ANOTHER_MAC)
       widenBuffers(libc, fd)
     }
-    const socket = openPacketSocket({ libc, name, protocol: ETH_P_IP, withHeader: true, prepare })
+    const socket = openPacketSocket({ libc, name, protocol: ETH_P_IP, prepare })
     return socket && new Unicaster(libc, socket, link.cidr.address, broadcast)
   }
 

@@ -2,12 +2,12 @@ import { closeSync } from 'node:fs'
 import { AF, SOCK, socketAddress, type Libc } from './libc.js'
 import { macBytes, type Mac } from './mac.js'
 
-/** Sends and receives one Ethernet protocol on one interface, below the kernel's IP stack. Never blocks. */
+/** Sends and receives whole frames of one Ethernet protocol on one interface, below the kernel's IP stack. Never blocks. */
 export interface PacketSocket {
   /** The interface's address at this moment. A bridge's or a bond's changes as ports come and go. */
   ownMac(): Buffer
   send(packet: Buffer, to: Mac): void
-  /** Whole frames, in an array of struct mmsghdr. Those that cannot be sent are lost. */
+  /** Frames in an array of struct mmsghdr. Those that cannot be sent are lost. */
   sendMany(headers: Buffer, count: number): void
   /** Calls `each` for every packet that is waiting. The buffer is reused. */
   drain(each: (packet: Buffer) => void): void
@@ -18,8 +18,6 @@ export interface PacketSocketOptions {
   readonly libc: Libc
   readonly name: string
   readonly protocol: number
-  /** Whether received packets keep their Ethernet header. Sent ones must then have one too. */
-  readonly withHeader?: boolean
   readonly prepare?: (fd: number, index: number) => void
 }
 
@@ -30,7 +28,6 @@ export function openPacketSocket({
   libc,
   name,
   protocol,
-  withHeader,
   prepare,
 }: PacketSocketOptions): PacketSocket | undefined {
   const index = libc.interfaceIndex(name)
@@ -42,7 +39,7 @@ export function openPacketSocket({
 
   let fd: number
   try {
-    fd = libc.socket(AF.packet, withHeader ? SOCK.raw : SOCK.datagram, 0, (fd) => {
+    fd = libc.socket(AF.packet, SOCK.raw, 0, (fd) => {
       prepare?.(fd, index)
       libc.bind(fd, address)
     })

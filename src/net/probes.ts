@@ -28,7 +28,7 @@ const EVERYONE = 'ff:ff:ff:ff:ff:ff' as Mac
 export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
   const { libc, mac } = link
   if (!libc || !mac) return undefined
-  const socket = openPacketSocket({ libc, name: link.name, protocol: ETH_P_ARP, withHeader: true })
+  const socket = openPacketSocket({ libc, name: link.name, protocol: ETH_P_ARP })
   if (!socket) return undefined
 
   // An ordinary request from our own address. A client that is checking its new address would take
@@ -47,15 +47,14 @@ export function arpProbe(link: Link, onSeen: OnSeen): Probe | undefined {
       // Whoever hears this takes it as the MAC of our address, so it must not be stale.
       const own = socket.ownMac()
       for (const at of [ARP.source, ARP.senderMac]) request.set(own, at)
-      let waiting = 0
-      for (const [index, ip] of addresses.entries()) {
-        request.writeUInt32BE(ip, ARP.targetIp)
-        if (!slots) socket.send(request, EVERYONE)
-        else slots.memory.set(request, slots.fill(waiting++, ARP.end))
-        if (slots && (waiting === SLOTS || index === addresses.length - 1)) {
-          socket.sendMany(slots.memory, waiting)
-          waiting = 0
-        }
+      for (let first = 0; first < addresses.length; first += SLOTS) {
+        const some = addresses.slice(first, first + SLOTS)
+        some.forEach((ip, slot) => {
+          request.writeUInt32BE(ip, ARP.targetIp)
+          if (slots) slots.memory.set(request, slots.fill(slot, ARP.end))
+          else socket.send(request, EVERYONE)
+        })
+        if (slots) socket.sendMany(slots.memory, some.length)
       }
     },
     collect: () => socket.drain(hear),

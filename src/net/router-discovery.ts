@@ -130,7 +130,7 @@ export function openRouterDiscovery({ libc, name, mac }: Link): RouterDiscovery 
     )
     libc.setOption(fd, SOL_PACKET, PACKET_ADD_MEMBERSHIP, membership)
   }
-  const socket = openPacketSocket({ libc, name, protocol: ETH_P_IPV6, withHeader: true, prepare })
+  const socket = openPacketSocket({ libc, name, protocol: ETH_P_IPV6, prepare })
   if (!socket) return undefined
   return {
     // From the unspecified address, which routers answer by multicast: our own may not exist.

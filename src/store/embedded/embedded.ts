@@ -142,17 +142,15 @@ export class EmbeddedStore implements Store {
     return Promise.resolve([...free, ...oldest.slice(0, count - free.length).map((lease) => lease.ip)])
   }
 
-  async claimAddress(lease: Lease, now: number): Promise<boolean> {
-    const current = this.data.leases.get(lease.ip)
-    if (!mayClaim(current, lease, now)) return false
-    if (supersedes(current, lease, now)) this.data.leases.put(lease)
-    if (lease.state !== 'offered') await this.backing.db.write()
-    return true
+  claimAddress(lease: Lease, now: number): Promise<boolean> {
+    const isClaimed = this.claim(lease, now)
+    if (!isClaimed || lease.state === 'offered') return Promise.resolve(isClaimed)
+    return this.backing.db.write().then(() => true)
   }
 
-  async offerAddress(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined> {
+  offerAddress(lease: Lease, now: number, usable: (ip: Ipv4) => boolean): Promise<Ipv4 | undefined> {
     const held = this.data.leasesByMac.find([lease.mac]).find((own) => isHeld(own, now) && usable(own.ip))
-    return held?.ip ?? ((await this.claimAddress(lease, now)) ? lease.ip : undefined)
+    return Promise.resolve(held?.ip ?? (this.claim(lease, now) ? lease.ip : undefined))
   }
 
   withdrawOffer(offer: Lease, now: number): Promise<boolean> {
@@ -282,6 +280,13 @@ export class EmbeddedStore implements Store {
 
   async close(): Promise<void> {
     await this.backing.close?.()
+  }
+
+  private claim(lease: Lease, now: number): boolean {
+    const current = this.data.leases.get(lease.ip)
+    if (!mayClaim(current, lease, now)) return false
+    if (supersedes(current, lease, now)) this.data.leases.put(lease)
+    return true
   }
 
   private findJobs(which: 'open' | 'ended', of: QueueKeys | undefined): Job[] {

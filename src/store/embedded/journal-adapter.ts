@@ -25,11 +25,17 @@ const OVERDUE = 3
 class Batch {
   readonly changes: Change[] = []
   readonly undo: (readonly [Table<unknown>, Key, unknown])[] = []
-  readonly waiting: { resolve(): void; reject(error: Error): void }[] = []
+  /** Undefined while nobody waits for these changes to reach the disk. */
+  written: Promise<void> | undefined
+  settle: { resolve(): void; reject(error: Error): void } | undefined
+
+  wait(): Promise<void> {
+    return (this.written ??= new Promise((resolve, reject) => (this.settle = { resolve, reject })))
+  }
 
   rollBack(error: Error): void {
     for (const [table, key, row] of this.undo.reverse()) table.restore(key, row)
-    for (const waiter of this.waiting) waiter.reject(error)
+    this.settle?.reject(error)
   }
 }
 
@@ -103,10 +109,8 @@ export class JournalAdapter implements Adapter<Tables> {
   write(): Promise<void> {
     if (!this.opened) return Promise.reject(new ZygoteError('Zygote is shutting down.', 'unavailable'))
     if (!this.writer && this.pending.changes.length === 0) return Promise.resolve()
-    return new Promise((resolve, reject) => {
-      this.pending.waiting.push({ resolve, reject })
-      this.startWriter()
-    })
+    this.startWriter()
+    return this.pending.wait()
   }
 
   async close(): Promise<void> {
@@ -131,7 +135,7 @@ export class JournalAdapter implements Adapter<Tables> {
     while (opened) {
       if (this.compacted) await this.finishCompaction(opened.file, this.compacted)
       await this.commit(opened.file, opened.tables)
-      if (this.pending.waiting.length === 0 && !this.compacted) break
+      if (!this.pending.written && !this.compacted) break
     }
     this.writer = undefined
     // Lazy changes that came during the last write need their timer again.
@@ -157,7 +161,7 @@ export class JournalAdapter implements Adapter<Tables> {
       return
     }
     if (rows) this.compaction = this.compact(rows, file.bytes)
-    for (const waiter of batch.waiting) waiter.resolve()
+    batch.settle?.resolve()
   }
 
   /** While new machines pour in, nearly all of the file is still true, and a snapshot would gain nothing. */

@@ -43,8 +43,8 @@ export async function restoreBackup(
   await pipeline(backupLines(await store.dump()), createWriteStream(previous, { mode: 0o600, flush: true }))
   await store.replace(tables, now)
   return {
-    leases: tables.leases.rows.size,
-    machines: tables.machines.rows.size,
+    leases: tables.leases.size,
+    machines: tables.machines.size,
     queued: tables.jobs.all().filter(isOpen).length,
     previous,
   }

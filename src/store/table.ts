@@ -3,9 +3,14 @@ export type Key = string | number
 /** Called with the row as it was, so that the change can be undone. */
 export type OnChange<Row> = (key: Key, before: Row | undefined, after: Row | undefined) => void
 
+/** An address from 128.0.0.0 up is no small integer to V8, and a Map finds such a number slowly. So it is filed below zero. */
+function filed(key: Key): Key {
+  return typeof key === 'number' && key >>> 0 === key ? key | 0 : key
+}
+
 /** Rows by key, with secondary indexes. Rows are never mutated, only replaced. */
 export class Table<Row> {
-  readonly rows = new Map<Key, Row>()
+  private readonly rows = new Map<Key, Row>()
   onChange: OnChange<Row> | undefined
   private readonly indexes: Index<Row>[] = []
 
@@ -13,13 +18,21 @@ export class Table<Row> {
 
   /** Adds an index. Call before any row is put. */
   index(keysOf: (row: Row) => readonly Key[]): Index<Row> {
-    const index = new Index(this.rows, keysOf)
+    const index = new Index(this, keysOf)
     this.indexes.push(index)
     return index
   }
 
   get(key: Key): Row | undefined {
-    return this.rows.get(key)
+    return this.rows.get(filed(key))
+  }
+
+  get size(): number {
+    return this.rows.size
+  }
+
+  values(): Iterable<Row> {
+    return this.rows.values()
   }
 
   all(): Row[] {
@@ -36,11 +49,16 @@ export class Table<Row> {
 
   /** Changes a row without telling `onChange`: for loading and for undoing. */
   restore(key: Key, row: Row | undefined): Row | undefined {
-    const before = this.rows.get(key)
-    if (row === undefined) this.rows.delete(key)
-    else this.rows.set(key, row)
+    const before = this.get(key)
+    if (row === undefined) this.rows.delete(filed(key))
+    else this.rows.set(filed(key), row)
     for (const index of this.indexes) index.move(key, before, row)
     return before
+  }
+
+  /** Fills a table that is only to be listed, and leaves its indexes empty. */
+  fill(rows: Iterable<Row>): void {
+    for (const row of rows) this.rows.set(filed(this.keyOf(row)), row)
   }
 
   private change(key: Key, row: Row | undefined): void {
@@ -56,30 +74,30 @@ export class Index<Row> {
   private readonly entries = new Map<Key, Key | Key[]>()
 
   constructor(
-    private readonly rows: ReadonlyMap<Key, Row>,
+    private readonly rows: Pick<Table<Row>, 'get'>,
     private readonly keysOf: (row: Row) => readonly Key[],
   ) {}
 
   /** The row keys filed under a value, in the order that they were filed. */
   keys(value: Key): readonly Key[] {
-    const entry = this.entries.get(value)
+    const entry = this.entries.get(filed(value))
     return entry === undefined ? NONE : Array.isArray(entry) ? entry : [entry]
   }
 
   /** The rows filed under any of these values, each once. With `most`, only the first so many of each value. */
   find(values: readonly Key[], most: number = Infinity): Row[] {
     const rows: Row[] = []
-    let filed = 0
+    let found = 0
     for (const value of values) {
-      const entry = this.entries.get(value)
+      const entry = this.entries.get(filed(value))
       if (entry === undefined) continue
-      filed++
+      found++
       if (!Array.isArray(entry)) rows.push(this.rows.get(entry) as Row)
       else
         for (const key of entry.length > most ? entry.slice(0, most) : entry)
           rows.push(this.rows.get(key) as Row)
     }
-    return filed > 1 ? [...new Set(rows)] : rows
+    return found > 1 ? [...new Set(rows)] : rows
   }
 
   move(key: Key, before: Row | undefined, after: Row | undefined): void {
@@ -90,14 +108,14 @@ export class Index<Row> {
   }
 
   private add(value: Key, key: Key): void {
-    const entry = this.entries.get(value)
+    const entry = this.entries.get(filed(value))
     if (Array.isArray(entry)) entry.push(key)
-    else this.entries.set(value, entry === undefined ? key : [entry, key])
+    else this.entries.set(filed(value), entry === undefined ? key : [entry, key])
   }
 
   private remove(value: Key, key: Key): void {
-    const entry = this.entries.get(value)
+    const entry = this.entries.get(filed(value))
     if (Array.isArray(entry) && entry.length > 1) entry.splice(entry.indexOf(key), 1)
-    else this.entries.delete(value)
+    else this.entries.delete(filed(value))
   }
 }

@@ -54,7 +54,8 @@ export class Tables {
   machinesNamed(keys: readonly string[], most?: number): Machine[] {
     const found = this.machinesByName.find(keys, most)
     for (const key of keys) {
-      const machine = this.machines.get(key)
+      // No id has a colon, which spares every DHCP request a look-up.
+      const machine = key.includes(':') ? undefined : this.machines.get(key)
       if (machine && !found.includes(machine)) found.push(machine)
     }
     return found

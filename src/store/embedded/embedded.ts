@@ -121,7 +121,6 @@ export class EmbeddedStore implements Store {
   }
 
   freeAddresses({ range, count, now, skip, afresh }: FreeAddressQuery): Promise<Ipv4[]> {
-    const { rows } = this.data.leases
     const rangeKey = `${range.first}-${range.last}`
     const size = rangeSize(range)
     if (afresh) this.cursors.delete(rangeKey)
@@ -131,7 +130,7 @@ export class EmbeddedStore implements Store {
     // Going on from where the last search ended keeps the cost flat as the pool fills.
     for (let step = 0; step < size && free.length < count; step++) {
       const ip = ipv4(range.first + ((start + step) % size))
-      const lease = rows.get(ip)
+      const lease = this.data.leases.get(ip)
       if ((lease && lease.expires > now) || skip(ip)) continue
       if (lease) expired.push(lease)
       else free.push(ip)
@@ -173,7 +172,7 @@ export class EmbeddedStore implements Store {
 
   machines(most: number = Infinity): Promise<Machine[]> {
     const found: Machine[] = []
-    for (const machine of this.data.machines.rows.values()) if (found.push(machine) >= most) break
+    for (const machine of this.data.machines.values()) if (found.push(machine) >= most) break
     return Promise.resolve(found)
   }
 
@@ -240,7 +239,7 @@ export class EmbeddedStore implements Store {
 
   lastEvents(kinds?: readonly string[]): Promise<Map<string, MachineEvent>> {
     const last = new Map<string, MachineEvent>()
-    for (const event of this.data.events.rows.values()) {
+    for (const event of this.data.events.values()) {
       if (kinds && !kinds.includes(event.kind)) continue
       if (event.seq > (last.get(event.machine)?.seq ?? 0)) last.set(event.machine, event)
     }
@@ -254,12 +253,7 @@ export class EmbeddedStore implements Store {
 
   dump(): Promise<Tables> {
     const copy = new Tables()
-    for (const [name, table] of copy.named()) {
-      this.data
-        .named()
-        .get(name)
-        ?.rows.forEach((row, key) => table.rows.set(key, row))
-    }
+    for (const [name, table] of this.data.named()) copy.named().get(name)?.fill(table.values())
     return Promise.resolve(copy)
   }
 
@@ -268,7 +262,7 @@ export class EmbeddedStore implements Store {
     const bound = leases.all().filter((lease) => lease.state === 'bound' && lease.expires > now)
     const lastJob = Math.max(...[counters, tables.counters].map((table) => table.get('job')?.value ?? 0))
     for (const [name, table] of this.data.named()) {
-      for (const key of [...table.rows.keys()]) table.delete(key)
+      for (const row of table.all()) table.delete(table.keyOf(row))
       for (const row of tables.named().get(name)?.all() ?? []) table.put(row)
     }
     for (const lease of bound) leases.put(lease)

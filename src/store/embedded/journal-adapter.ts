@@ -167,7 +167,7 @@ export class JournalAdapter implements Adapter<Tables> {
   /** While new machines pour in, nearly all of the file is still true, and a snapshot would gain nothing. */
   private isCompactionDue({ bytes }: JournalFile, tables: Tables): boolean {
     if (this.compaction || bytes < this.compactAt) return false
-    const live = [...tables.named().values()].reduce((sum, { rows }) => sum + rows.size, 0)
+    const live = [...tables.named().values()].reduce((sum, { size }) => sum + size, 0)
     return this.obsolete >= live || bytes >= OVERDUE * this.compactAt
   }
 

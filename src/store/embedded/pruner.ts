@@ -23,7 +23,7 @@ export class Pruner {
   recount(): void {
     this.checkMachinesAt = Math.min(this.limits.anonymousMachines, this.limits.namedMachines)
     this.oldestEvent = Infinity
-    for (const { seq } of this.data.events.rows.values()) {
+    for (const { seq } of this.data.events.values()) {
       this.newestEvent = Math.max(this.newestEvent, seq)
       this.oldestEvent = Math.min(this.oldestEvent, seq)
     }
@@ -47,12 +47,12 @@ export class Pruner {
     this.keepNewest(machine, limits.eventsPerMachine)
     const most = limits.events + syslog().length
     const recent = this.newestEvent - Math.ceil(limits.events * RECENT_EVENTS)
-    for (; events.rows.size > most && this.oldestAnonymous <= recent; this.oldestAnonymous++) {
+    for (; events.size > most && this.oldestAnonymous <= recent; this.oldestAnonymous++) {
       const event = events.get(this.oldestAnonymous)
       if (event && event.kind !== SYSLOG && !data.machines.get(event.machine)?.keys.length)
         events.delete(event.seq)
     }
-    for (; events.rows.size > most && this.oldestEvent < this.newestEvent; this.oldestEvent++) {
+    for (; events.size > most && this.oldestEvent < this.newestEvent; this.oldestEvent++) {
       const oldest = events.get(this.oldestEvent)
       if (oldest && oldest.kind !== SYSLOG) events.delete(oldest.seq)
     }
@@ -62,7 +62,7 @@ export class Pruner {
     this.jobsUntilCheck -= changed.filter((job) => !isOpen(job)).length
     if (this.jobsUntilCheck >= 0) return
     this.jobsUntilCheck = Math.floor(this.limits.endedJobs * RETENTION_SLACK)
-    if (this.data.jobs.rows.size <= this.limits.endedJobs) return
+    if (this.data.jobs.size <= this.limits.endedJobs) return
     const ended = this.data.jobs.all().filter((job) => !isOpen(job))
     ended.sort((a, b) => (b.endedAt ?? 0) - (a.endedAt ?? 0) || b.id - a.id)
     for (const job of ended.slice(this.limits.endedJobs)) this.data.jobs.delete(job.id)
@@ -70,7 +70,7 @@ export class Pruner {
 
   pruneMachines(): void {
     const { machines } = this.data
-    if (machines.rows.size <= this.checkMachinesAt) return
+    if (machines.size <= this.checkMachinesAt) return
     const all = machines.all()
     const hadAddress = (machine: Machine): number => Number(machine.ip !== undefined)
     const anonymous = all.filter((machine) => machine.keys.length === 0)
@@ -79,7 +79,7 @@ export class Pruner {
     const idle = surplus.filter(({ id }) => this.data.openJobs.keys(pinKey(id)).length === 0)
     for (const machine of [...anonymous.slice(this.limits.anonymousMachines), ...idle])
       this.dropMachine(machine.id)
-    this.checkMachinesAt = machines.rows.size + Math.floor(this.limits.anonymousMachines * RETENTION_SLACK)
+    this.checkMachinesAt = machines.size + Math.floor(this.limits.anonymousMachines * RETENTION_SLACK)
   }
 
   dropMachine(id: string): void {

@@ -8,7 +8,7 @@ import { Tables } from '../tables.js'
 export async function readTables(sql: Sql): Promise<Tables> {
   const tables = new Tables()
   const copy = async <Row>(table: Table<Row>, layout: Layout<Row>, order: string): Promise<void> => {
-    for (const row of await select(sql, layout, `ORDER BY ${order}`)) table.rows.set(table.keyOf(row), row)
+    table.fill(await select(sql, layout, `ORDER BY ${order}`))
   }
   tables.counters.put({ name: 'job', value: await counterValue(sql, 'job') })
   await copy(tables.leases, LEASES, 'ip')

@@ -125,7 +125,7 @@ export class PostgresMachines {
     const { outcomes, added } = await this.database.write({ commit: 'lazy', lock }, async (sql) => {
       const tables = await load(sql, names, MOST_PER_NAME, 'FOR UPDATE')
       const { machines } = tables
-      const before = new Map(machines.rows)
+      const before = new Map(machines.all().map((machine) => [machine.id, machine]))
       const absorbed: (readonly [id: string, heir: string])[] = []
       const outcomes = changes.map(({ keys, change }): PromiseSettledResult<MachineChange> => {
         try {

@@ -13,6 +13,7 @@ export interface FetchOptions extends RequestInit {
 }
 
 const MOST_REDIRECTS = 20
+const FOR_ONE_ORIGIN = ['authorization', 'cookie', 'proxy-authorization']
 const PATIENCE = { connect: MINUTE, idle: 5 * MINUTE }
 /** A small body is taken in even if nobody reads it, which frees its connection. */
 const READ_AHEAD = 65_536
@@ -37,6 +38,7 @@ export async function httpFetch(
   let login: { readonly origin: string; readonly value: string } | undefined
   for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
     const headers = new Headers(request.headers)
+    if (url.origin !== origin) for (const name of FOR_ONE_ORIGIN) headers.delete(name)
     if (url.username || url.password) {
       login = { origin: url.origin, value: basicAuthentication(url) }
       url.username = url.password = ''

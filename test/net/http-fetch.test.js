@@ -85,6 +85,24 @@ t.test('answers as fetch does', async (t) => {
   }
 })
 
+t.test('a redirect to another server takes no login or cookie along', async (t) => {
+  const other = createServer(({ headers }, response) =>
+    response.end(JSON.stringify([headers.authorization, headers.cookie, headers['x-own']])),
+  )
+  const first = createServer((_, response) =>
+    response.writeHead(302, { location: `http://127.0.0.1:${other.address().port}/` }).end(),
+  )
+  for (const one of [other, first]) {
+    await once(one.listen(0, '127.0.0.1'), 'listening')
+    t.teardown(() => one.close().closeAllConnections())
+  }
+  const headers = { authorization: 'Bearer secret', cookie: 'a=1', 'x-own': 'yes' }
+  for (const client of [fetch, httpFetch]) {
+    const response = await client(`http://127.0.0.1:${first.address().port}/`, { headers })
+    t.strictSame(await response.json(), [null, null, 'yes'], client.name)
+  }
+})
+
 t.test('an abort or a cancel ends the connection', async (t) => {
   const open = async (init) => {
     const [[served], response] = await Promise.all([

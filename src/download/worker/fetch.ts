@@ -36,7 +36,7 @@ export async function fetchWorker(
   const work = await mkdtemp(join(folder, '.build-'))
   try {
     const scripts = ownScripts()
-    const recipe = sha256(JSON.stringify([contents, [...scripts], assemble.toString()]))
+    const recipe = sha256(JSON.stringify([[...scripts], ownCode()]))
     const last = stampIn(folder)
     const files = ['linux', 'initrd', ...(last?.parts ?? []).map((sum) => `parts/${sum}`)]
     const isWhole =
@@ -69,6 +69,13 @@ function ownScripts(): Tree {
     ['init', read('init')],
     ...names.map((name) => [`usr/bin/${name}`, read(`bin/${name}`)] as const),
   ])
+}
+
+/** The modules of this folder, any of which may change what a build holds. */
+function ownCode(): string[] {
+  const folder = new URL('.', import.meta.url)
+  const names = readdirSync(folder).filter((name) => name.endsWith('.js'))
+  return names.sort().map((name) => readFileSync(new URL(name, folder), 'utf8'))
 }
 
 function stampIn(folder: string): Stamp | undefined {

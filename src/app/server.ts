@@ -14,7 +14,7 @@ export class Server {
   private starting: Promise<Appliance> | undefined
   private appliance: Appliance | undefined
   private stopping: Promise<void> | undefined
-  private onStopped: (() => void) | undefined
+  private onStop: ((stopping: Promise<void>) => void) | undefined
 
   constructor(private readonly options: ServerOptions = {}) {}
 
@@ -47,12 +47,14 @@ export class Server {
 
   /** Takes no new request, lets transfers finish for up to five seconds, and closes the state. */
   stop(): Promise<void> {
-    return (this.stopping ??= this.close().finally(() => (this.stopping = undefined)))
+    this.stopping ??= this.close().finally(() => (this.stopping = undefined))
+    this.onStop?.(this.stopping)
+    return this.stopping
   }
 
   /** Starts, prints the summary, and resolves once stopped by SIGINT, SIGTERM or `stop()`. */
   async run(): Promise<void> {
-    const stopped = new Promise<void>((resolve) => (this.onStopped = resolve))
+    const stopped = new Promise<void>((resolve) => (this.onStop = resolve))
     const onSignal = (): void => void this.stop()
     for (const signal of SIGNALS) process.once(signal, onSignal)
     try {
@@ -80,7 +82,6 @@ export class Server {
       await appliance?.close(GRACE_MS)
     } finally {
       this.starting = this.appliance = undefined
-      this.onStopped?.()
     }
   }
 }

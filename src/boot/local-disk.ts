@@ -92,6 +92,8 @@ export class LocalDiskLoaders {
       grubWithScript(bytes, `${localDiskGrubScript(arch)}exit\n`, file.path),
     )
     this.made.set(arch, { version, image })
+    // A read that failed may succeed the next time.
+    image.catch(() => this.made.delete(arch))
     return image
   }
 }

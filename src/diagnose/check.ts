@@ -32,9 +32,10 @@ const UNKNOWN = 'zygote-unknown'
 export async function checkSources(core: InspectedSite, problems: Problems): Promise<CheckResult> {
   const site = core.site()
   const notes = new Set<string>()
+  const files = cellFiles(site.paths.cells)
   for (const { place, detail } of [
-    ...(await compileTemplates(site, core)),
-    ...(await loadSources(site, core)),
+    ...(await compileTemplates(core, files)),
+    ...(await loadSources(site, core, files)),
   ])
     problems.error(place, detail)
   for (const entry of site.catalogue.entries()) {

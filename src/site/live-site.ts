@@ -193,7 +193,7 @@ export class LiveSite {
     for (const message of messages) if (!this.reported.includes(message)) this.log.error({}, message)
     this.reported = messages
     // Templates report their own mistakes, and a request compiles the one that it needs, so nothing waits for them.
-    void compileTemplates(this.site, compilers, files)
+    void compileTemplates(compilers, files)
       .catch(() => undefined)
       .then(() => {
         // A site with very many files is looked at less often.

@@ -37,9 +37,8 @@ export function cellFiles(root: string, folder: string = '', depth: number = DEE
 
 /** Compiles every Nunjucks template, so that each has a good version to fall back on. Returns their mistakes. */
 export async function compileTemplates(
-  site: Site,
   { templates }: Compilers,
-  files: readonly string[] = cellFiles(site.paths.cells),
+  files: readonly string[],
 ): Promise<SourceError[]> {
   const errors: SourceError[] = []
   for await (const name of inSlices(files.filter((own) => own.endsWith(TEMPLATE_SUFFIX)))) {
@@ -53,7 +52,7 @@ export async function compileTemplates(
 export async function loadSources(
   site: Site,
   { jinja, code }: Compilers,
-  files: readonly string[] = cellFiles(site.paths.cells),
+  files: readonly string[],
 ): Promise<SourceError[]> {
   const { cells } = site.paths
   const errors: SourceError[] = []

@@ -1,13 +1,13 @@
 import { fileWithin } from '../base/confine.js'
 import { messageOf } from '../base/errors.js'
 import { decodePath } from '../base/nested-query.js'
-import { defined } from '../base/params.js'
 import { SECOND } from '../base/time.js'
 import { Upstream } from '../download/upstream.js'
 import { NO_TOKEN } from '../jobs/tokens.js'
 import { UNASSIGNED } from '../machines/assignment.js'
 import { inAssets } from '../media/iso-paths.js'
 import { inSubnet, parseIpv4 } from '../net/ipv4.js'
+import { routeOf } from '../render/scope.js'
 import { DEFAULT_DOMAIN } from '../site/networks.js'
 import type { Job } from '../store/records.js'
 import { locate, type Location } from './location.js'
@@ -60,7 +60,7 @@ async function problemsOf(
   const { body } = await core.cells.render({
     folder: entry.folder,
     action: CHECK_ACTION,
-    request: defined({ entry: entry.entry, delegated: entry.cell === entry.folder ? undefined : entry.cell }),
+    request: routeOf(entry),
     caller: { by: 'administrator', machine, assignment, boot, job: { ...job, state: 'running' } },
     url: where.url,
   })

@@ -8,6 +8,7 @@ import { formatIpv4, type Ipv4 } from '../net/ipv4.js'
 import { parseMac, type Mac } from '../net/mac.js'
 import type { CellRequest } from '../render/cells.js'
 import { PLAIN_TEXT, type Rendered } from '../render/handler.js'
+import { routeOf } from '../render/scope.js'
 import { serverUrl } from '../site/server-url.js'
 import { DEFAULT_PORT } from '../site/settings.js'
 import type { Site } from '../site/site.js'
@@ -146,15 +147,11 @@ async function prepare(
       'missing',
     )
   const { caller } = await previewBoot(core, asked)
-  const route = defined({
-    entry: entry.entry,
-    delegated: entry.cell === entry.folder ? undefined : entry.cell,
-  })
   const { folder } = entry
   const isConfigOnly = !core.cells.has(folder, entry.action) && core.cells.has(folder, CONFIG_ACTION)
   const action = rest.join('/') || (isConfigOnly ? CONFIG_ACTION : entry.action)
   const url = asked.url ?? exampleUrl(core.site())
-  const common = { request: { ...route, ...asked.params }, caller, url }
+  const common = { request: { ...routeOf(entry), ...asked.params }, caller, url }
   const platform = [action, caller.machine?.facts.platform].find(isSwitchPlatform)
   if (!platform) return { request: { ...common, folder, action } }
   const cell = new SwitchCell(core, { ...common, entry, platform: PLATFORMS[platform], preview: true })

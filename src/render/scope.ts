@@ -62,7 +62,8 @@ export function hiddenArgs(catalogue: Catalogue, asked: ScopeRequest): Params {
   )
 }
 
-function routeOf(entry: Entry | undefined, folder: string): Params {
+/** The parameters by which a URL of `folder` names an entry. */
+export function routeOf(entry: Entry | undefined, folder: string | undefined = entry?.folder): Params {
   return entry
     ? defined({ entry: entry.entry, delegated: entry.cell === folder ? undefined : entry.cell })
     : {}

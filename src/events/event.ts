@@ -66,7 +66,7 @@ interface Fields {
   report: Outcome & { result?: string | undefined }
   'late-report': Outcome
   'shared-serial': { mac: string; others: readonly string[] }
-  output: { text: string }
+  output: { job?: number | undefined; text: string }
   progress: { job?: number | undefined; percent: number; text: string }
   alive: object
   forgotten: object

@@ -74,10 +74,10 @@ export function apiJobRoutes(services: AdminServices): Router {
     })
     .get('/jobs/:id', ({ params }, response) => sendOne(response, numbered(params.id)))
     .get('/jobs/:id/output', async ({ params }, response) => {
-      const { machine, startedAt = Infinity, endedAt = Infinity } = await numbered(params.id)
+      const { id, machine, startedAt = Infinity } = await numbered(params.id)
       const lines = (machine === undefined ? [] : await store.events(machine)).flatMap(
         ({ at, data, message }) =>
-          dig(data, 'type') === 'output' && at >= startedAt && at <= endedAt ? message : [],
+          dig(data, 'type') === 'output' && dig(data, 'job') === id && at >= startedAt ? message : [],
       )
       sendJson(response, 200, { lines } satisfies OutputView)
     })

@@ -8,7 +8,7 @@ import { MINUTE, SECOND } from '../../base/time.js'
 import type { Caller } from '../../boot/callers.js'
 import { isActive } from '../../jobs/job-states.js'
 import { toQuery } from '../../render/filters.js'
-import { buildScope, entryFor } from '../../render/scope.js'
+import { buildScope, entryFor, routeOf } from '../../render/scope.js'
 import type { Exchange, Routes } from '../server/exchange.js'
 import { LARGEST_BODY, readBody } from '../server/request.js'
 import { send } from '../server/respond.js'
@@ -83,6 +83,7 @@ async function output(services: BootServices, exchange: Exchange, token: string)
   for (const line of lines)
     eventLog.record(machine, {
       type: 'output',
+      job: job?.id,
       text: line.slice(0, LONGEST_LINE).replace(/\S+=\S+/g, hideNamed),
     })
   const [, percent, text = ''] = /^(\d+)%?(?: (.{0,200}))?/.exec(first) ?? []
@@ -101,7 +102,6 @@ async function next(services: BootServices, exchange: Exchange, token: string): 
   const taken = await services.boots.next(await callerOf(services, exchange, token), nonce)
   const entry = services.site().catalogue.entry(taken?.selected)
   if (!taken || !entry) return send(exchange.response, 200, '')
-  const query = toQuery(defined({ entry: entry.entry, boot: taken.token }))
-  const delegated = entry.cell === entry.folder ? '' : `delegated=${encodeURIComponent(entry.cell)}&`
-  send(exchange.response, 200, `${exchange.url}/worker/job/${encodeURI(entry.folder)}?${delegated}${query}\n`)
+  const query = toQuery({ ...routeOf(entry), boot: taken.token })
+  send(exchange.response, 200, `${exchange.url}/worker/job/${encodeURI(entry.folder)}?${query}\n`)
 }

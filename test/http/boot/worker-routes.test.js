@@ -3,7 +3,7 @@ import { chmodSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { matches } from '../../support/match.js'
-import { makeSite, ROOT, serve, start, until, writeFiles, zygote } from '../../support/site.js'
+import { makeSite, ROOT, serve, start, until, urlOf, writeFiles, zygote } from '../../support/site.js'
 
 const dir = makeSite(t, {
   'assets/worker/linux': '',
@@ -69,6 +69,19 @@ t.test('nothing is taken from a held queue, or if it needs a reboot', async (t) 
     t.equal(await next('a'), '')
     t.equal((await states())[1], 'queued 0')
   }
+})
+
+t.test("a job's output has nothing of what ran from the menu while it held the queue", async (t) => {
+  const { say, end, list, history } = await boot(['run'])
+  await say('\nits own\n')
+  await end('fail')
+  const menu = await site.chain({ mac: `52:54:00:00:00:0${machines}`, serial: `SERIAL${machines}` })
+  const cell = await site.get(urlOf(menu.text, 'run'))
+  await site.post(`/worker/output/${/zygote_job=\S*boot=([\w-]+)/.exec(cell.text)[1]}`, {
+    body: '\nby hand\n',
+  })
+  t.ok((await history()).events.some(({ message }) => message === 'by hand'))
+  t.strictSame((await site.get(`/api/jobs/${(await list())[0].id}/output`)).json.lines, ['its own'])
 })
 
 t.test('wipe erases only if queued or confirmed', async (t) => {

@@ -96,12 +96,22 @@ async function once(scope) {
   return figures
 }
 
+/** V8 gives back what the start has used only after some twenty quiet seconds. */
+async function settled(scope) {
+  const dir = makeSite(scope)
+  await succeed(start(scope, process.execPath, [BIN, 'init', dir]).done)
+  const server = await zygote(scope, pair(scope).server, dir)
+  await delay(30_000)
+  return server.megabytes()
+}
+
 export default async function () {
   const runs = []
   for (let run = 0; run < RUNS; run++) runs.push(await scoped(once))
   const of = (name) => median(runs.map((figures) => figures[name]))
   console.log('\nFootprint, with the starter site')
-  verdict('memory when idle', of('idle'), { most: 120, unit: ' MB' })
+  verdict('memory when idle, 3 s after the start', of('idle'), { most: 120, unit: ' MB' })
+  verdict('the same after 30 s', await scoped(settled), { most: 120, unit: ' MB' })
   verdict('growth at most while serving a 4 GB image', of('imageGrowth'), { unit: ' MB' })
   verdict('memory at most while reaching 50,000 leases', of('loaded'), { most: 300, unit: ' MB' })
   verdict('memory at most while starting with them', of('reloaded'), { most: 300, unit: ' MB' })

@@ -196,8 +196,8 @@ export class DhcpService {
         this.ignore(message.chaddr, 'it is from the interface that is served')
       return
     }
-    if (typeOf(message) !== TYPE.discover) this.begin(message, arrival)
-    else if (!this.backlog.add(() => this.begin(message, arrival))) this.warnOnce(OVERLOADED)
+    const isNew = typeOf(message) === TYPE.discover
+    if (!this.backlog.add(() => this.begin(message, arrival), isNew)) this.warnOnce(OVERLOADED)
   }
 
   private begin(message: Message, arrival: Arrival): void {

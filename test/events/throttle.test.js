@@ -28,7 +28,8 @@ t.test('junk, replies and unknown relays get no answer, and stop nothing', async
 
 for (const [type, most] of [
   ['discover', 4096],
-  ['inform', 8192],
+  // As many as may wait on the store, and those in the backlog.
+  ['inform', 8192 + 1024],
 ]) {
   t.test(`a flood of ${type} is cut to ${most}, with one warning`, async (t) => {
     const { lan, send, ask, up, warnings } = await setUp(t, 'full')
@@ -72,16 +73,20 @@ t.test('a packet that gets no answer leaves its reason, once a minute', async (t
 
 t.test('a flood fills neither the log nor the quota for other reasons', async (t) => {
   const { lan, send, ask, up, told, warnings } = await setUp(t, 'proxy')
+  /** The backlog takes at least one request in each turn of the event loop. */
+  async function turns() {
+    for (let n = 0; n < 200; n++) await lan.pass()
+  }
   await up(0)
   for (let n = 0; n < 200; n++) {
     lan.deliver(Buffer.alloc(n), { port: 67 })
     send({ mac: mac(n), type: 'inform' })
   }
-  await lan.pass()
+  await turns()
   t.equal(told().length, 10 + 20 + 1)
   await ask({ mac: mac(999), type: null })
   t.match(told().at(-1), /BOOTP/)
   for (let n = 0; n < 200; n++) send({ mac: A, type: 'inform', giaddr: `203.0.113.${n}` })
-  await lan.pass()
+  await turns()
   t.equal(warnings().length, 10)
 })

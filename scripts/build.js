@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const stamp = 'dist/.built'
+const AFTER_TSC = ['scripts/build-web.js', 'scripts/build-cli.js']
 
 /** @param {string} path @returns {number} 0 if there is no such file */
 function modified(path) {
@@ -40,12 +41,10 @@ if (!modified('node_modules/typescript') || (stale && !installing)) {
 const sources = readdirSync(join(root, 'src'), { recursive: true, encoding: 'utf8' }).map(
   (name) => `src/${name}`,
 )
-if (
-  Math.max(...['tsconfig.json', 'scripts/build-web.js', 'src', ...sources].map(modified)) >= modified(stamp)
-) {
+if (Math.max(...['tsconfig.json', ...AFTER_TSC, 'src', ...sources].map(modified)) >= modified(stamp)) {
   console.error('Building…')
   rmSync(join(root, 'dist'), { recursive: true, force: true })
   run(process.execPath, ['node_modules/typescript/bin/tsc'])
-  run(process.execPath, ['scripts/build-web.js'])
+  for (const script of AFTER_TSC) run(process.execPath, [script])
   writeFileSync(join(root, stamp), '')
 }

@@ -18,6 +18,16 @@ t.test('init writes a site that has no mistakes, and overwrites nothing', async 
   matches(t, await zygote(t, ['check'], { cwd: dir }), { code: 0, stdout: /No mistakes/ })
 })
 
+t.test('a handler that the command runs has the same ZygoteError as the command', async (t) => {
+  const dir = makeSite(t, {
+    'config/zygote.yml': 'upstreams:\n  own: { url: "http://127.0.0.1:9/" }\n',
+    'cells/own/boot.njk': '#!ipxe\necho same: {{ same }}\n',
+    'cells/own/boot.js': `import { ZygoteError } from 'zygote-netboot'
+      export default ({ upstreams }) => upstreams.own.text('../up').catch((error) => ({ same: error instanceof ZygoteError }))`,
+  })
+  matches(t, await zygote(t, ['render', 'own'], { cwd: dir }), { code: 0, stdout: /same: true/i })
+})
+
 t.test('serve with no interface serves HTTP on loopback and says how to go on', async (t) => {
   const dir = makeSite(t, SITE)
   const server = start(t, process.execPath, [BIN, 'serve', '--port', '0'], { cwd: dir })

@@ -66,7 +66,10 @@ function describe(
     ['Networks', links.length > 0 ? links.map(describeLink) : 'none; `zygote serve --interface` names one'],
     [
       'Addresses',
-      pools.map(({ network, range, free, size }) => `${network} ${range}, ${free} of ${size} free`),
+      pools.map(
+        ({ network, range, free, size }) =>
+          `${network} ${range}, ${free} of ${size} free${free === 0 ? ', so new machines get none' : ''}`,
+      ),
     ],
     [
       'Loaders',

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import { ZygoteError } from '../base/errors.js'
 import { Secrets } from '../base/hidden.js'
+import { InFlight } from '../base/in-flight.js'
 import { createLogger, withoutSecrets } from '../base/log.js'
 import { Networks } from '../dhcp/networks.js'
 import { Responder } from '../dhcp/responder.js'
@@ -34,6 +35,9 @@ const PROBE_SETTLE_MS = 50
 /** Time for the last events to be delivered when the server stops. */
 const WEBHOOK_GRACE_MS = 2000
 
+/** Time for the transfers that a stop has cut off to be recorded. */
+const LAST_EVENTS_MS = 250
+
 /** The parts of a running server, wired together. */
 export class Appliance {
   readonly token: AdminToken
@@ -48,6 +52,7 @@ export class Appliance {
   private readonly stalls: StallWatch
   private readonly cache: UpstreamCache
   private readonly stopping = new AbortController()
+  private readonly requests = new InFlight()
   private ready = false
 
   private constructor(
@@ -76,6 +81,7 @@ export class Appliance {
       cache: this.cache,
       images: this.images,
       libc,
+      requests: this.requests,
       troubles: () => this.troubles(),
       admin: adminServices(this, this.stopping.signal),
     })
@@ -164,6 +170,7 @@ export class Appliance {
       this.stalls.close(),
       ...this.links.map((link) => link.close(graceMs)),
     ])
+    for (const work of [this.requests, this.core.machines.recording]) await work.settled(LAST_EVENTS_MS)
     await this.webhooks.close(Math.min(WEBHOOK_GRACE_MS, Math.max(0, began + graceMs - performance.now())))
     this.networks.close()
     this.cache.close()

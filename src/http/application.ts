@@ -1,5 +1,6 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { messageOf, ZygoteError } from '../base/errors.js'
+import type { InFlight } from '../base/in-flight.js'
 import type { UpstreamCache } from '../download/cache.js'
 import type { Images } from '../media/images/images.js'
 import type { Libc } from '../net/libc.js'
@@ -31,6 +32,7 @@ export interface ApplicationOptions {
   readonly cache: UpstreamCache
   readonly images: Images
   readonly libc: Libc | undefined
+  readonly requests: InFlight
   /** What keeps the server from doing its whole job; empty if nothing does. */
   readonly troubles: () => readonly string[]
 }
@@ -100,7 +102,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
 
   return (request, response) => {
     if (debug) logExchange(request, response, services.log)
-    dispatch(request, response).catch((error: unknown) => {
+    const answered = dispatch(request, response).catch((error: unknown) => {
       if (!(error instanceof ZygoteError))
         services.log.error(
           {},
@@ -109,6 +111,7 @@ export function httpApplication(options: ApplicationOptions): RequestListener {
       if (response.headersSent) response.destroy()
       else send(response, statusOf(error), `${messageOf(error)}\n`)
     })
+    options.requests.add(answered)
   }
 }
 

@@ -1,4 +1,5 @@
 import { ZygoteError } from '../base/errors.js'
+import { InFlight } from '../base/in-flight.js'
 import type { Clock } from '../base/time.js'
 import type { EventData } from '../events/event.js'
 import type { EventLog } from '../events/event-log.js'
@@ -22,6 +23,9 @@ const MOST_LOOK_ALIKES = 8
 
 /** Every device that has been seen, and the names that lead to it. The rules are in identity/. */
 export class Machines {
+  /** The events of `recordAt` whose machines are still being looked up. */
+  readonly recording = new InFlight()
+
   constructor(
     private readonly store: Store,
     private readonly site: CurrentSite,
@@ -92,9 +96,11 @@ export class Machines {
 
   /** Records an event of whoever is at an address. Never fails, because the answer has been sent already. */
   recordAt(ip: Ipv4, event: EventData): void {
-    void this.at(ip)
-      .catch(() => undefined)
-      .then((machine) => this.eventLog.record(machine ?? formatIpv4(ip), event))
+    this.recording.add(
+      this.at(ip)
+        .catch(() => undefined)
+        .then((machine) => this.eventLog.record(machine ?? formatIpv4(ip), event)),
+    )
   }
 
   assignmentOf(machine: Machine): Assignment {

@@ -85,7 +85,10 @@ t.test('downloads that were asked for ahead end when their client goes', async (
   for (const name of ['first', 'next']) socket.write(`GET /assets/${name} HTTP/1.1\r\nHost: x\r\n\r\n`)
   await once(socket, 'readable')
   socket.destroy()
-  await until('the second to end', () => site.log.has(/download of next by HTTP broke off/), 10_000)
+  for (const name of ['first', 'next']) {
+    const line = new RegExp(`download of ${name} by HTTP broke off`)
+    t.ok(await until(`${name} to end`, () => site.log.has(line), 10_000), name)
+  }
 })
 
 t.test('conditional requests are judged as RFC 9110 has it', async (t) => {

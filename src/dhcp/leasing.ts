@@ -69,7 +69,7 @@ export class Leasing {
         return { kind: 'offer', ip: reserved, note: `reserved by ${source}` }
       note = `${formatIpv4(reserved)}, reserved by ${source}, is still leased to another machine or in quarantine`
     }
-    for (const { ip, state } of onNetwork(await this.store.leasesOf(client.mac), network)) {
+    for (const { ip, state } of await this.leasesOf(query)) {
       const usable =
         pool.contains(ip) && (state === 'bound' || pool.occupancy.userOf(ip, client.mac) === undefined)
       if (usable && (await claim(ip))) return { kind: 'offer', ip, note }
@@ -91,7 +91,7 @@ export class Leasing {
       reason: `${formatIpv4(ip)} ${why}`,
     })
     if (!inSubnet(network.subnet, ip)) return refuse(`is not on ${formatSubnet(network.subnet)}`)
-    const own = onNetwork(await this.store.leasesOf(client.mac), network)
+    const own = await this.leasesOf(query)
     const held = own.find((lease) => lease.ip === ip)
     const reserved = reservationOf(query)
 
@@ -145,8 +145,12 @@ export class Leasing {
         query.network.pool.released(lease.ip)
   }
 
+  /** Latest first. */
   async leasesOf({ client, network }: Omit<LeaseQuery, 'assignment'>): Promise<Lease[]> {
-    return onNetwork(await this.store.leasesOf(client.mac), network)
+    const leases = await this.store.leasesOf(client.mac)
+    return leases
+      .filter(({ ip, state }) => state !== 'declined' && inSubnet(network.subnet, ip))
+      .sort((a, b) => b.expires - a.expires)
   }
 
   /** Appliances on one link hear a DISCOVER together. The first to hold an address decides for all. */
@@ -193,13 +197,6 @@ export class Leasing {
     const now = this.clock()
     return this.store.claimAddress({ ip, mac, state, expires: now + ms, hostname }, now)
   }
-}
-
-/** Latest first. */
-function onNetwork(leases: readonly Lease[], { subnet }: Network): Lease[] {
-  return leases
-    .filter(({ ip, state }) => state !== 'declined' && inSubnet(subnet, ip))
-    .sort((a, b) => b.expires - a.expires)
 }
 
 /** A host's address, if it is on this network and this is a port that the host lists. */
